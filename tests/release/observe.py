@@ -1,4 +1,4 @@
-"""What a user of the release could see. `python observe.py FOLDER`, run on that release, wrote `data/`."""
+"""What a user of a release could see. `python observe.py FOLDER`, run on it, wrote its commit's folder."""
 
 import contextlib
 import dataclasses
@@ -6,6 +6,7 @@ import hashlib
 import inspect
 import io
 import json
+import math
 import os
 import pickle
 import re
@@ -15,6 +16,8 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import scipy.linalg
+import scipy.sparse
 
 import roundoff as ro
 from roundoff.cli.main import main
@@ -24,6 +27,7 @@ CONTEXTS = [
     *("fp16", "bf16", "e4m3:saturate=true", "fp16:rounding=up", "bf16:rounding=odd,summation=pairwise"),
     *("fp16:accumulate=fp32,fused=true", "fp32:summation=compensated", "fp64:rounding=down", "mp100"),
     *("fp16:rounding=stochastic,seed=3", "bf16:rounding=stochastic_equal", "mp40:rounding=stochastic"),
+    *("fp32:unit=a100", "e4m3fnuz", "fp16:rounding=stochastic,random_bits=3"),
 ]
 MATRIX_SUFFIXES = ("npy", "mat", "mtx", "csv", "txt")
 JSON_COMMANDS = {
@@ -32,14 +36,19 @@ JSON_COMMANDS = {
     "search": "search MGS --kappa 100 --budget 2 -m 12 -p 3 -s 2",
     "qr": "qr x.npy --method MGS",
     "compare": "compare x.npy --methods MGS --ctx fp32",
+    "explain": "explain CholQR --family piled -m 12 -p 3 -s 2 --cure 1",
+    "explain-matrix": "explain CholQR --matrix x.npy --ctx fp32",
 }
-COMMANDS = [*JSON_COMMANDS, "kappa-plot", "heatmap", "methods", "sweep"]
+COMMANDS = [*list(JSON_COMMANDS)[:-1], "kappa-plot", "heatmap", "methods", "sweep", "notebooks"]
 SWEEP = {"methods": ["MGS", "CholQR"], "kappa": [1e2, 1e12], "workers": 1, **SMALL}
 
 
 def matrix():
     """From integers, so that no library's rounding is in it."""
     return np.array([[((7 * i + 3) * (j + 2) ** 2 % 23 - 11) / 16 for j in range(4)] for i in range(9)]) + 0.1
+
+
+SPARSE = scipy.sparse.csr_array(np.triu(matrix()))
 
 
 def bits(array):
@@ -64,6 +73,44 @@ def runs(name):
     return {key: bits(value) for key, value in found.items()}
 
 
+def gram_schmidt(A):
+    Q, n = np.array(A, dtype=np.float64), A.shape[1]
+    R = np.zeros((n, n))
+    for j in range(n):
+        R[j, j] = math.sqrt(Q[:, j] @ Q[:, j])
+        Q[:, j] /= R[j, j]
+        R[j, j + 1 :] = Q[:, j] @ Q[:, j + 1 :]
+        Q[:, j + 1 :] -= np.outer(Q[:, j], R[j, j + 1 :])
+    return Q
+
+
+def plain_numbers(A):
+    total = 0.0
+    for k in range(1, 40):
+        total += 1.0 / k + 1 / (k + 2) - 0.1 * k**0.5
+    return np.array([total * np.pi, np.sqrt(2) * math.exp(A[0, 0]), int(1027 / 2) - 512, float(A[1, 1]) / 3])
+
+
+def on_purpose(A):
+    doubles = A.to_numpy()
+    return A.ctx.array(doubles * doubles * (1 / 3) - np.sqrt(2) * np.sin(doubles).sum(axis=0)) / 3
+
+
+def library_calls(A):
+    G = A.T @ A + np.eye(4)
+    x = scipy.linalg.cho_solve(scipy.linalg.cho_factor(G), A[0]) + np.linalg.solve(G, A[1])
+    return np.r_[x, np.linalg.eigvalsh(G), A.mean(0), A.std(0), SPARSE @ x]
+
+
+def programs(name):
+    """Users' code through `ro.run`, each from the start of the context's stream."""
+    found = {}
+    for program in (gram_schmidt, plain_numbers, on_purpose, library_calls):
+        with contextlib.suppress(ro.Breakdown):
+            found[program.__name__] = bits(ro.run(program, matrix(), ctx=name))
+    return found
+
+
 def parameters(function):
     plain = (int, float, str, bool, type(None))
     return [
@@ -86,7 +133,12 @@ def results():
     curves, comparison = ro.kappa_curves("MGS", kappas=[10], **SMALL), ro.compare(X, "MGS", ctx="fp32")
     found, trace = ro.search("MGS", 100, budget=2, **SMALL), ro.trace_steps(lambda a: a / 3, 1)
     study, case = ro.sweep(**SWEEP), report.cases[0]
+    explained = ro.explain(gram_schmidt, X, ctx="fp16")
     return {
+        "explanation": explained,
+        "line": explained.worst,
+        "cure": explained.cure(tol=1e-6),
+        "bits": ro.bits(0.1, "fp16"),
         "context": ctx,
         "array": ctx.array(X),
         "scalar": ctx.array(1),
@@ -133,17 +185,19 @@ def record(folder):
     callables = {name: getattr(ro, name) for name in ro.__all__}
     pins = {
         "names": {
-            n: None if n in ("Verdict", "MatrixFileWarning") else parameters(f) for n, f in callables.items()
+            n: None if n == "Verdict" or "Warning" in n else parameters(f) for n, f in callables.items()
         },
         "results": {name: members(value) for name, value in results().items()},
         "flags": {command: flags(command) for command in COMMANDS},
         "bits": {name: runs(name) for name in CONTEXTS},
+        "programs": {name: programs(name) for name in CONTEXTS},
     }
     for name, pin in pins.items():
         lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in pin.items())
         (folder / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
     for name, line in JSON_COMMANDS.items():
-        (folder / f"printed-{name}.json").write_text(json.dumps(json.loads(printed(f"{line} --json"))) + "\n")
+        text = printed(f"{line} --json").replace(f"{Path(ro.__file__).parents[1]}{os.sep}", "")
+        (folder / f"printed-{name}.json").write_text(json.dumps(json.loads(text)) + "\n")
     for suffix in MATRIX_SUFFIXES:
         ro.save_matrix(folder / f"matrix.{suffix}", matrix())
     ro.save_matrix(folder / "thirds.mtx", ro.context("mp100").array(matrix()) / 3)

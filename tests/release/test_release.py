@@ -1,4 +1,4 @@
-"""What was written against commit 49e439d keeps working, and what it saved still opens."""
+"""What was written against a released commit keeps working, and what it saved still opens."""
 
 import json
 import pickle
@@ -11,11 +11,25 @@ import pytest
 import roundoff as ro
 from tests.release import observe
 
-DATA = Path(__file__).parent / "data"
+RELEASES = [Path(__file__).parent / commit for commit in ("49e439d", "79bf868")]
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 
 
-def pinned(name):
-    return json.loads((DATA / f"{name}.json").read_text(encoding="utf-8"))
+def pinned(release, name):
+    return json.loads((release / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def each_pin(name):
+    """Every entry of that file, in each release that has it."""
+    return pytest.mark.parametrize(
+        ("name", "old"),
+        [
+            pytest.param(key, value, id=f"{release.name}-{key}")
+            for release in RELEASES
+            if (release / f"{name}.json").exists()
+            for key, value in pinned(release, name).items()
+        ],
+    )
 
 
 def assert_accepts_every_old_call(old, new):
@@ -30,7 +44,7 @@ def assert_accepts_every_old_call(old, new):
     assert {kind for _, kind, _ in old if "VAR" in kind} <= {kind for _, kind, _ in new}
 
 
-@pytest.mark.parametrize(("name", "old"), pinned("names").items(), ids=list(pinned("names")))
+@each_pin("names")
 def test_a_public_name_keeps_its_parameters(name, old):
     assert name in ro.__all__
     if old is not None:
@@ -39,22 +53,27 @@ def test_a_public_name_keeps_its_parameters(name, old):
 
 def test_results_keep_their_attributes_and_methods():
     now = observe.results()
-    for kind, members in pinned("results").items():
+    for kind, members in (pin for release in RELEASES for pin in pinned(release, "results").items()):
         for name, old in members.items():
             member = getattr(now[kind], name)
             if old is not None:
                 assert_accepts_every_old_call(old, observe.parameters(member))
 
 
-@pytest.mark.parametrize("command", observe.COMMANDS)
-def test_a_command_keeps_its_flags(command, monkeypatch):
+@each_pin("flags")
+def test_a_command_keeps_its_flags(name, old, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
-    assert set(pinned("flags")[command]) <= set(observe.flags(command))
+    assert set(old) <= set(observe.flags(name))
 
 
-@pytest.mark.parametrize("name", observe.CONTEXTS)
-def test_runs_keep_their_bits_and_random_streams(name):
-    assert observe.runs(name) == pinned("bits")[name]
+@each_pin("bits")
+def test_runs_keep_their_bits_and_random_streams(name, old):
+    assert observe.runs(name) == old
+
+
+@each_pin("programs")
+def test_users_programs_keep_their_bits(name, old):
+    assert observe.programs(name) == old
 
 
 def assert_holds_every_key(old, new):
@@ -71,33 +90,39 @@ def assert_holds_every_key(old, new):
 
 @pytest.mark.parametrize("command", observe.JSON_COMMANDS)
 def test_json_keeps_its_keys_and_their_types(command):
-    old, new = pinned(f"printed-{command}"), observe.printed(f"{observe.JSON_COMMANDS[command]} --json")
-    assert_holds_every_key(old, json.loads(new))
-    assert json.loads(new)["schema"] == old["schema"] == 1
+    new = json.loads(observe.printed(f"{observe.JSON_COMMANDS[command]} --json"))
+    for release in RELEASES[command.startswith("explain") :]:
+        old = pinned(release, f"printed-{command}")
+        assert_holds_every_key(old, new)
+        assert new["schema"] == old["schema"] == 1
 
 
 @pytest.mark.parametrize("suffix", observe.MATRIX_SUFFIXES)
-def test_saved_matrices_open_with_all_their_bits(suffix):
-    assert np.array_equal(ro.load_matrix(DATA / f"matrix.{suffix}"), observe.matrix())
+@each_release
+def test_saved_matrices_open_with_all_their_bits(release, suffix):
+    assert np.array_equal(ro.load_matrix(release / f"matrix.{suffix}"), observe.matrix())
 
 
-def test_a_saved_matrix_wider_than_doubles_opens_with_all_its_bits():
+@each_release
+def test_a_saved_matrix_wider_than_doubles_opens_with_all_its_bits(release):
     ctx = ro.context("mp100")
     assert (
-        ctx.array(ro.load_matrix(DATA / "thirds.mtx", exact=True)) == ctx.array(observe.matrix()) / 3
+        ctx.array(ro.load_matrix(release / "thirds.mtx", exact=True)) == ctx.array(observe.matrix()) / 3
     ).all()
 
 
-def test_a_saved_sweep_opens_whole_and_resumes_without_running(tmp_path):
-    rows, path, ran = pinned("sweep")["rows"], shutil.copy(DATA / "sweep.jsonl", tmp_path), []
-    assert ro.load_sweep(DATA / "sweep.jsonl").rows == ro.load_sweep(DATA / "sweep.json").rows == rows
+@each_release
+def test_a_saved_sweep_opens_whole_and_resumes_without_running(release, tmp_path):
+    rows, path, ran = pinned(release, "sweep")["rows"], shutil.copy(release / "sweep.jsonl", tmp_path), []
+    assert ro.load_sweep(release / "sweep.jsonl").rows == ro.load_sweep(release / "sweep.json").rows == rows
     assert ro.sweep(path=path, progress=ran.append, **observe.SWEEP).rows == rows
     assert (len(rows), ran) == (4, [])
 
 
-def test_pickled_arrays_keep_their_bits_their_context_and_its_place_in_the_stream():
-    arrays = pickle.loads((DATA / "arrays.pickle").read_bytes())
+@each_release
+def test_pickled_arrays_keep_their_bits_their_context_and_its_place_in_the_stream(release):
+    arrays = pickle.loads((release / "arrays.pickle").read_bytes())
     assert {name: [observe.bits(X), observe.bits(X * X / 7)] for name, X in arrays.items()} == pinned(
-        "arrays"
+        release, "arrays"
     )
     assert all(X.ctx == ro.context(name) for name, X in arrays.items())
