@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from roundoff.adapter.places import PACKAGE, Owner, owner_of
-from roundoff.adapter.relay import Relay
+from roundoff.adapter.relay import Relay, perform
 from roundoff.adapter.values import mapped
 from roundoff.arithmetic.ambient import fused_part
 from roundoff.arithmetic.array import Array
@@ -73,7 +73,7 @@ class ByLine(Relay):
         if operation == "convert":
             return self.held(ctx.convert(*operands))
         lowered = (ctx.convert(_entries(x)) if isinstance(x, np.ndarray) else x for x in operands)
-        return self.held(getattr(ctx, operation)(*lowered))
+        return self.held(perform(ctx, operation, *lowered))
 
     def held(self, entries: Storage) -> Storage:
         return self.inner.convert(_entries(entries))

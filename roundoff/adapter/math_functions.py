@@ -7,12 +7,11 @@ from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
-import gmpy2
 import numpy as np
 
 from roundoff.adapter.values import finest, leaves
 from roundoff.arithmetic.array import Array, Scalar
-from roundoff.arithmetic.numpy_api.elementary import rounded
+from roundoff.arithmetic.numpy_api.elementary import rounded_once
 from roundoff.arithmetic.numpy_api.registry import enter
 
 if TYPE_CHECKING:
@@ -52,7 +51,7 @@ def _fsum(terms: Array) -> Array:
     """The exact sum, rounded once."""
     if not terms.isfinite().all():
         return enter(terms, terms.sum())
-    return terms.ctx.array(sum(map(gmpy2.mpq, terms.data.tolist()), gmpy2.mpq()))
+    return Array(terms.ctx.exact_sum(terms.data), terms.ctx)
 
 
 def _isclose(a: Array, b: Array, *, rel_tol: Any = 1e-9, abs_tol: Any = 0) -> bool:
@@ -60,7 +59,7 @@ def _isclose(a: Array, b: Array, *, rel_tol: Any = 1e-9, abs_tol: Any = 0) -> bo
 
 
 def _rounded_once(name: str) -> Callable[[Array], Array]:
-    return lambda x: Array(rounded(x.ctx, name, x.data), x.ctx)
+    return lambda x: rounded_once(name, x)
 
 
 _AS_IN_NUMPY = "sqrt cbrt exp exp2 expm1 log2 log10 log1p sin cos tan sinh cosh tanh fabs fmod copysign"

@@ -11,6 +11,19 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, Storage
 from roundoff.arithmetic.formats import Format
 
+OPERATIONS = (
+    *("convert", "add", "subtract", "multiply", "divide", "sqrt", "fma", "ldexp"),
+    *("matmul", "matmul_add", "column_sums", "exact_sum", "spectral_norm"),
+)
+"""The methods of a context that may round. The elementary functions go by their own names, such as "exp"."""
+
+
+def perform(ctx: Context, operation: str, *operands: Any) -> Storage:
+    if operation not in OPERATIONS:
+        return ctx.function(operation, *operands)
+    result: Storage = getattr(ctx, operation)(*operands)
+    return result
+
 
 class Relay(Context):
     """Subclasses override `apply`, through which everything passes that may round."""
@@ -19,23 +32,24 @@ class Relay(Context):
         self.inner = inner
 
     def apply(self, operation: str, *operands: Any) -> Storage:
-        result: Storage = getattr(self.inner, operation)(*operands)
-        return result
+        return perform(self.inner, operation, *operands)
 
-    def _relayed(self, operation: str, *operands: Any) -> Storage:
-        return self.apply(operation, *operands)
+    def function(self, name: str, *operands: Any) -> Storage:
+        return self.apply(name, *operands)
 
-    convert = partialmethod(_relayed, "convert")
-    add = partialmethod(_relayed, "add")
-    subtract = partialmethod(_relayed, "subtract")
-    multiply = partialmethod(_relayed, "multiply")
-    divide = partialmethod(_relayed, "divide")
-    sqrt = partialmethod(_relayed, "sqrt")
-    fma = partialmethod(_relayed, "fma")
-    matmul = partialmethod(_relayed, "matmul")
-    matmul_add = partialmethod(_relayed, "matmul_add")
-    column_sums = partialmethod(_relayed, "column_sums")
-    ldexp = partialmethod(_relayed, "ldexp")
+    convert = partialmethod(function, "convert")
+    add = partialmethod(function, "add")
+    subtract = partialmethod(function, "subtract")
+    multiply = partialmethod(function, "multiply")
+    divide = partialmethod(function, "divide")
+    sqrt = partialmethod(function, "sqrt")
+    fma = partialmethod(function, "fma")
+    ldexp = partialmethod(function, "ldexp")
+    matmul = partialmethod(function, "matmul")
+    matmul_add = partialmethod(function, "matmul_add")
+    column_sums = partialmethod(function, "column_sums")
+    exact_sum = partialmethod(function, "exact_sum")
+    spectral_norm = partialmethod(function, "spectral_norm")
 
     @property
     def name(self) -> str:

@@ -19,7 +19,7 @@ from roundoff.arithmetic.linalg import triangular
 from roundoff.arithmetic.linalg.householder import householder_qr
 from roundoff.arithmetic.names import choose
 from roundoff.arithmetic.numpy_api import linalg, spectral
-from roundoff.arithmetic.numpy_api.elementary import rounded
+from roundoff.arithmetic.numpy_api.elementary import rounded_once
 from roundoff.arithmetic.numpy_api.exits import Leak
 from roundoff.arithmetic.numpy_api.registry import enter
 
@@ -248,7 +248,7 @@ def expit(x: Array) -> Any:
 
 
 def _register_rounded_once(name: str) -> None:
-    _FUNCTIONS["scipy.special", name] = lambda x: Array(rounded(x.ctx, name, x.data), x.ctx)
+    _FUNCTIONS["scipy.special", name] = lambda x: rounded_once(name, x)
 
 
 for _name in ("erf", "erfc", "gamma"):

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from roundoff.arithmetic import functions
 from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.exact import Real, Storage, exact_entries, mpfr_context, to_real
 from roundoff.arithmetic.formats import Format
@@ -184,6 +185,22 @@ class Context(ABC):
     @abstractmethod
     def column_sums(self, a: Storage) -> Storage:
         """The sum of each column of a matrix, in this context's order of summation."""
+
+    def function(self, name: str, *operands: Storage) -> Storage:
+        """An elementary function, by MPFR's name for it: the exact value, rounded once."""
+        return self.convert(self.unrounded(name, *operands))
+
+    def unrounded(self, name: str, *operands: Storage) -> Storage:
+        """What `function` rounds."""
+        return functions.unrounded(name, self.precision, self.largest < math.inf, *operands)
+
+    def exact_sum(self, a: Storage) -> Storage:
+        """The sum of finite entries, rounded once."""
+        return self.convert(functions.exact_sum(a))
+
+    def spectral_norm(self, a: Storage) -> Storage:
+        """The largest singular value of a finite matrix, found accurately and rounded once."""
+        return self.convert(functions.largest_singular_value(a, self.precision))
 
     def negative(self, a: Storage) -> Storage:
         return np.asarray(-a)

@@ -1,7 +1,8 @@
 """What the contexts that are defined by `Options` have in common."""
 
+import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,10 +11,13 @@ import numpy as np
 from roundoff.arithmetic.base import Context, Operation
 from roundoff.arithmetic.exact import Storage, differ
 from roundoff.arithmetic.formats import Format, storage_type
+from roundoff.arithmetic.functions import UFUNCS
 from roundoff.arithmetic.options import Options, spell
 from roundoff.arithmetic.streams import RandomStream
 
 SIGN_OPERATIONS: dict[str, Operation] = {"negative": operator.neg, "absolute": abs}
+_LIBRARY_ERROR = 2.0**-45
+"""At least 128 ulps of a double. The libraries behind NumPy's functions err by a few."""
 
 
 class FloatingContext(Context):
@@ -76,6 +80,42 @@ class FloatingContext(Context):
 
     def _next_key(self, count: int = 1) -> int:
         return self._stream.next_key(count) if self._stochastic else 0
+
+    def function(self, name: str, *operands: Storage) -> Storage:
+        """A double's 29 further bits nearly always decide the rounding. MPFR decides the other entries."""
+        if self.storage_type != np.float32 or name not in UFUNCS or any(x.dtype == object for x in operands):
+            return super().function(name, *operands)
+        shape = np.broadcast(*operands).shape
+        if not (shape or self.is_random) and (quick := self._one_from_doubles(name, operands)) is not None:
+            return np.array(quick, np.float32)
+        with np.errstate(all="ignore"):
+            value = np.atleast_1d(UFUNCS[name](*(x.astype(np.float64) for x in operands)))
+            if name.startswith("rint"):
+                return self.convert(value).reshape(shape)
+            # A zero or an infinity may be exact, or stand for a number beyond the doubles.
+            inner = value.clip(-(2.0**1000), 2.0**1000) * (1 - _LIBRARY_ERROR)
+            outer = value * (1 + _LIBRARY_ERROR) + np.copysign(2.0**-1000, value)
+
+        def exact(doubtful: Storage) -> Storage:
+            # Exact results are doubtful in a directed mode, and come from the same few operands many times.
+            rows = np.column_stack(
+                [np.broadcast_to(x, value.shape)[doubtful].astype(np.float64) for x in operands]
+            )
+            distinct, places = np.unique(rows.view(f"V{8 * len(operands)}").ravel(), return_inverse=True)
+            return self.unrounded(name, *distinct.view(np.float64).reshape(-1, len(operands)).T)[places]
+
+        return self.convert_between(inner, outer, exact).reshape(shape)
+
+    def _one_from_doubles(self, name: str, operands: Sequence[Storage]) -> Any:
+        """The same idea on Python's floats; None if it does not decide."""
+        try:
+            value = getattr(math, name)(*(x.item() for x in operands))
+        except (ArithmeticError, AttributeError, ValueError):
+            return None
+        inner, outer = (
+            self.scalars["convert"](value * (1 + error)) for error in (-_LIBRARY_ERROR, _LIBRARY_ERROR)
+        )
+        return inner if inner == outer and 2.0**-1000 < abs(value) < 2.0**1000 else None
 
     def convert_between(self, low: Storage, high: Storage, exact: Callable[[Storage], Storage]) -> Storage:
         """Round numbers that are known to lie between two doubles. Where those round apart, `exact` is asked

@@ -25,6 +25,7 @@ from roundoff.arithmetic.exact import (
 )
 from roundoff.arithmetic.floating import FloatingContext
 from roundoff.arithmetic.formats import Format
+from roundoff.arithmetic.functions import DIVISIONS
 from roundoff.arithmetic.kernels import launch
 from roundoff.arithmetic.options import Options
 from roundoff.arithmetic.streams import RandomStream
@@ -195,8 +196,9 @@ class MultiprecisionContext(FloatingContext):
             return self._run(getattr(np, operation).accumulate, a)
         return super().running(operation, a)
 
-    def function(self, name: str, *operands: Storage) -> Storage | None:
-        """MPFR's own function of this name, where MPFR has this context's rounding mode."""
-        if not self._mpfr_rounds or name == "rint" or any(x.dtype != object for x in operands):
-            return None
+    def function(self, name: str, *operands: Storage) -> Storage:
+        """MPFR's own, where it has this context's rounding mode."""
+        is_mpfrs = self._mpfr_rounds and name != "rint" and name not in DIVISIONS
+        if not is_mpfrs or any(x.dtype != object for x in operands):
+            return super().function(name, *operands)
         return self._run(map_entries, getattr(self._mpfr, name), *operands)

@@ -9,7 +9,8 @@ import pytest
 
 import roundoff as ro
 from roundoff.adapter.relay import Relay
-from roundoff.arithmetic.numpy_api import elementary
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.functions import UFUNCS
 from tests.arithmetic.oracles import assert_same_bits, hard_doubles, hard_operands
 
 each_context = pytest.mark.parametrize(
@@ -24,10 +25,14 @@ each_context = pytest.mark.parametrize(
 )
 
 
+class Slow(Relay):
+    function = Context.function
+
+
 def compare(name, function, *operands):
-    """A `Relay` has none of the quick ways. One more operation shows where each random stream stands."""
+    """`Slow` has none of the quick ways. One more operation shows where each random stream stands."""
     results = []
-    for ctx in (ro.context(name), Relay(ro.context(name))):
+    for ctx in (ro.context(name), Slow(ro.context(name))):
         arrays = [ctx.array(operand) for operand in operands]
         # Nothing may depend on what the caller has told gmpy2.
         with gmpy2.context(precision=3, round=gmpy2.RoundUp):
@@ -99,7 +104,7 @@ def test_inner_products_norms_and_running_sums(name):
 def test_functions(name):
     x = hard_doubles(format_of(name), 12, np.random.default_rng(3))
     x = np.concatenate([x, np.linspace(-4, 4, 17), [1e-5, 30, 800, -800]])
-    for ufunc in (*elementary._MPFR_NAMES, np.power):
+    for ufunc in UFUNCS.values():
         if name.startswith("mp") and ufunc in (np.sin, np.cos, np.tan):
             continue  # a huge argument takes MPFR long, and these differ from exp in nothing else
         compare(name, ufunc, *[x, x[::-1]][: ufunc.nin])

@@ -157,16 +157,6 @@ def _p_norms(M: Array, p: Any) -> Array:
 
 
 def _spectral_norm(A: Array) -> Array:
-    """The largest singular value. No finite formula gives it, so it is found accurately and rounded once."""
     if not (A.size and A.isfinite().all()):
         return enter(A, abs(A).max(initial=0))
-    import mpmath
-
-    if A.data.dtype != object:
-        entries, exponent = A.to_numpy(), A.max_exponent()
-        scaled = float(np.linalg.norm(np.ldexp(entries, -exponent), 2))
-        return enter(A, mpmath.ldexp(scaled, exponent))
-    wide = mpmath.MPContext()
-    wide.prec = A.ctx.precision + 64
-    M = wide.matrix((A if A.shape[0] >= A.shape[1] else A.T).to_mpmath().tolist())
-    return enter(A, wide.sqrt(max(wide.eigsy(M.T * M, eigvals_only=True))))
+    return Array(A.ctx.spectral_norm(A.data), A.ctx)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from roundoff.adapter.lines import ByLine, Step
+from roundoff.adapter.relay import perform
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage
@@ -35,7 +36,7 @@ class Watch(ByLine):
         if not all(array.isfinite().all() for array in arrays):
             return  # it began earlier
         given = [*(array.data for array in arrays), *operands[len(arrays) :]]
-        exact, rounded = Array(getattr(wide, operation)(*given), wide), wide.array(result)
+        exact, rounded = Array(perform(wide, operation, *given), wide), wide.array(result)
         if (exact.isfinite() & (~rounded.isfinite() | (abs(exact) > ctx.largest))).any():
             yield "overflow"
         elif not exact.isfinite().all():

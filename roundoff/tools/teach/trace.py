@@ -21,7 +21,6 @@ from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.floating import FloatingContext
 from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.native import NativeContext
-from roundoff.arithmetic.numpy_api import elementary
 from roundoff.arithmetic.options import spell
 from roundoff.arithmetic.unit_context import UnitContext
 
@@ -143,11 +142,14 @@ class _Recorder(Relay):
         return result
 
     def apply(self, operation: str, *operands: Storage) -> Storage:
-        return self.record(operation, super().apply(operation, *operands), *operands)
+        if operation in _FORMULAS:
+            return self.record(operation, super().apply(operation, *operands), *operands)
+        self._make_room(np.broadcast(*operands).size)
+        result, exact = super().apply(operation, *operands), self.unrounded(operation, *operands)
+        return self.record(operation.removeprefix("rint_"), result, *operands, exact=exact)
 
-    def sqrt(self, a: Storage) -> Storage:
-        self._make_room(a.size)
-        return self.record("sqrt", self.inner.sqrt(a), a, exact=elementary.unrounded(self, "sqrt", a))
+    # Each of these is one step, the rounding of its exact value.
+    exact_sum, spectral_norm = Context.exact_sum, Context.spectral_norm
 
     def ldexp(self, a: Storage, exponent: int) -> Storage:
         result = self.inner.ldexp(a, exponent)
@@ -208,10 +210,3 @@ class _Recorder(Relay):
         if options.accumulate:
             steps.append(_step(inner, "round", total, stored))
         return steps if stored == real or (stored != stored and real != real) else None
-
-
-@elementary.rounded.register
-def _record_function(ctx: _Recorder, name: str, *operands: Storage) -> Storage:
-    ctx._make_room(np.broadcast(*operands).size)
-    exact = elementary.unrounded(ctx, name, *operands)
-    return ctx.record(name.removeprefix("rint_"), ctx.inner.convert(exact), *operands, exact=exact)
