@@ -151,7 +151,8 @@ def _check(args: Namespace) -> list[Report]:
     from roundoff.experiments.parallel.worker import send_whole
     from roundoff.files.save import MATRIX_SUFFIXES
     from roundoff.files.writing import check_output
-    from roundoff.tools.verify import as_json, tables
+    from roundoff.output.result import dumps
+    from roundoff.tools.verify import tables
     from roundoff.tools.verify.check import Report
     from roundoff.tools.verify.together import Check, run_together
     from roundoff.tools.verify.trials import plan, run_trials
@@ -185,7 +186,7 @@ def _check(args: Namespace) -> list[Report]:
         documents = [report.to_dict() for report in reports]
         if saved:
             documents[0]["counterexample"] |= saved
-        print(as_json.dumps(documents if len(documents) > 1 else documents[0]))
+        print(dumps(documents if len(documents) > 1 else documents[0]))
     elif len(reports) > 1:
         print(tables.summary_table(reports))
     return reports

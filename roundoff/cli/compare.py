@@ -47,7 +47,7 @@ def run(args: Namespace) -> int:
     )
     hint = [f"Against overflow and underflow, {SCALE_HINT}."] if out_of_range and not args.scale else []
     report = replace(report, notes=(*given.notes, *report.notes, *hint))
-    print(json.dumps(report.to_json(), allow_nan=False) if args.json else f"{given.description}\n{report}")
+    print(json.dumps(report.to_dict(), allow_nan=False) if args.json else f"{given.description}\n{report}")
     if args.table:
         report.table().save(args.table)
     if args.plot:

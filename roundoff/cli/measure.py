@@ -26,7 +26,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from roundoff.tools.verify.as_json import dumps
+    from roundoff.output.result import dumps
     from roundoff.tools.verify.measure import measure_exponent
 
     options = given(

@@ -68,7 +68,8 @@ def run(args: Namespace) -> int:
         name: Saved(path, _command_to_repeat(args, path, result.block_size)) for name, path in files.items()
     }
     if args.json:
-        print(json.dumps({**search_dict(result, saved), "command": args.command_line}, allow_nan=False))
+        document = result.to_dict() | search_dict(result, saved) | {"command": args.command_line}
+        print(json.dumps(document, allow_nan=False))
     else:
         print(search_text(result, saved))
     return INTERRUPTED if result.interrupted else 0 if result.worst else INCONCLUSIVE

@@ -52,6 +52,8 @@ class SearchResult:
     rejected: int = 0
     """Matrices that were not factored because their κ was not the wanted one."""
     interrupted: bool = False
+    records: tuple[tuple[int, float], ...] = ()
+    """For each error above all before it: how many matrices had been tried, and its log₁₀."""
 
 
 def _evolution(cost: Cost, start: Doubles, rng: np.random.Generator) -> None:
@@ -118,6 +120,8 @@ class _Objective:
             cost = min(-log10(attempt.error), cost)
             if result.worst is None or attempt.error > (result.worst.error or 0):
                 result, self.best_point = replace(result, worst=attempt), point.copy()
+                if attempt.error:
+                    result = replace(result, records=(*result.records, (result.tried + 1, -cost)))
         # One assignment, so that Ctrl-C cannot leave the record half made.
         self.result = replace(result, tried=result.tried + 1, start=result.start if result.tried else attempt)
         if self.progress:

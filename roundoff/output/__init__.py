@@ -1,1 +1,1 @@
-"""Tables, figures, pages and numbers. Nothing here imports a result type."""
+"""Tables, figures, pages and numbers, and the base of all results. Nothing here knows a particular result."""

@@ -3,12 +3,9 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from roundoff.files.writing import FilePath
 from roundoff.output.curves import Sampled
 from roundoff.output.figures import (
     Canvas,
@@ -45,15 +42,6 @@ def draw_curves(canvas: Canvas, *groups: Sequence[Sampled], overlay: Overlay | N
                 plain(textwrap.fill(f"{curves[0].algorithm} in {curves[0].context}", 44)), fontsize=9
             )
     return canvas
-
-
-def plot_curves(curves: Sequence[Sampled], path: FilePath | None = None, **look: Any) -> Figure:
-    algorithms, contexts = (
-        dict.fromkeys(getattr(c, name) for c in curves) for name in ("algorithm", "context")
-    )
-    return draw_curves(Canvas(**look), curves).finish(
-        f"{', '.join(algorithms)} in {', '.join(contexts)}", path
-    )
 
 
 def _draw_panel(axes: Axes, curves: Sequence[Sampled], overlay: Overlay | None) -> None:

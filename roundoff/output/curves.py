@@ -1,5 +1,6 @@
-"""The columns that describe a fitted curve in a table."""
+"""Fitted curves, described in a table's columns and in a title."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from roundoff.output.labels import variable_name
@@ -18,3 +19,9 @@ def curve_columns(curve: Sampled) -> tuple[dict[str, object], dict[str, object]]
         "exponent": decimals(curve.measured_exponent),
         "95% interval": interval and " to ".join(str(decimals(end)) for end in interval),
     }
+
+
+def curves_title(curves: Sequence[Sampled]) -> str:
+    algorithms = dict.fromkeys(curve.algorithm for curve in curves)
+    contexts = dict.fromkeys(curve.context for curve in curves)
+    return f"{', '.join(algorithms)} in {', '.join(contexts)}"

@@ -5,7 +5,6 @@ import io
 import platform
 from collections.abc import Iterable, Sequence
 from html import escape
-from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 from roundoff import __version__
@@ -40,6 +39,10 @@ def scrolling(table: str) -> str:
     return f'<div style="overflow-x:auto">{table}</div>'
 
 
+def preformatted(text: str) -> str:
+    return f'<pre style="white-space:pre-wrap">{escape(text)}</pre>'
+
+
 def bullets(lines: Sequence[str]) -> str:
     return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>"
 
@@ -50,6 +53,8 @@ def section(parts: Sequence[str]) -> str:
 
 def whole_page(title: str, parts: Iterable[str]) -> str:
     """`title` is text, and the `parts` are HTML."""
+    from importlib.metadata import version
+
     versions = [f"roundoff {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{library} {version(library)}" for library in _LIBRARIES]
     title = escape(title)

@@ -1,6 +1,5 @@
 """`compare`, and its result as text, tables, a heat map and JSON."""
 
-import html
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,10 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10
 from roundoff.arithmetic.factory import context
 from roundoff.experiments.subjects import known_measures
+from roundoff.files.writing import FilePath
 from roundoff.output.numbers import from_log10, json_number, latex_number, scientific
+from roundoff.output.page import preformatted, scrolling
+from roundoff.output.result import Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import readable, wrapped
 from roundoff.output.widths import Title, Width
@@ -29,9 +31,13 @@ from roundoff.tools.compare.runs import Run
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from roundoff.output.figures import Canvas
 
-class ComparisonReport(Comparison):
+
+class ComparisonReport(Comparison, Result):
     """A comparison that prints itself, in a terminal or a notebook."""
+
+    _notebook_shows_plot = False
 
     def _row(self, label: str) -> list[Run]:
         return [run for run in self.runs if run.method == label]
@@ -106,8 +112,11 @@ class ComparisonReport(Comparison):
     def __repr__(self) -> str:
         return readable(f"{self._overview()}\n\n{self._explanation()}")
 
-    def _repr_html_(self) -> str:
-        return f"{self._overview().to_html()}<pre>{html.escape(self._explanation())}</pre>"
+    def _title(self) -> str:
+        return f"{self.shape[0]}×{self.shape[1]} matrix in blocks of {self.block_size}"
+
+    def _html(self) -> list[str]:
+        return [scrolling(self._overview().to_html()), preformatted(self._explanation())]
 
     def table(self) -> Table:
         """One row for each run, with all its figures."""
@@ -124,23 +133,35 @@ class ComparisonReport(Comparison):
             rows.append([*(getattr(run, name) for name in header), *verdict, run.reason])
         return Table([*header, "meets_tol", "theorem", "bound", "failure"], rows)
 
-    def plot(
-        self, measure: str = "loo", *, width: Width = None, title: Title = None, ax: Any = None
+    def plot(  # type: ignore[override]
+        self,
+        measure: str = "loo",
+        *,
+        path: FilePath | None = None,
+        width: Width = None,
+        title: Title = None,
+        ax: Any = None,
     ) -> "Figure":
         """A heat map of loo, residual or cholesky_residual. Cells that meet the tolerance are framed.
 
         The other options are those of `Report.plot`.
         """
+        from roundoff.output.figures import Canvas
+
+        canvas = Canvas(width, title, ax)
+        self._draw(canvas, measure)
+        return canvas.finish(self._title(), path)
+
+    def _draw(self, canvas: "Canvas", measure: str = "loo") -> None:
         from matplotlib.patches import Rectangle
 
-        from roundoff.output.figures import Canvas
         from roundoff.output.heatmap import draw_heatmap
         from roundoff.output.labels import MEASURE_TITLES
 
         (measure,) = known_measures(measure)
         grid = [self._row(label) for label in self.algorithms]
         rows = [f"{label}  [{self._syncs(label) or '–'}]" for label in self.algorithms]
-        canvas, wide = Canvas(width, title, ax), 2 + 0.08 * max(map(len, rows)) + 0.95 * len(self.contexts)
+        wide = 2 + 0.08 * max(map(len, rows)) + 0.95 * len(self.contexts)
         (axes,) = canvas.panels(1, 1, max(wide, 6), 1.6 + 0.3 * len(rows))
         cells = [[run.failure or log10(getattr(run, measure)) for run in row] for row in grid]
         draw_heatmap(axes, cells, rows, list(self.contexts), MEASURE_TITLES[measure])
@@ -152,13 +173,14 @@ class ComparisonReport(Comparison):
         axes.set_ylabel("method  [sync points]")
         tolerance = r"\sqrt{u}" if self.tol is None else latex_number(self._tolerance)
         axes.set_xlabel(rf"framed: LOO and residual $\leq {tolerance}$", fontsize=9)
-        return canvas.finish(f"{self.shape[0]}×{self.shape[1]} matrix in blocks of {self.block_size}")
 
     def to_json(self) -> dict[str, object]:
-        """Plain data, for `json.dumps`."""
+        """The same as `to_dict`."""
+        return self.to_dict()
+
+    def _data(self) -> dict[str, object]:
         best = {ctx: self.best(ctx) for ctx in self.contexts}
         return {
-            "schema": 1,
             "shape": list(self.shape),
             "block_size": self.block_size,
             "tol": json_number(self.tol),

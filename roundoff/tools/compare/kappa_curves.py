@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,14 +21,21 @@ from roundoff.matrices.catalog import find_family
 from roundoff.matrices.family import MAX_DIFFICULTY, Family, Shape, log10_of_kappa
 from roundoff.matrices.steering import steer
 from roundoff.measures.qr_errors import condition_number
+from roundoff.output.numbers import from_log10
+from roundoff.output.page import scrolling
+from roundoff.output.result import Result
+from roundoff.output.table import Table
 from roundoff.theory.claim import several
+
+if TYPE_CHECKING:
+    from roundoff.output.figures import Canvas
 
 DEFAULT_POINTS = 16
 MAX_POINTS = 500
 
 
-@dataclass(frozen=True)
-class Curves:
+@dataclass(frozen=True, repr=False)
+class Curves(Result):
     """For each algorithm's label, one outcome at each κ. The κ are measured, and in rising order.
 
     Examples:
@@ -52,6 +60,40 @@ class Curves:
     def only(self, *labels: str) -> "Curves":
         """Some of the curves, to be drawn without running anything again."""
         return replace(self, outcomes={label: self.outcomes[self._label(label)] for label in labels})
+
+    def breakdowns(self) -> dict[int, list[float]]:
+        """For the index of each curve that has breakdowns, log₁₀ κ at them."""
+        places = (
+            [x for x, outcome in zip(self.log10_kappas, outcomes, strict=True) if outcome.breakdown]
+            for outcomes in self.outcomes.values()
+        )
+        return {index: xs for index, xs in enumerate(places) if xs}
+
+    def table(self) -> Table:
+        """One row for each point."""
+        return curves_table({("", ""): self})
+
+    def __repr__(self) -> str:
+        return str(curves_summary(self))
+
+    def _title(self) -> str:
+        return self.title
+
+    def _data(self) -> dict[str, object]:
+        def entry(outcome: Outcome) -> dict[str, object]:
+            errors = {name: outcome.errors.get(name) for name in self.measures}
+            return errors | {"syncs": outcome.syncs, "breakdown": outcome.breakdown}
+
+        outcomes = {label: [entry(one) for one in curve] for label, curve in self.outcomes.items()}
+        return vars(self) | {"outcomes": outcomes}
+
+    def _draw(self, canvas: "Canvas") -> str:
+        from roundoff.tools.compare.kappa_plot import draw_kappa_plot
+
+        return draw_kappa_plot(canvas, [self], None)
+
+    def _html(self) -> list[str]:
+        return [scrolling(curves_summary(self).to_html())]
 
     def _label(self, spelling: str) -> str:
         """A curve answers to its label, and to any spelling that makes it, such as "BCGS:CholQR"."""
@@ -130,3 +172,34 @@ def spaced_kappas(
     first, last = log10_span or (min(1, top / 4), top)
     points = whole_number("the number of points", DEFAULT_POINTS if points is None else points, 1, MAX_POINTS)
     return [to_real(mpfr_context(53).exp10(float(power))) for power in np.linspace(first, last, points)]
+
+
+def outcome_cells(outcome: Outcome, measures: Iterable[str]) -> list[object]:
+    """The measures, the sync points and the breakdown, as cells of a table."""
+    errors = [None if outcome.breakdown else from_log10(outcome.log10_errors[name], 3) for name in measures]
+    return [*errors, outcome.syncs, outcome.breakdown]
+
+
+def curves_table(studies: Mapping[tuple[str, str], Curves]) -> Table:
+    """The plotted numbers, one row for each point. Several studies are told apart by context and family."""
+    first, named = next(iter(studies.values())), len(studies) > 1
+    rows = [
+        [label, *key * named, from_log10(x, 3), *outcome_cells(outcome, curves.measures)]
+        for key, curves in studies.items()
+        for label, outcomes in curves.outcomes.items()
+        for x, outcome in zip(curves.log10_kappas, outcomes, strict=True)
+    ]
+    header = ["algorithm", *["context", "family"] * named, "kappa", *first.measures, "syncs", "breakdown"]
+    return Table(header, rows, "" if named else first.title)
+
+
+def curves_summary(curves: Curves) -> Table:
+    """For each curve, the worst of each measure where it did not break down, and the first κ where it did."""
+    broken, rows = curves.breakdowns(), []
+    for index, label in enumerate(curves.outcomes):
+        worst = [np.fmax.reduce(curves.log10_errors(label, measure)) for measure in curves.measures]
+        cells = [None if math.isnan(error) else from_log10(error) for error in worst]
+        rows.append([label, *cells, from_log10(broken[index][0]) if index in broken else None])
+    header = ["algorithm", *(f"worst {name}" for name in curves.measures), "first breakdown at κ"]
+    span = f"κ from {from_log10(curves.log10_kappas[0])} to {from_log10(curves.log10_kappas[-1])}"
+    return Table(header, rows, f"{curves.title}, {span}")

@@ -10,7 +10,7 @@ from roundoff.output.heatmap import draw_heatmap
 from roundoff.output.labels import MEASURE_TITLES
 from roundoff.output.numbers import from_log10
 from roundoff.output.table import Table
-from roundoff.tools.compare.kappa_plot import outcome_cells
+from roundoff.tools.compare.kappa_curves import outcome_cells
 from roundoff.tools.compare.pairings import Pairings
 
 _BREAKDOWN = "×"

@@ -1,13 +1,19 @@
-"""What a search found, as text and as JSON."""
+"""What a search found, and how that is shown."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from roundoff.arithmetic.exact import log10
 from roundoff.experiments.worst_case import Attempt, SearchResult
 from roundoff.output.numbers import from_log10, scientific
+from roundoff.output.result import NothingToPlot, Result
+from roundoff.output.table import Table
 from roundoff.output.terminal import labelled
+
+if TYPE_CHECKING:
+    from roundoff.output.figures import Canvas
 
 _ATTEMPTS = {"start": "start matrix", "worst": "worst matrix", "first_breakdown": "first breakdown"}
 
@@ -56,4 +62,36 @@ def search_dict(result: SearchResult, saved: Mapping[str, Saved]) -> dict[str, o
             record |= {"file": str(saved[name].path), "repeat": saved[name].command}
         return record
 
-    return {"schema": 1, **vars(result), **{name: entry(name) for name in _ATTEMPTS}}
+    return {**vars(result), **{name: entry(name) for name in _ATTEMPTS}}
+
+
+class SearchReport(SearchResult, Result):
+    """What `search` returns: the `worst` matrix, the `start`, and any `first_breakdown`."""
+
+    def table(self) -> Table:
+        attempts = {label: getattr(self, name) for name, label in _ATTEMPTS.items()}
+        rows = [[label, one.kappa, one.error, one.breakdown] for label, one in attempts.items() if one]
+        return Table(["matrix", "kappa", self.measure, "breakdown"], rows)
+
+    def __repr__(self) -> str:
+        return search_text(self, {})
+
+    def _title(self) -> str:
+        return f"the worst matrix for {self.algorithm}"
+
+    def _data(self) -> dict[str, object]:
+        return search_dict(self, {})
+
+    def _draw(self, canvas: "Canvas") -> None:
+        from roundoff.output.figures import COLOURS, power_of_ten
+
+        if not self.records:
+            raise NothingToPlot("there is nothing to plot: no matrix gave an error above zero")
+        counts, errors = zip(*self.records, strict=True)
+        (axes,) = canvas.panels(1, 1, 5, 3.2)
+        axes.step([*counts, self.tried], [*errors, errors[-1]], where="post", color=COLOURS[0])
+        axes.plot(counts, errors, "o", color=COLOURS[0], markersize=4)
+        axes.set_ylim(math.floor(errors[0]), math.floor(errors[-1]) + 1)
+        axes.locator_params(integer=True)
+        axes.yaxis.set_major_formatter(power_of_ten)
+        axes.set(xlabel="matrices tried", ylabel=f"largest {self.measure.replace('_', ' ')} so far")

@@ -13,8 +13,9 @@ from roundoff.arithmetic.names import choose
 from roundoff.experiments.settings import Settings
 from roundoff.experiments.sources import input_source
 from roundoff.experiments.subjects import MEASURES
-from roundoff.experiments.worst_case import OPTIMIZERS, SearchResult, Start, find_worst
+from roundoff.experiments.worst_case import OPTIMIZERS, Start, find_worst
 from roundoff.matrices.family import Family, log10_of_kappa
+from roundoff.tools.search.report import SearchReport
 
 
 @block_size_or_s
@@ -33,7 +34,7 @@ def search(
     optimizer: str = "evolution",
     progress: Callable[[str], None] | None = None,
     **routines: Any,
-) -> SearchResult:
+) -> SearchReport:
     """Look for the m×ps matrix of a given κ on which a method has its largest error.
 
     Ctrl-C returns what was found so far, marked as `interrupted`.
@@ -72,4 +73,5 @@ def search(
         )
     start = Start(input_source(family), Settings(m=m, p=p, s=s).shape({}), seed, ctx)
     budget = whole_number("budget", budget, 1)
-    return find_worst(algorithm, measure, start, log10_kappa, budget, optimizer, progress)
+    found = find_worst(algorithm, measure, start, log10_kappa, budget, optimizer, progress)
+    return SearchReport(**vars(found))

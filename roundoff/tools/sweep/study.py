@@ -7,7 +7,7 @@ import math
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from roundoff.arithmetic.arguments import block_size_or_s
 from roundoff.arithmetic.exact import log10
@@ -21,11 +21,18 @@ from roundoff.experiments.sampling import log10_floor
 from roundoff.files.writing import FilePath, check_output, write_text
 from roundoff.matrices.family import Shape, log10_of_kappa
 from roundoff.measures.qr_errors import QR_MEASURES
-from roundoff.output.curves import curve_columns
+from roundoff.output.curves import curve_columns, curves_title
+from roundoff.output.page import preformatted, scrolling
+from roundoff.output.result import NothingToPlot, Result
 from roundoff.output.table import Table, csv_text
 from roundoff.output.widths import Title, Width
 from roundoff.tools.sweep import store
 from roundoff.tools.sweep.grid import AXES, COLUMNS, RESULTS, STATUSES, Grid, Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from roundoff.output.figures import Canvas
 
 ROW_SUFFIXES = (".csv", ".json")
 MAX_PANELS = 100
@@ -35,7 +42,7 @@ _STEERING_SLACK = math.log10(1.05)
 
 
 @dataclass(frozen=True, repr=False)
-class Study:
+class Study(Result):
     """One row for each point that has been run, in the grid's order. `header` has the grid and versions.
 
     Examples:
@@ -49,6 +56,8 @@ class Study:
     header: dict[str, Any]
     rows: list[Row]
 
+    _notebook_shows_plot = False
+
     def to_pandas(self) -> Any:
         try:
             import pandas
@@ -59,7 +68,7 @@ class Study:
     def save(self, path: FilePath) -> None:
         """The rows with all their digits, as .csv or .json."""
         if check_export(path).suffix.lower() == ".json":
-            write_text(path, json.dumps({**self.header, "rows": self.rows}, indent=1))
+            write_text(path, json.dumps(self._data(), indent=1))
             return
         stream = io.StringIO()
         cells = ([row[column] for column in COLUMNS] for row in self.rows)
@@ -110,6 +119,10 @@ class Study:
             [run | slope for run, slope in map(curve_columns, self.curves(measure, up_to))]
         )
 
+    def table(self) -> Table:
+        """The exponents of the loss of orthogonality: `fit` with its defaults."""
+        return self.fit()
+
     def plot(
         self,
         path: FilePath | None = None,
@@ -119,18 +132,34 @@ class Study:
         width: Width = None,
         title: Title = None,
         ax: Any = None,
-    ) -> Any:
+    ) -> "Figure":
         """A panel for each method and context. The other options are those of `Report.plot`."""
-        from roundoff.output.curve_plot import plot_curves
+        from roundoff.output.figures import Canvas
+
+        canvas = Canvas(width, title, ax)
+        return canvas.finish(self._draw(canvas, measure, up_to), path)
+
+    def _draw(self, canvas: "Canvas", measure: str = "loo", up_to: Any = None) -> str:
+        from roundoff.output.curve_plot import draw_curves
 
         if not (curves := self.curves(measure, up_to)):
-            raise ValueError("there is nothing to plot: no point of the study gave a result")
+            raise NothingToPlot("there is nothing to plot: no point of the study gave a result")
         if (panels := len({(curve.algorithm, curve.context) for curve in curves})) > MAX_PANELS:
-            raise ValueError(
+            raise NothingToPlot(
                 f"the plot would have {panels} panels, past the limit of {MAX_PANELS}; "
                 "plot some of the rows, as ro.Study(study.header, rows).plot()"
             )
-        return plot_curves(curves, path, width=width, title=title, ax=ax)
+        draw_curves(canvas, curves)
+        return curves_title(curves)
+
+    def _title(self) -> str:
+        return f"a sweep of {len(self.rows)} rows"
+
+    def _data(self) -> dict[str, object]:
+        return {**self.header, "rows": self.rows}
+
+    def _html(self) -> list[str]:
+        return [preformatted(repr(self)), scrolling(self.table().to_html())]
 
     def __repr__(self) -> str:
         statuses = [row["status"] for row in self.rows]

@@ -1,16 +1,20 @@
-"""A trace as a table."""
+"""A trace as a table and as a plot."""
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gmpy2
 
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.numpy_api.text import format_entry, significant_digits
+from roundoff.output.result import Result
 from roundoff.output.table import Table
 from roundoff.tools.teach.trace import Number, Step, Trace, record_steps
+
+if TYPE_CHECKING:
+    from roundoff.output.figures import Canvas
 
 _LAYOUTS = {
     "add": "{} + {}",
@@ -68,8 +72,10 @@ def steps_table(trace: Trace) -> Table:
     return Table(header[:width], [row[:width] for row in rows], f"{trace.context.name}, u = 2^-{bits}")
 
 
-class TraceReport(Trace):
-    """A trace that prints as a table."""
+class TraceReport(Trace, Result):
+    """A trace that prints as a table, and plots the rounding error of each step."""
+
+    _notebook_shows_plot = False
 
     def table(self) -> Table:
         return steps_table(self)
@@ -77,8 +83,36 @@ class TraceReport(Trace):
     def __repr__(self) -> str:
         return str(self.table())
 
-    def _repr_html_(self) -> str:
-        return self.table().to_html()
+    def _title(self) -> str:
+        return f"{len(self.steps)} steps in {self.context.name}"
+
+    def _data(self) -> dict[str, object]:
+        def entry(step: Step) -> dict[str, object]:
+            digits = significant_digits(step.context.precision) + 3
+            return vars(step) | {
+                "operands": [_decimal(operand, digits) for operand in step.operands],
+                "exact": _decimal(step.exact, digits),
+                "rounded": _decimal(step.rounded, digits),
+                "context": step.context.name,
+            }
+
+        return {"context": self.context.name, "steps": [entry(step) for step in self.steps]}
+
+    def _draw(self, canvas: "Canvas") -> None:
+        from roundoff.output.figures import COLOURS
+
+        (axes,) = canvas.panels(1, 1, 6, 3)
+        numbers = range(1, len(self.steps) + 1)
+        errors = [step.error if math.isfinite(step.error) else math.nan for step in self.steps]
+        axes.axhspan(-1, 1, color="0.93", zorder=0)
+        axes.axhline(0, color="0.5", linewidth=0.8)
+        axes.vlines(numbers, 0, errors, color=COLOURS[0], linewidth=1)
+        axes.plot(numbers, errors, "o", color=COLOURS[0], markersize=4)
+        axes.locator_params(axis="x", integer=True)
+        axes.set(xlabel="step", ylabel="relative error / $u$")
+
+    def _html(self) -> list[str]:
+        return [self.table().to_html()]
 
 
 def trace_steps(

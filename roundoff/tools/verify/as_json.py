@@ -1,29 +1,23 @@
-"""Results as JSON, schema 1. Keys are only ever added. What is missing or not finite is null."""
+"""Checks and measurements as plain data. What is missing or not finite is null."""
 
-import json
 import math
 from collections.abc import Mapping
 from typing import Any
 
-from roundoff import __version__
 from roundoff.arithmetic.exact import log10
 from roundoff.experiments.curve import Curve, Point
 from roundoff.experiments.exponent import Measurement
 from roundoff.tools.verify.counterexample import Counterexample
 from roundoff.tools.verify.verdicts import Case, Verification
 
-SCHEMA = 1
-
 
 def verification_dict(result: Verification) -> dict[str, Any]:
     return {
-        "schema": SCHEMA,
         "claim": result.claim.name,
         "verdict": str(result.verdict),
         "sharp": result.sharp,
         "known_misprint": result.known_misprint,
         "seed": int(result.options["seed"]),
-        "version": __version__,
         "counterexample": result.counterexample and _counterexample(result.counterexample),
         "notes": list(dict.fromkeys(note for case in result.cases for note in case.notes)),
         "cases": [_case(case) for case in result.cases],
@@ -32,13 +26,11 @@ def verification_dict(result: Verification) -> dict[str, Any]:
 
 def measurement_dict(result: Measurement) -> dict[str, Any]:
     return {
-        "schema": SCHEMA,
         "exponent": result.exponent,
         "interval": result.interval and list(result.interval),
         "is_lower_bound": result.is_lower_bound,
         "notes": list(result.notes),
         "seed": int(result.seed),
-        "version": __version__,
         "cases": [
             _curve(
                 curve,
@@ -62,10 +54,6 @@ def _counterexample(found: Counterexample) -> dict[str, Any]:
         **{key: None if value is None else _finite(log10(value)) for key, value in numbers.items()},
         "breakdown": found.breakdown,
     }
-
-
-def dumps(document: object) -> str:
-    return json.dumps(document, indent=1, allow_nan=False)
 
 
 def _finite(value: float | None) -> float | None:

@@ -9,21 +9,20 @@ from roundoff.arithmetic.arguments import block_size_or_s
 from roundoff.experiments.coverage import find_claim
 from roundoff.experiments.engine import Progress
 from roundoff.experiments.settings import Settings
-from roundoff.files.writing import FilePath, write_text
+from roundoff.output.result import Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import fitted
-from roundoff.output.widths import Title, Width
 from roundoff.theory.claim import Claim
 from roundoff.tools.verify import as_json, tables, wording
 from roundoff.tools.verify.trials import plan, run_trials
 from roundoff.tools.verify.verdicts import Verdict, Verification
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from roundoff.output.figures import Canvas
 
 
 @dataclass(frozen=True, repr=False)
-class Report(Verification):
+class Report(Verification, Result):
     """What `verify` returns: the `verdict` on one claim, whether it is `sharp`, and any `counterexample`.
 
     It has one of its `cases` for each algorithm, context and family, each with its own `verdict`, `reason`,
@@ -41,37 +40,27 @@ class Report(Verification):
     def table(self) -> Table:
         return tables.case_table(self)
 
-    def plot(
-        self, path: FilePath | None = None, *, width: Width = None, title: Title = None, ax: Any = None
-    ) -> Figure:
-        """The error against κ; saved too if a .png, .svg or .pdf `path` is given.
+    def _title(self) -> str:
+        return self.claim.title
 
-        `width` is "column", "page", inches or a length such as "8.5cm". `title` is text, or True for the
-        usual one. `ax` is your own Axes to draw into, one for each panel.
-        """
-        from roundoff.tools.verify.plot import plot_checks
-
-        return plot_checks([self], path, width=width, title=title, ax=ax)
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+    def _data(self) -> dict[str, Any]:
         return as_json.verification_dict(self)
 
-    def save_html(self, path: FilePath) -> None:
-        from roundoff.tools.verify.page import page
+    def _draw(self, canvas: Canvas) -> str:
+        from roundoff.tools.verify.plot import draw_checks
 
-        write_text(path, page([self]))
+        return draw_checks(canvas, [self])
+
+    def _html(self) -> list[str]:
+        from roundoff.tools.verify.page import verification_html
+
+        return verification_html(self)
 
     def __repr__(self) -> str:
         lines = [wording.heading(self), wording.plain_text(wording.statement(self))]
         lines += [wording.setting(self.cases[0], self.options["seed"]), "", str(self.table()), ""]
         lines += [*wording.notes(self), "", f"Verdict: {wording.claim_verdict(self)}."]
         return fitted(*lines, wording.CAVEAT)
-
-    def _repr_html_(self) -> str:
-        from roundoff.tools.verify.page import verification_html
-
-        return verification_html(self)
 
 
 @block_size_or_s

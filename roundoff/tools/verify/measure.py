@@ -11,19 +11,20 @@ from roundoff.experiments.engine import Progress
 from roundoff.experiments.exponent import Measurement, measure_curve
 from roundoff.experiments.planning import plan_measurement
 from roundoff.experiments.settings import Settings
-from roundoff.files.writing import FilePath
+from roundoff.output.curves import curves_title
+from roundoff.output.page import bullets, scrolling
+from roundoff.output.result import Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import fitted
-from roundoff.output.widths import Title, Width
 from roundoff.theory.claim import Claim
 from roundoff.tools.verify import as_json, tables, wording
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from roundoff.output.figures import Canvas
 
 
 @dataclass(frozen=True, repr=False)
-class ExponentReport(Measurement):
+class ExponentReport(Measurement, Result):
     """What `measure_exponent` returns: the `exponent`, its `interval`, and the `cases` behind it.
 
     Examples:
@@ -36,25 +37,24 @@ class ExponentReport(Measurement):
     def table(self) -> Table:
         return tables.measurement_table(self)
 
-    def plot(
-        self, path: FilePath | None = None, *, width: Width = None, title: Title = None, ax: Any = None
-    ) -> Figure:
-        """The error against κ. The options are those of `Report.plot`."""
-        from roundoff.output.curve_plot import plot_curves
+    def _title(self) -> str:
+        return curves_title(self.cases)
 
-        return plot_curves(self.cases, path, width=width, title=title, ax=ax)
-
-    def to_dict(self) -> dict[str, Any]:
+    def _data(self) -> dict[str, Any]:
         return as_json.measurement_dict(self)
+
+    def _draw(self, canvas: Canvas) -> None:
+        from roundoff.output.curve_plot import draw_curves
+
+        draw_curves(canvas, self.cases)
+
+    def _html(self) -> list[str]:
+        notes = [*wording.measurement_notes(self), wording.setting(self.worst, self.seed)]
+        return [scrolling(self.table().to_html()), bullets(notes)]
 
     def __repr__(self) -> str:
         notes = [*wording.measurement_notes(self), "These are measurements, not proven bounds."]
         return fitted(wording.setting(self.worst, self.seed), "", self.table(), "", *notes)
-
-    def _repr_html_(self) -> str:
-        from roundoff.tools.verify.page import measurement_html
-
-        return measurement_html(self)
 
 
 @block_size_or_s

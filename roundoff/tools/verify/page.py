@@ -1,4 +1,4 @@
-"""Checks and measurements as HTML, with their formulas in MathML."""
+"""Checks as HTML, with their formulas in MathML."""
 
 import re
 from collections.abc import Sequence
@@ -6,8 +6,6 @@ from html import escape, unescape
 
 import sympy
 
-from roundoff.experiments.exponent import Measurement
-from roundoff.output.curve_plot import plot_curves
 from roundoff.output.page import bullets, embedded, scrolling, section, whole_page
 from roundoff.theory.formulas import SYMBOLS
 from roundoff.tools.verify import tables, wording
@@ -49,34 +47,24 @@ def _typeset(phrase: wording.Phrase) -> str:
     )
 
 
-def verification_html(result: Verification, command: str | None = None) -> str:
+def verification_html(result: Verification, command: str | None = None) -> list[str]:
     verdict = wording.claim_verdict(result)
     command = command or command_to_repeat(result)
-    return section(
-        [
-            f"<h2>{escape(wording.heading(result))}</h2>",
-            f"<blockquote>{_typeset(wording.statement(result))}</blockquote>",
-            f"<p><strong>{_MARKS[result.verdict]} Verdict: {verdict}.</strong> {escape(wording.CAVEAT)}</p>",
-            scrolling(tables.case_table(result).to_html()),
-            bullets([wording.setting(result.cases[0], result.options["seed"]), *wording.notes(result)]),
-            embedded(plot_checks([result]), f"The measured errors and the bound of {result.claim.title}"),
-            f"<p>To repeat: <code>{escape(command)}</code></p>" if command else "",
-        ]
-    )
-
-
-def measurement_html(result: Measurement) -> str:
-    return section(
-        [
-            scrolling(tables.measurement_table(result).to_html()),
-            bullets([*wording.measurement_notes(result), wording.setting(result.worst, result.seed)]),
-            embedded(plot_curves(result.cases), "The measured loss of orthogonality against κ"),
-        ]
-    )
+    return [
+        f"<h2>{escape(wording.heading(result))}</h2>",
+        f"<blockquote>{_typeset(wording.statement(result))}</blockquote>",
+        f"<p><strong>{_MARKS[result.verdict]} Verdict: {verdict}.</strong> {escape(wording.CAVEAT)}</p>",
+        scrolling(tables.case_table(result).to_html()),
+        bullets([wording.setting(result.cases[0], result.options["seed"]), *wording.notes(result)]),
+        f"<p>To repeat: <code>{escape(command)}</code></p>" if command else "",
+    ]
 
 
 def page(results: Sequence[Verification], command: str | None = None) -> str:
-    """A whole page. `command` is how it was made, if not by the commands that the results spell."""
-    summary = [scrolling(tables.summary_table(results).to_html())] if len(results) > 1 else []
-    title = f"roundoff: {results[0].claim.title if len(results) == 1 else f'{len(results)} claims'}"
-    return whole_page(title, [*summary, *(verification_html(result, command) for result in results)])
+    """One page for several checks. `command` is how it was made, if not by the commands that they spell."""
+    parts = [scrolling(tables.summary_table(results).to_html())] if len(results) > 1 else []
+    for result in results:
+        picture = embedded(plot_checks([result]), result.claim.title)
+        parts.append(section([*verification_html(result, command), picture]))
+    title = results[0].claim.title if len(results) == 1 else f"{len(results)} claims"
+    return whole_page(f"roundoff: {title}", parts)

@@ -17,11 +17,16 @@ from roundoff.tools.verify.wording import claim_title, claim_verdict, latex
 
 def plot_checks(results: Sequence[Verification], path: FilePath | None = None, **look: Any) -> Figure:
     canvas = Canvas(**look)
+    return canvas.finish(draw_checks(canvas, results), path)
+
+
+def draw_checks(canvas: Canvas, results: Sequence[Verification]) -> str:
+    """Returns the usual title."""
     if len(results) == 1 and isinstance(lemma := results[0].claim, Lemma):
         draw_lemma(canvas, lemma, results[0].cases)
     else:
         draw_curves(canvas, *(result.cases for result in results), overlay=_draw_claim)
-    return canvas.finish("; ".join(f"{claim_title(one)}: {claim_verdict(one)}" for one in results), path)
+    return "; ".join(f"{claim_title(one)}: {claim_verdict(one)}" for one in results)
 
 
 def _draw_claim(axes: Axes, curves: Sequence[Case]) -> None:
