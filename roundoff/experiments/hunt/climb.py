@@ -1,0 +1,96 @@
+"""A climb on any objective, in any space. A count bounds it, so a seed repeats."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+P = TypeVar("P")
+
+_PROPOSALS = 20
+"""A space may refuse a move. After this many refusals in a row, the step is spent."""
+_CLIMBS = 4
+"""A climb starts anew when it has gained nothing in this part of the budget."""
+_GAIN = 0.01
+"""Of a score, which is a decimal logarithm. Less than this is creeping, and counts as no gain."""
+
+
+class Space(Protocol[P]):
+    """The points that a climb may visit. Both methods return None for a proposal that leaves the space."""
+
+    @property
+    def start(self) -> P: ...
+
+    def moved(self, point: P, rng: np.random.Generator) -> P | None:
+        """A neighbour of the point."""
+
+    def fresh(self, rng: np.random.Generator) -> P | None:
+        """A point that owes nothing to the climb so far."""
+
+
+@dataclass(frozen=True)
+class Found(Generic[P]):
+    point: P
+    score: float
+    """−∞ if no point had a score."""
+    tried: int
+    """Calls of the objective."""
+    scored: int
+    """Those that gave a score."""
+    records: tuple[tuple[P, float], ...]
+    """Each point that beat all before it, with its score. The last is `point`."""
+
+
+def climb(
+    space: Space[P],
+    objective: Callable[[P], float | None],
+    budget: int,
+    rng: np.random.Generator,
+    *,
+    start: P | None = None,
+    enough: float = math.inf,
+    progress: Callable[[int, float], None] | None = None,
+) -> Found[P]:
+    """The point with the highest score, in at most `budget` calls of the objective.
+
+    The objective returns the decimal logarithm of what is to be made large, or None for a point that does not
+    count. The climb ends early at a score of `enough`. `progress` is told the calls and the best score.
+    """
+    first = space.start if start is None else start
+    here, height = first, -math.inf
+    records: list[tuple[P, float]] = []
+    best, tried, scored, stalled = -math.inf, 0, 0, 0
+    for step in range(budget):
+        if stalled > max(budget // _CLIMBS, _PROPOSALS):
+            height, stalled = -math.inf, 0
+        stalled += 1
+        candidate = first if step == 0 else _proposal(space, here, height == -math.inf, rng)
+        if candidate is None:
+            continue
+        score = objective(candidate)
+        tried += 1
+        if progress:
+            progress(tried, best)
+        if score is None or math.isnan(score):
+            continue
+        scored += 1
+        if score > height + _GAIN:
+            stalled = 0
+        if score >= height:  # a tie moves on, and so crosses level ground
+            here, height = candidate, score
+        if score > best:
+            best = score
+            records.append((candidate, score))
+        if best >= enough:
+            break
+    return Found(records[-1][0] if records else first, best, tried, scored, tuple(records))
+
+
+def _proposal(space: Space[P], here: P, anew: bool, rng: np.random.Generator) -> P | None:
+    for _ in range(_PROPOSALS):
+        candidate = space.fresh(rng) if anew else space.moved(here, rng)
+        if candidate is not None:
+            return candidate
+    return None

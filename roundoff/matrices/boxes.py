@@ -1,0 +1,109 @@
+"""Boxes: every number, or array, whose entries lie between two ends."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from roundoff.arithmetic.arguments import whole_number
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import exact_entries, to_doubles
+from roundoff.matrices.family import MAX_ENTRIES
+from roundoff.measures.accurate import Doubles
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """What `between` returns. `lo` and `hi` are arrays of its shape, and both ends belong to it.
+
+    Examples:
+        >>> import roundoff as ro
+        >>> ro.between(0, [1, 10]).hi
+        array([ 1., 10.])
+    """
+
+    lo: Doubles
+    hi: Doubles
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.lo.shape
+
+    def __repr__(self) -> str:
+        ends = ", ".join(_written(end) for end in (self.lo, self.hi))
+        if not self.shape:
+            return f"between({ends})"
+        return f"between({ends}, shape={self.shape[0] if len(self.shape) == 1 else self.shape})"
+
+    def __call__(self, rng: np.random.Generator, ctx: Context | None = None) -> Doubles:
+        """As a family: a uniform draw, which stays inside the box when it is rounded into `ctx`."""
+        box = self if ctx is None else self.narrowed(ctx)
+        if (box.hi / 2 - box.lo / 2 > np.finfo(float).max / 2).any():  # the width would overflow
+            return 2 * np.asarray(rng.uniform(box.lo / 2, box.hi / 2, box.shape))
+        return np.asarray(rng.uniform(box.lo, box.hi, box.shape))
+
+    def narrowed(self, ctx: Context) -> "Box":
+        """The ends moved inwards to numbers of `ctx`, so that no rounding leaves the box."""
+        lo, hi = _at_least(self.lo, ctx), -_at_least(-self.hi, ctx)
+        if not ((self.lo <= lo) & (lo <= hi) & (hi <= self.hi)).all():
+            raise ValueError(f"{self} holds no number of {ctx.name}; widen the box or use another context")
+        return Box(lo, np.asarray(hi + 0.0))
+
+
+def between(lo: Any, hi: Any, shape: int | tuple[int, ...] = ()) -> Box:
+    """Every number, or every array of this shape, with entries from `lo` to `hi`.
+
+    A box stands for an argument of `stability`. One box, or a tuple of them, is also a family.
+
+    Args:
+        lo: the lower end: a number, or an array with an end for each entry.
+        hi: the upper end, likewise.
+        shape: that of the arrays; by default, that of the ends.
+
+    Examples:
+        >>> import roundoff as ro
+        >>> ro.between(-1, 1, shape=(3, 2))
+        between(-1.0, 1.0, shape=(3, 2))
+    """
+    sizes = shape if isinstance(shape, tuple | list) else (shape,)
+    asked = tuple(whole_number("each size in shape", size, 1) for size in sizes)
+    ends = [to_doubles(exact_entries(end)) for end in (lo, hi)]
+    try:
+        common = asked or np.broadcast_shapes(*(end.shape for end in ends))
+        low, high = (np.broadcast_to(end, common) for end in ends)
+    except ValueError:
+        wanted = f"the shape {asked}" if asked else "one another"
+        raise ValueError(f"ends of shapes {ends[0].shape} and {ends[1].shape} do not fit {wanted}") from None
+    if not 0 < math.prod(common) <= MAX_ENTRIES:
+        raise ValueError(f"a box has from 1 to {MAX_ENTRIES:,} entries, not {math.prod(common):,}")
+    if not (np.isfinite(low) & np.isfinite(high)).all():
+        raise ValueError("the ends of a box must be finite, and within the range of a double")
+    if (low > high).any():
+        raise ValueError("the lower end of a box comes first, but here lo is above hi")
+    return Box(low, high)
+
+
+def as_family(family: Any) -> Any:
+    """A tuple of boxes as a function of `rng`; other members of it are passed on. Anything else stays."""
+    if not isinstance(family, tuple | list) or not any(isinstance(part, Box) for part in family):
+        return family
+
+    def boxes(rng: np.random.Generator, ctx: Context | None = None) -> tuple[Any, ...]:
+        return tuple(part(rng, ctx) if isinstance(part, Box) else part for part in family)
+
+    return boxes
+
+
+def _at_least(values: Doubles, ctx: Context) -> Doubles:
+    """The smallest numbers of `ctx` that are not below `values`."""
+    if ctx.precision >= 53 and ctx.largest >= np.finfo(float).max:
+        return values
+    ctx = ctx.restarted()
+    near = ctx.array(np.clip(values, -ctx.largest, ctx.largest))
+    above = ctx.array(np.nextafter(near, ctx.array(ctx.largest))).to_numpy()
+    return np.asarray(np.where(near.to_numpy() < values, above, near.to_numpy()), float)
+
+
+def _written(end: Doubles) -> str:
+    return repr(end.item(0) if (end == end.item(0)).all() else end.tolist())
