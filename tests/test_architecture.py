@@ -11,6 +11,7 @@ MAY_IMPORT = {
     "arithmetic": set(),
     "theory": set(),
     "adapter": {"arithmetic"},
+    "sensitivity": {"arithmetic", "adapter"},
     "files": {"arithmetic"},
     "measures": {"arithmetic"},
     "algorithms": {"arithmetic", "adapter"},

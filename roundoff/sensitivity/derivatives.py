@@ -1,0 +1,115 @@
+"""The derivatives of each operation by its operands, in the current MPFR context."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gmpy2
+import numpy as np
+
+from roundoff.arithmetic.exact import Storage, exact_entries, map_entries, to_mpf
+from roundoff.arithmetic.functions import unrounded
+
+STEEP = gmpy2.mpfr("1e100000")
+"""Stands for an infinite derivative, as of √x at 0. Unlike ∞ it gives 0 when nothing moves the operand."""
+
+
+def _pow(y: Any, a: Any, b: Any) -> tuple[Any, Any]:
+    return b * a ** (b - 1), y * gmpy2.log(abs(a))
+
+
+def _bell(x: Any) -> Any:
+    return 2 * gmpy2.exp(-x * x) / gmpy2.sqrt(gmpy2.const_pi())
+
+
+RULES: dict[str, Callable[..., tuple[Any, ...]]] = {
+    "absolute": lambda y, x: (-1 if x < 0 else 1,),
+    "ldexp": lambda y, x, exponent: (gmpy2.exp2(exponent), 0),
+    "divide": lambda y, a, b: (1 / b, -y / b),
+    "sqrt": lambda y, x: (1 / (2 * y),),
+    "cbrt": lambda y, x: (1 / (3 * y * y),),
+    "pow": _pow,
+    "hypot": lambda y, a, b: (a / y, b / y) if y else (1, 1),
+    "exp": lambda y, x: (y,),
+    "exp2": lambda y, x: (y * gmpy2.const_log2(),),
+    "expm1": lambda y, x: (gmpy2.exp(x),),
+    "log": lambda y, x: (1 / x,),
+    "log2": lambda y, x: (1 / (x * gmpy2.const_log2()),),
+    "log10": lambda y, x: (1 / (x * gmpy2.log(10)),),
+    "log1p": lambda y, x: (1 / (1 + x),),
+    "sin": lambda y, x: (gmpy2.cos(x),),
+    "cos": lambda y, x: (-gmpy2.sin(x),),
+    "tan": lambda y, x: (1 + y * y,),
+    "sinh": lambda y, x: (gmpy2.cosh(x),),
+    "cosh": lambda y, x: (gmpy2.sinh(x),),
+    "tanh": lambda y, x: (gmpy2.sech(x) ** 2,),
+    "asin": lambda y, x: (gmpy2.rec_sqrt((1 - x) * (1 + x)),),
+    "acos": lambda y, x: (-gmpy2.rec_sqrt((1 - x) * (1 + x)),),
+    "atan": lambda y, x: (1 / (1 + x * x),),
+    "atan2": lambda y, a, b: (b / (a * a + b * b), -a / (a * a + b * b)),
+    "asinh": lambda y, x: (gmpy2.rec_sqrt(1 + x * x),),
+    "acosh": lambda y, x: (gmpy2.rec_sqrt((x - 1) * (x + 1)),),
+    "atanh": lambda y, x: (1 / ((1 - x) * (1 + x)),),
+    "erf": lambda y, x: (_bell(x),),
+    "erfc": lambda y, x: (-_bell(x),),
+    "gamma": lambda y, x: (y * gmpy2.digamma(x),),
+    "lngamma": lambda y, x: (gmpy2.digamma(x),),
+    "floor_divide": lambda y, a, b: (0, 0),
+    **dict.fromkeys(("remainder", "fmod"), lambda y, a, b: (1, gmpy2.rint((y - a) / b))),
+    **dict.fromkeys(("rint", "rint_floor", "rint_ceil", "rint_trunc"), lambda y, x: (0,)),
+}
+"""From the result and the operands, for one entry. Any other function gets a difference quotient."""
+
+SIGNS = {
+    "add": (1, 1),
+    "subtract": (1, -1),
+    "negative": (-1,),
+    "convert": (1,),
+    "narrow": (1,),
+}
+"""The operations whose derivatives are ±1."""
+
+
+def partials(operation: str, result: Storage, operands: Sequence[Storage]) -> list[Storage]:
+    """For each operand an array of its shape, with no NaN and no ∞."""
+    if operation == "multiply":
+        return [operands[1], operands[0]]
+    if operation == "fma":
+        return [operands[1], operands[0], np.ones(result.shape, object)]
+    if operation == "exact_sum":
+        return [np.ones(operands[0].shape, object)]
+    if operation == "spectral_norm":
+        return [_top_singular_pair(operands[0])]
+    if rule := RULES.get(operation):
+        found = map_entries(rule, result, *operands)
+        return [map_entries(lambda entry, k=k: tamed(entry[k]), found) for k in range(len(operands))]
+    return [map_entries(tamed, _quotient(operation, operands, k)) for k in range(len(operands))]
+
+
+def tamed(number: Any) -> Any:
+    """A finite stand-in. A NaN comes from a value that no finite result can depend on."""
+    if gmpy2.is_finite(number):
+        return number
+    return gmpy2.mpfr(0) if gmpy2.is_nan(number) else STEEP * gmpy2.sign(number)
+
+
+def _quotient(name: str, operands: Sequence[Storage], k: int) -> Storage:
+    """A central difference in three times the bits, which is right to about as many as the tape has."""
+    bits = gmpy2.get_context().precision
+    with gmpy2.context(precision=3 * bits):
+        step = map_entries(lambda x: (abs(x) or gmpy2.mpfr(1)) / 2**bits, operands[k])
+        ends = []
+        for moved in (operands[k] + step, operands[k] - step):
+            ends.append(unrounded(name, 3 * bits, False, *operands[:k], moved, *operands[k + 1 :]))
+        quotient = np.asarray((ends[0] - ends[1]) / (2 * step), object)
+    # At the end of a function's domain one side is NaN, and the slope is not known to be finite.
+    return map_entries(lambda slope: STEEP if gmpy2.is_nan(slope) else slope, quotient)
+
+
+def _top_singular_pair(matrix: Storage) -> Storage:
+    """u·vᵀ, the derivative of the largest singular value."""
+    import mpmath
+
+    wide = mpmath.MPContext()
+    wide.prec = gmpy2.get_context().precision
+    U, _, V = wide.svd_r(wide.matrix(map_entries(to_mpf, matrix).tolist()))
+    return exact_entries(U[:, 0] * V[0, :])

@@ -1,0 +1,68 @@
+"""The record of a run: which number came from which, by what operation and on which line."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roundoff.adapter.lines import Step
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import Storage
+
+Nodes: TypeAlias = NDArray[np.intp]
+"""Each number of a run is a node. Nodes are counted in the order in which they were made."""
+
+SUMS = ("matmul", "matmul_add", "column_sums")
+"""The operations that round many times for each entry of their result."""
+
+
+class NoTape(ValueError):
+    """The run is too large for the tape, or its numbers leave it."""
+
+
+class Record(NamedTuple):
+    """One operation on arrays. Its results are the nodes from `start` on, in row order."""
+
+    operation: str
+    """A name that `Relay.apply` sees, or one of these: "input"; "constant"; "negative"; "absolute"; and
+    "narrow", the rounding of a product's operand to the format that a matrix unit reads."""
+    operands: tuple[Nodes, ...]
+    """Those of an entrywise operation have the result's shape. The exponent of "ldexp" is a constant."""
+    start: int
+    shape: tuple[int, ...]
+    step: Step | None
+    target: Context
+    """The arithmetic that would do it."""
+
+    @property
+    def results(self) -> slice:
+        return slice(self.start, self.start + math.prod(self.shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    """A run in `bits` bits, which stands for one in `target`. It holds no derivatives: sweeps add those."""
+
+    target: Context
+    bits: int
+    records: list[Record]
+    values: Storage
+    """Of each node, as MPFR numbers."""
+    inputs: list[Nodes]
+    """Each float and array of floats among the arguments, in order and in its shape."""
+    outputs: list[Nodes]
+    """The same for the result."""
+    result: Any
+    """What the function returned, with its arrays in `bits` bits."""
+
+    def step_of(self, node: int) -> Step | None:
+        """The line that made a node."""
+        return self.records[bisect_right(self.records, node, key=lambda record: record.start) - 1].step
+
+
+def joined(parts: list[Nodes]) -> Nodes:
+    """The nodes of several arrays in one row."""
+    return np.concatenate([np.zeros(0, np.intp), *(part.ravel() for part in parts)])
