@@ -12,6 +12,10 @@ from roundoff.files.readers import limits
 from roundoff.files.readers.request import Request, listing, quote
 
 _MATRIX_FILE = re.compile(r"\.(mtx|rb|hb|[rpi][suzr]a|mat|np[yz]|csv|xlsx)", re.IGNORECASE)
+_DESCRIPTION = re.compile(
+    r"\.(md|rst|html?|pdf|tex|bib|png|jpe?g|gif|svg|json|xml|log|py|m|jl|r)", re.IGNORECASE
+)
+_RIGHT_SIDE_OR_SOLUTION = re.compile(r".*_(b|x|rhs[0-9]*)")
 
 
 @contextmanager
@@ -35,14 +39,31 @@ def matrix_in(stream: IO[bytes], request: Request) -> Iterator[tuple[str, IO[byt
         raise ValueError(f"the archive is cut short or damaged ({error})") from None
 
 
+def _unpacked_name(path: PurePosixPath) -> PurePosixPath:
+    if path.suffix.lower() in (".gz", ".bz2", ".xz"):
+        return path.with_suffix("")
+    return path
+
+
+def _is_named_like_its_folder(path: PurePosixPath) -> bool:
+    name = _unpacked_name(path)
+    return name.stem == path.parent.name and not _DESCRIPTION.fullmatch(name.suffix)
+
+
+def _has_the_name_of_a_matrix(path: PurePosixPath) -> bool:
+    name = _unpacked_name(path)
+    return bool(_MATRIX_FILE.fullmatch(name.suffix)) and not _RIGHT_SIDE_OR_SOLUTION.fullmatch(name.stem)
+
+
 def _choose(paths: list[PurePosixPath], request: Request) -> PurePosixPath:
     if request.var is not None:
         # "b" stands for NAME_b.mtx, as for Problem.b in SuiteSparse's .mat files.
-        short = {path.stem.removeprefix(f"{path.parent.name}_"): path for path in paths}
-        others = short | {name: path for path in paths for name in (path.stem, path.name)}
+        others = {_unpacked_name(path).stem.removeprefix(f"{path.parent.name}_"): path for path in paths}
+        for path in paths:
+            others |= dict.fromkeys((_unpacked_name(path).stem, _unpacked_name(path).name, path.name), path)
         return lookup("file in the archive", request.var, {str(path): path for path in paths}, others)
-    matrices = [path for path in paths if _MATRIX_FILE.fullmatch(path.suffix)] or paths
-    matrices = [path for path in matrices if path.stem == path.parent.name] or matrices
+    matrices = list(filter(_is_named_like_its_folder, paths)) or paths
+    matrices = list(filter(_has_the_name_of_a_matrix, matrices)) or matrices
     if not matrices:
         raise ValueError("the archive holds no files")
     if len(matrices) > 1:

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import Enum, auto
 
 from roundoff.files.readers.numbers import is_complex, is_number
@@ -22,6 +23,8 @@ _NO_VALUE = re.compile(
     rf"|[-+]?(nan|inf|infinity)|<?n/?a>?|null|none|missing|true|false|[-–—?.]|\*+|{SPREADSHEET_ERROR}",
     re.IGNORECASE,
 )
+BOOLEANS = {"true": "1e0", "false": "0e0"}
+"""Spelt so that they are never taken for an index, and show no decimal mark."""
 _NUMBER_LIKE = re.compile(r"[^\w\s]{0,3} ?[0-9]")
 _DATE_OR_TIME = re.compile(
     r"[0-9]{4}[-/][0-9]{1,2}([-/][0-9]{1,2})?([ T].*)?"
@@ -70,6 +73,33 @@ def trimmed(cells: list[str]) -> list[str]:
     return cells[:count]
 
 
+@dataclass(frozen=True)
+class Text:
+    lines: Sequence[str]
+    delimiter: str
+    has_booleans: bool = False
+    hidden: frozenset[int] = frozenset()
+    """Empty columns, which are left out so that a table is found alike wherever it stands in a sheet."""
+
+    def split(self, line: str) -> list[str]:
+        cells = split(line, self.delimiter)
+        if self.hidden:
+            cells = [cell for column, cell in enumerate(cells) if column not in self.hidden]
+        if self.has_booleans:
+            cells = [BOOLEANS.get(cell.lower(), cell) for cell in cells]
+        return cells
+
+    def cells(self, line: int) -> list[str]:
+        return trimmed(self.split(self.lines[line]))
+
+    def column_number(self, column: int) -> int:
+        """As the user counts: from 1, and with the hidden columns."""
+        for hidden in sorted(self.hidden):
+            if hidden <= column:
+                column += 1
+        return column + 1
+
+
 def named_delimiter(name: str) -> str:
     delimiter = _NAMES.get(name.lower(), name)
     if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n.+-':
@@ -95,7 +125,9 @@ def detect_delimiter(sample: Sequence[str], request: Request) -> str:
 
 def _fit(cells: list[str]) -> tuple[float, int]:
     """The share of the cells that are numbers, a label in front aside, and how many they are."""
-    kinds = [Kind.NUMBER if is_complex(cell) else kind(cell) for cell in cells if cell]
+    kinds = [
+        Kind.NUMBER if is_complex(cell) or cell.lower() in BOOLEANS else kind(cell) for cell in cells if cell
+    ]
     numbers = kinds.count(Kind.NUMBER)
     if not numbers:
         return 0.0, 0

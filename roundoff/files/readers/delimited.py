@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import IO, Any
 
@@ -13,16 +14,18 @@ from roundoff.files.readers.cells import (
     SPACES,
     SPREADSHEET_ERROR,
     Kind,
+    Text,
     detect_delimiter,
     kind,
     named_delimiter,
-    split,
 )
-from roundoff.files.readers.layout import Layout, Text, find_layout, spread
+from roundoff.files.readers.layout import Layout, find_layout
 from roundoff.files.readers.request import Request, numbered, parse_ranges, quote
+from roundoff.files.readers.rows import has_booleans, row_pattern, spread
 
 # A row that begins with #N/A or #DIV/0! is damaged, not commented out.
 _COMMENT = re.compile(rf'\s*"?(?!(?:{SPREADSHEET_ERROR})"?(?:\s*[,;\t|]|\s+[-+.0-9]|$)(?<!##))(?:[#%!]|//)')
+_LABEL_OR_COMMENT = re.compile(r'\s*(?:%|"|# of )')
 _END_COMMENT = re.compile(r"(?<=[0-9.;])\s+(?:[#!]|//|%(?=\s+[A-Za-z]))\s.*")
 _BARE_DELIMITERS = re.compile(r'[\s,;|"]*')
 # Typeset minus signs, the full-width forms of ASCII, the end mark of DOS and the marks of joined files.
@@ -34,9 +37,24 @@ _DECIMAL_EVIDENCE_LINES = 1000
 
 
 def read_delimited(stream: IO[str], request: Request) -> NDArray[Any]:
-    lines = _lines(stream)
-    candidates = _candidate_rows(lines, request)
+    return read_table(stream.read(), request)[0]
+
+
+def read_table(content: str, request: Request, is_sheet: bool = False) -> tuple[NDArray[Any], Layout]:
+    """The matrix, and where it stands."""
+    lines = _lines(content)
+    candidates, comments, remarks, bare = _sort_lines(lines, request, is_sheet)
     text = Text(lines, _delimiter(lines, candidates, request))
+    if labelled := _labelled_rows(text, candidates, comments):
+        candidates = sorted(candidates + labelled)
+        request.notes.append(f"took {numbered('line', labelled)} for data with a label, not for a comment")
+    if skipped := {*comments, *remarks}.difference(labelled):
+        request.notes.append(f"skipped the comments in {numbered('line', sorted(skipped))}")
+    if bare:
+        request.notes.append(f"skipped {numbered('line', bare)}, where all cells are empty")
+    if has_booleans(text, candidates):
+        text = replace(text, has_booleans=True)
+        request.notes.append("took TRUE for 1 and FALSE for 0")
     layout = find_layout(text, candidates, request)
     limits.check_dense((len(layout.rows), len(layout.columns)), request.exact)
     decimal = request.decimal or _decimal_mark(text, layout, request)
@@ -48,11 +66,10 @@ def read_delimited(stream: IO[str], request: Request) -> NDArray[Any]:
             rows = np.array([_row(text, line, layout, decimal, request) for line in batch], matrix.dtype)
         matrix[start : start + len(batch)] = rows
     numbers.note_long_numbers([lines[line] for line in layout.rows[:100]], request)
-    return matrix
+    return matrix, layout
 
 
-def _lines(stream: IO[str]) -> list[str]:
-    content = stream.read()
+def _lines(content: str) -> list[str]:
     if not content.isascii() or "\x1a" in content:
         content = content.translate(_PLAIN_CHARACTERS)
     if display := _MATLAB_DISPLAY.search(content, 0, 100_000):
@@ -63,8 +80,11 @@ def _lines(stream: IO[str]) -> list[str]:
     return content.removesuffix("\n").split("\n")
 
 
-def _candidate_rows(lines: list[str], request: Request) -> list[int]:
-    """The lines that may hold rows. Comments after a row are cut off in place."""
+def _sort_lines(
+    lines: list[str], request: Request, is_sheet: bool
+) -> tuple[list[int], list[int], list[int], list[int]]:
+    """The lines that may hold rows, that are comments, that end in one (which is cut off in place), and
+    that have only empty cells."""
     chosen: Sequence[int] = range(len(lines))
     if request.lines is not None:
         chosen = sorted({line for part in parse_ranges("line", request.lines, len(lines)) for line in part})
@@ -72,7 +92,8 @@ def _candidate_rows(lines: list[str], request: Request) -> list[int]:
     for number in chosen:
         line = lines[number]
         if "#" in line or "%" in line or "!" in line or "//" in line:
-            if _COMMENT.match(line):
+            # In a sheet, such a mark begins a label unless the cell is alone in its row.
+            if _COMMENT.match(line) and not (is_sheet and "\t" in line.strip()):
                 comments.append(number)
                 continue
             if remark := _END_COMMENT.search(line):
@@ -84,11 +105,23 @@ def _candidate_rows(lines: list[str], request: Request) -> list[int]:
             bare.append(number)
     if not candidates:
         raise ValueError("found no numbers, only blank lines and comments")
-    if comments or remarks:
-        request.notes.append(f"skipped the comments in {numbered('line', sorted(comments + remarks))}")
-    if bare:
-        request.notes.append(f"skipped {numbered('line', bare)}, where all cells are empty")
-    return candidates
+    return candidates, comments, remarks, bare
+
+
+def _labelled_rows(text: Text, candidates: Sequence[int], comments: Sequence[int]) -> list[int]:
+    """The seeming comments that fit a table of labelled rows, with a label such as "% yield"."""
+    doubtful = [line for line in comments if _LABEL_OR_COMMENT.match(text.lines[line])]
+    doubtful = [line for line in doubtful if Kind.NUMBER in map(kind, text.cells(line))]
+    if not doubtful or text.delimiter == SPACES:
+        return []
+    pattern = row_pattern(text, candidates)
+    if pattern[0]:
+        return []
+    return [
+        line
+        for line in doubtful
+        if len(text.cells(line)) <= len(pattern) <= len(text.split(text.lines[line]))
+    ]
 
 
 def _delimiter(lines: list[str], candidates: list[int], request: Request) -> str:
@@ -131,7 +164,7 @@ def _plain_rows(text: Text, batch: Sequence[int], layout: Layout, decimal: str |
 
 
 def _row(text: Text, line: int, layout: Layout, decimal: str | None, request: Request) -> list[Any]:
-    cells = split(text.lines[line], text.delimiter)
+    cells = text.split(text.lines[line])
     if len(cells) < layout.width or any(cells[layout.width :]):
         raise _ragged(text, line, layout, request)
     row = []
@@ -157,10 +190,8 @@ def _bad_cell(cell: str, text: Text, line: int, layout: Layout, decimal: str | N
         return f"{complaint}; if the tabs only align, use {request.spell('delimiter', 'space')}"
     if numbers.is_complex(cell):
         return complaint
-    if (
-        all(kind("".join(text.cells(row)[:1])) is Kind.FAULTY for row in layout.rows[:20])
-        and layout.width > 1
-    ):
+    firsts = ["".join(text.cells(row)[:1]) for row in layout.rows[:20]]
+    if all(first and kind(first) is Kind.FAULTY for first in firsts) and layout.width > 1:
         return f"{complaint}; if column 1 holds labels, use {request.spell('columns', '2-')}"
     return complaint + _edge_hint(line, layout, request)
 
@@ -176,7 +207,7 @@ def _edge_hint(line: int, layout: Layout, request: Request) -> str:
 def _ragged(text: Text, line: int, layout: Layout, request: Request) -> ValueError:
     count = len(text.cells(line))
     sound = next((row for row in layout.rows if len(text.cells(row)) == layout.width), layout.rows[0])
-    if len(split(text.lines[sound], text.delimiter)) >= count > layout.width:
+    if len(text.split(text.lines[sound])) >= count > layout.width:
         return ValueError(f"line {sound + 1}, column {layout.width + 1}: {numbers.complaint('')}")
     fix = _edge_hint(line, layout, request) or (
         f"; mend it, or name the rows of the matrix with {request.spell('lines', 'FIRST-LAST')}"

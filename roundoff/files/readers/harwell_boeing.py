@@ -23,6 +23,7 @@ _FORMAT = re.compile(
     r"\((?:(-?\d{1,2})P,?)?(\d{0,3})\(?(?:I|F|D|G|E[SN]?)([1-9]\d{0,2})(?:\.(\d{1,3}))?(?:E\d)?\)?\)"
 )
 _FIELD = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[EDQ]([-+]?\d{1,6})|([-+]\d{1,6}))?", re.I | re.A)
+_SIGN_AFTER_EXPONENT = re.compile(r"([EDQ][-+]\d+)(?=[-+])", re.I | re.A)
 
 Lines = Iterator[tuple[int, str]]
 
@@ -77,19 +78,28 @@ def _fields(lines: Lines, count: int, layout: str) -> Iterator[tuple[int, str]]:
     _, per_line, width, _ = _layout(layout)
     for done in range(0, count, per_line):
         (number, line), wanted = _next(lines), min(per_line, count - done)
-        # Some programs, SciPy too, do not keep to the widths that they declare. Blanks then tell.
+        # Some programs, SciPy too, do not keep to the widths that they declare. Blanks and signs then tell.
         cells = line.split()
+        if len(cells) < wanted:
+            cells = _SIGN_AFTER_EXPONENT.sub(r"\1 ", line).split()
         if len(cells) != wanted or not (line.endswith("\n") and all(map(_FIELD.fullmatch, cells))):
+            cells = [line[i * width : (i + 1) * width] for i in range(wanted)]
             if len(line.rstrip()) < wanted * width:
-                if not line.endswith("\n"):
+                if not line.endswith("\n") and len(line) < wanted * width:
                     raise ValueError(
                         f"line {number}: the file seems cut short here; if it is whole, end the line"
                     )
-                raise ValueError(
-                    f"line {number}: expected {wanted} numbers in the format {layout}, found {quote(line)}"
-                )
-            cells = [line[i * width : (i + 1) * width] for i in range(wanted)]
-        yield from ((number, cell.replace(" ", "")) for cell in cells)
+                if not all(map(_is_one_number, cells)):  # the last may well end in blanks
+                    raise ValueError(
+                        f"line {number}: expected {wanted} numbers in the format {layout}, "
+                        f"found {quote(line)}"
+                    )
+        yield from ((number, "".join(cell.split())) for cell in cells)
+
+
+def _is_one_number(field: str) -> bool:
+    """Old compilers wrote a blank for the plus of an exponent."""
+    return bool(_FIELD.fullmatch(re.sub("(?<=[EDQedq]) ", "+", field.strip())))
 
 
 def _integers(lines: Lines, count: int, layout: str) -> NDArray[Any]:

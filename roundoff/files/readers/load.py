@@ -20,7 +20,7 @@ from roundoff.files.readers.delimited import read_delimited
 from roundoff.files.readers.matlab_hdf5 import read_mat_version_7_3
 from roundoff.files.readers.numpy_files import read_npy, read_npz
 from roundoff.files.readers.request import Request, parse_ranges, quote
-from roundoff.files.readers.source import marked_encoding, open_content, open_text, peek
+from roundoff.files.readers.source import marked_encoding, open_content, open_text, peek, unpacked
 from roundoff.files.readers.spreadsheet import is_spreadsheet, read_spreadsheet
 from roundoff.files.readers.triplets import Stored, Triplets
 
@@ -174,7 +174,8 @@ def _read(stream: IO[bytes], name: str, request: Request, is_member: bool = Fals
             raise ValueError("this is an archive inside an archive; unpack the outer one")
         with matrix_in(stream, request) as (member, content):
             try:
-                return _read(content, member, replace(request, var=None), is_member=True)
+                with unpacked(content) as plain:
+                    return _read(plain, member, replace(request, var=None), is_member=True)
             except ValueError as error:
                 raise ValueError(f"in {quote(member)}: {error}") from None
     if head.startswith(b"PK\3\4") and is_spreadsheet(stream):

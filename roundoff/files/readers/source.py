@@ -33,11 +33,18 @@ _BYTE_ORDER_MARKS = {
 @contextmanager
 def open_content(path: Path) -> Iterator[IO[bytes]]:
     """The file's bytes, unpacked if need be, as a stream that can be rewound."""
+    with path.open("rb") as file:
+        stream: IO[bytes] = file
+        if not file.seekable():
+            stream = io.BytesIO()
+            stream.writelines(_chunks(file))
+        with unpacked(stream) as content:
+            yield content
+
+
+@contextmanager
+def unpacked(stream: IO[bytes]) -> Iterator[IO[bytes]]:
     with ExitStack() as stack:
-        stream: IO[bytes] = stack.enter_context(path.open("rb"))
-        if not stream.seekable():
-            pipe, stream = stream, io.BytesIO()
-            stream.writelines(_chunks(pipe))
         head = peek(stream, 6)
         for magic, unpack in _UNPACKERS.items():
             if head.startswith(magic):

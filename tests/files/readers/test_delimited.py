@@ -77,6 +77,16 @@ DRESSED = [
     ('"V1" "V2" "V3"\n' + each_line('"{1}" {0}', SPACED), "column 1 (an index)"),
     (each_line(",{}"), "column 1 (empty)"),
     (each_line("{},"), "column 4 (empty)"),
+    (CSV.replace(",", ",,"), "column 2 (empty), column 4 (empty)"),
+    ("a,,b,,c\n" + CSV.replace(",", ",,"), "column 2 (empty), column 4 (empty)"),
+    ("Title\nRun,7\n\n" + each_line(",,,,r{1},{0}"), "column 4 (empty), column 5 (text"),
+    ("a,p,b,q,c\n" + CSV.replace(",", ",,"), "column 2 (empty, 'p'), column 4 (empty, 'q')"),
+    ("a,b,c,notes\n" + each_line("{},"), "column 4 (empty, 'notes')"),
+    ("True,Predicted,c\n" + CSV, "line 1 above"),
+    (each_line("r{1},{0}").replace("r1", "% y"), "took line 2 for data with a label"),
+    (each_line("r{1},{0}").replace("r2", '"#2"'), "took line 3 for data with a label"),
+    (each_line("r{1},{0}").replace("r0", "# of runs"), "took line 1 for data with a label"),
+    (each_line("r{1},{0}") + "#r3,1,2,3\n% size, 3\n", "comments in lines 4-5"),
     (each_line("{0},1{1} Jan 2024"), "column 4 (text"),
     (",,b,c\n" + each_line("{1},{0}"), "skipped column 1 (an index)"),
     ("|a|b|c|\n|---|---|---|\n" + each_line("|{}|").replace(",", "|"), "lines 1-2 above"),
@@ -145,7 +155,7 @@ def test_small_integer_matrices_lose_no_row_or_column(load, content):
         ("Table 1\n5 6\n7 8\n", [("lines", "2-3", [[5, 6], [7, 8]])]),
         ("a,5\nb,6\nTotal,11\n", [("lines", "1-2", [[5], [6]]), ("lines", "1-3", [[5], [6], [11]])]),
         ("a,b\n5,6,7\n", [("lines", "2-", [[5, 6, 7]])]),
-        ("1\t\t2\n3\t\t4\n", [("delimiter", "space", [[1, 2], [3, 4]])]),
+        ("1\t\t2\n3\t4\t\t\n5\t\t6\n", [("delimiter", "space", [[1, 2], [3, 4], [5, 6]])]),
         ("1a,5,6\n2b,7,8\n", [("columns", "2-", [[5, 6], [7, 8]])]),
     ],
 )
@@ -166,8 +176,14 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(load, refusal, conte
         ("1,2,3\n4,5,\n", "line 2, column 3: the cell is empty"),
         (",2.5,3\n4,5,6\n7,8,9\n", "line 1, column 1: the cell is empty"),
         ("1,2,\n3,4,\n5,6,7\n", "line 1, column 3: the cell is empty"),
-        ("a,b,c\n1,2,\n3,4,\n", "line 2, column 3: the cell is empty"),
+        ("a,b,c\n1,2,\n", "line 2, column 3: the cell is empty"),
         ("1\t\t3\n4\t5\t6\n", "line 1, column 2: the cell is empty"),
+        ("1,,3\n", "line 1, column 2: the cell is empty"),
+        ("1,,3\n4,,6\n,8,\n", "line 1, column 2: the cell is empty"),
+        ("1,,3\n4,,6\n7,8,9\n", "line 1, column 2: the cell is empty"),
+        ("1,,3,4\n5,,,8\n9,,1,2\n", "line 2, column 3: the cell is empty"),
+        ("a,1,2\nb,3,4\n% c,,6\n", "line 3, column 2: the cell is empty"),
+        ("True,False\n1,2\n3,4\n", "'True' is not a number"),
         ("#N/A,2,3\n4,5,6\n", "line 1, column 1: '#N/A' is not a number"),
         ("1,2,3\n#DIV/0!,5,6\n7,8,9\n", "line 2, column 1"),
         ("nan,nan\n1,2\n", "line 1, column 1: 'nan' is not a finite"),
@@ -205,6 +221,21 @@ def test_columns_are_taken_by_number_or_name_in_the_order_given(load, refusal):
     assert load("1,,3\n4,,6\n", columns="1,3")[0] == [[1, 3], [4, 6]]
     assert "columns run from 1 to 3" in refusal(CSV, columns="2-4")
     assert "did you mean 'height'" in refusal("height,b,c\n" + CSV, columns="hieght")
+
+
+def test_an_empty_column_counts_in_the_choice_of_columns_and_is_left_out_of_a_range(load, refusal):
+    table = "a,b,,c\n1,2,,3\n4,5,,6\n"
+    assert load(table, columns="2-")[0] == load(table, columns="b,c")[0] == [[2, 3], [5, 6]]
+    assert load(table, columns="4")[0] == [[3], [6]]
+    assert "line 2, column 3: the cell is empty" in refusal(table, columns="1,3")
+
+
+@pytest.mark.parametrize("options", [{}, {"index": False}, {"index": False, "header": False}, {"sep": "\t"}])
+@pytest.mark.parametrize("numbers", [{}, {"x": [1.5, 2, 3]}])
+def test_booleans_are_ones_and_zeros(load, numbers, options):
+    frame = pd.DataFrame({"p": [False, True, True], "q": [True, False, True], **numbers})
+    matrix, note = load(frame.to_csv(**options))
+    assert matrix == frame.to_numpy(float).tolist() and "TRUE for 1" in note
 
 
 def test_one_column_of_decimal_commas_is_read_on_request(load):

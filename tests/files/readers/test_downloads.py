@@ -1,8 +1,12 @@
 """What the field downloads: SuiteSparse's bundles, Harwell-Boeing files, MATLAB's v7.3, and spreadsheets."""
 
+import bz2
 import gzip
 import io
+import lzma
+import re
 import tarfile
+import zipfile
 from fractions import Fraction
 
 import h5py
@@ -13,6 +17,9 @@ import pandas
 import pytest
 import scipy.io
 import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from openpyxl.worksheet.formula import ArrayFormula
 
 import roundoff as ro
 from roundoff.files.readers import limits
@@ -49,6 +56,28 @@ def test_what_scipy_writes_is_read(load):
     X.data -= 0.5
     scipy.io.hb_write(file, X)
     assert load(file.getvalue()) == (X.toarray().tolist(), "")
+
+
+@pytest.mark.parametrize(("dtype", "scale"), [(np.float32, 1), (np.float32, 1e-30), (np.float64, 1e-200)])
+def test_what_scipy_writes_is_read_where_its_negative_entries_touch(load, dtype, scale):
+    X = (np.random.default_rng(0).standard_normal((7, 7)) * scale).astype(dtype)
+    scipy.io.hb_write(file := io.StringIO(), scipy.sparse.csc_matrix(X))
+    # SciPy writes eight digits of a float32, so half a unit in the eighth may be lost.
+    np.testing.assert_allclose(load(file.getvalue())[0], X, rtol=5e-8 if dtype == np.float32 else 0)
+
+
+@pytest.mark.parametrize("last_line", ["1.000D-0140.0     \n", "1.000D-0140.0\n", "1.000D-0140.0     "])
+def test_the_last_field_of_a_line_may_end_in_blanks(load, last_line):
+    body = " 1 3 5\n1323\n 1.50D 00-2.00D+03\n" + last_line
+    assert load(boeing(body=body)) == (A, "")
+
+
+def test_a_real_file_with_padded_fields_is_read(shared):
+    with pytest.warns(ro.MatrixFileWarning, match="right-hand side"):
+        X = ro.load_sparse_matrix(shared / "matrices" / "well1850.rra")
+    assert X.shape == (1850, 712)
+    # Its columns are scaled to unit length, in ten digits.
+    np.testing.assert_allclose(X.multiply(X).sum(axis=0), 1, rtol=1e-8)
 
 
 def test_a_real_harwell_boeing_file_equals_its_matrix_market_version(shared):
@@ -150,6 +179,39 @@ def test_a_bad_version_7_3_file_is_refused(refusal, mat, tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("suffix", "pack"), [("gz", gzip.compress), ("bz2", bz2.compress), ("xz", lzma.compress)]
+)
+def test_a_file_in_a_bundle_may_be_compressed(load, refusal, suffix, pack):
+    files = {f"m/m.mtx.{suffix}": pack(MTX.encode()), f"m/m_b.txt.{suffix}": pack(b"7"), "m/other.mtx": "?"}
+    assert load(bundle(files))[0] == A
+    for name in ("b", "m_b", "m_b.txt", f"m_b.txt.{suffix}"):
+        assert load(bundle(files), var=name)[0] == [[7]]
+    assert "in 'm.mtx.x': the compressed data is cut short" in refusal(
+        bundle({"m.mtx.x": pack(MTX.encode())[:-9]})
+    )
+    assert "archive inside an archive" in refusal(bundle({"inner": pack(bundle(files, "w"))}))
+
+
+@pytest.mark.parametrize(
+    ("main", "other"),
+    [
+        ("m/m.txt", "m/m_b.mtx"),
+        ("m/m.dat", "m/m_coord.mtx"),
+        ("m/m", "m/m_b.mtx"),
+        ("m/m.mtx", "m/m.txt"),
+        ("m/data.mtx", "m/m.pdf"),
+        ("m/data.csv", "m/README.txt"),
+    ],
+)
+def test_the_main_matrix_of_a_bundle_is_told_from_what_comes_with_it(load, main, other):
+    assert load(bundle({other: "7", main: MTX}))[0] == A
+
+
+def test_a_right_hand_side_is_not_taken_for_the_matrix_because_of_its_format(refusal):
+    assert "several files" in refusal(bundle({"m.txt": "1 2", "m_b.mtx": MTX}))
+
+
 def workbook(**sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
@@ -167,10 +229,70 @@ def test_a_sheet_is_read_by_the_rules_of_delimited_text(load):
     assert matrix == A and "line 1" in note and "an index" in note
     assert load(file.getvalue(), columns="y z")[0] == [[0], [0.1], [4]]
     assert load(workbook(one=[[], ["Results"], [], *([None, *row] for row in A)]))[0] == A
+    matrix, note = load(workbook(one=[["x", "y", "notes"], *A]))
+    assert matrix == A and "column 3 (empty, 'notes')" in note
     assert load(workbook(one=[[1.234, 1e-20]])) == ([[1.234, 1e-20]], "")
     matrix, note = load(workbook(about=[["text only"]], data=A))
     assert matrix == A and "read the sheet 'data' and skipped 'about'" in note
     assert load(workbook(one=[[1]], two=A), var="two")[0] == A
+
+
+TABLES = [
+    A,
+    [["x", "y"], *A],
+    [["Results"], *A],
+    [[None, 0, 1], *([i, *row] for i, row in enumerate(A))],
+    [["id", "x", "y"], *([i, *row] for i, row in enumerate(A))],
+    [[label, *row] for label, row in zip(["% y", "#2", "! z"], A, strict=True)],
+    [[None, "% x", "y"], *([label, *row] for label, row in zip(["a", "% y", "c"], A, strict=True))],
+]
+
+
+@pytest.mark.filterwarnings("ignore::roundoff.MatrixFileWarning")
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.sampled_from(TABLES), st.integers(0, 3), st.integers(0, 6), st.integers(0, 2), st.booleans())
+def test_a_table_is_read_wherever_it_stands_in_a_sheet(tmp_path_factory, table, top, left, gap, has_title):
+    rows = [[None] * left + row[:-1] + [None] * gap * (len(row) > 1) + row[-1:] for row in table]
+    path = tmp_path_factory.getbasetemp() / "moved.xlsx"
+    path.write_bytes(workbook(one=[["A title"], []] * has_title + [[]] * top + rows))
+    assert ro.load_matrix(path).tolist() == A
+
+
+def test_a_sheet_has_booleans_and_comments(load):
+    matrix, note = load(workbook(about=[["text"]], one=[[False, True], ["# next"], [True, True]]))
+    assert matrix == [[0, 1], [1, 1]] and "TRUE for 1" in note and "comments in line 2" in note
+    assert load(workbook(one=[[True, 2.5], [3, False]]))[0] == [[1, 2.5], [3, 0]]
+
+
+def with_stored_values(rows, value, settings='fullCalcOnLoad="1"'):
+    """A workbook whose formulas all have this value, with these settings for calculating."""
+    with (
+        zipfile.ZipFile(io.BytesIO(workbook(one=rows))) as old,
+        zipfile.ZipFile(file := io.BytesIO(), "w") as new,
+    ):
+        for name in old.namelist():
+            part = re.sub(r"</f>(<v ?/>|<v></v>)", f"</f><v>{value}</v>", old.read(name).decode())
+            new.writestr(name, part.replace('fullCalcOnLoad="1"', settings))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("settings", ['fullCalcOnLoad="1"', 'calcMode="manual" calcOnSave="0"'])
+def test_the_zeros_that_xlsxwriter_stores_for_formulas_are_refused(load, refusal, settings):
+    content = with_stored_values([[1, 2, "=A1+B1"], [3, 4, "=A2+B2"]], 0, settings)
+    assert "line 1, column 3: the formula has no value yet, as it was never calculated" in refusal(content)
+    assert "line 2, column 3: the formula has no value" in refusal(content, lines="2")
+    assert load(content, columns="1-2")[0] == [[1, 2], [3, 4]]
+    spilling = with_stored_values([[1, ArrayFormula("B1:B2", "=2*A1:A2")], [3, 0]], 0, settings)
+    assert "line 2, column 2: the formula has no value" in refusal(spilling, lines="2")
+
+
+def test_the_stored_values_of_formulas_are_read_and_any_doubt_is_told(load):
+    rows = [[1, "=A1+4"], [3, "=A2+2"]]
+    assert load(with_stored_values(rows, 5, "")) == ([[1, 5], [3, 5]], "")
+    matrix, note = load(with_stored_values(rows, 5))
+    assert matrix == [[1, 5], [3, 5]] and "asks to recalculate" in note
+    matrix, note = load(with_stored_values(rows, 0, ""))
+    assert matrix == [[1, 0], [3, 0]] and "every formula has the stored value 0" in note
 
 
 def test_a_bad_sheet_is_refused(refusal, monkeypatch):
