@@ -1,42 +1,65 @@
-"""Loading `file.py:name`, an object that the user wrote."""
+"""Loading `file.py:name` or `package.module:name`, an object that the user wrote."""
 
 import ast
-import importlib.util
 import re
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from roundoff.arithmetic.names import unknown_name
+from roundoff.cli.importing import can_import, import_by_name, import_file, is_users, privately_named
 
-_MODULE_PREFIX = "_roundoff_user_"
+_NAME = r"(?::(?P<name>[\w.]*)(?P<arguments>\(.*\))?)"
+_IN_A_FILE = re.compile(rf"(?P<source>.*?\.py){_NAME}?", re.DOTALL)
+_IN_A_MODULE = re.compile(rf"(?P<source>[^\W\d]\w*(?:\.[^\W\d]\w*)*){_NAME}", re.DOTALL)
 
 
-_REFERENCE = re.compile(r"(?P<file>.*\.py)(?::(?P<name>[\w.]*)(?P<arguments>\(.*\))?)?", re.DOTALL)
+def _reference(text: str) -> re.Match[str] | None:
+    if parts := _IN_A_FILE.fullmatch(text):
+        return parts
+    parts = _IN_A_MODULE.fullmatch(text)
+    if parts is None or "." in parts["source"]:
+        return parts
+    if can_import(parts["source"]) and not _is_built_in_method(text):
+        return parts
+    return None
+
+
+def _is_built_in_method(text: str) -> bool:
+    """BCGS:MGS keeps its meaning beside a file BCGS.py."""
+    from roundoff.algorithms.factorization import configure
+
+    with suppress(ValueError):
+        configure(text)
+        return True
+    return False
 
 
 def names_a_file(text: str) -> bool:
-    return _REFERENCE.fullmatch(text) is not None
+    """Whether the text names code to run, by its file or its module. Nothing is run to tell."""
+    return _reference(text) is not None
 
 
 def resolve(text: Any) -> Any:
-    """The object behind `file.py:name` or `file.py:name(3, tol=1e-8)`, also in a list; anything else is
-    returned as it is."""
+    """The object behind `file.py:name`, `package.module:name` or `file.py:name(3, tol=1e-8)`, also in a
+    list; anything else is returned as it is."""
     if isinstance(text, list):
         return list(map(resolve, text))
-    if not isinstance(text, str) or not (parts := _REFERENCE.fullmatch(text)):
+    if not isinstance(text, str) or not (parts := _reference(text)):
         return text
-    file = parts["file"]
+    source = parts["source"]
     if not parts["name"]:
-        raise ValueError(f"say which object in {file} to use, as in {file}:name")
-    found: Any = _load(Path(file))
+        raise ValueError(f"say which object in {source} to use, as in {source}:name")
+    found: Any = _load(source)
     for name in parts["name"].split("."):
         if not hasattr(found, name):
-            raise unknown_name(f"name in {file}", name, [member for member in dir(found) if member[0] != "_"])
+            raise unknown_name(
+                f"name in {source}", name, [member for member in dir(found) if member[0] != "_"]
+            )
         found = getattr(found, name)
     return _with_literals(found, parts["arguments"]) if parts["arguments"] else found
 
@@ -56,25 +79,20 @@ def _with_literals(function: Any, text: str) -> Any:
 
 
 def loaded_modules() -> list[ModuleType]:
-    return [module for name, module in list(sys.modules.items()) if name.startswith(_MODULE_PREFIX)]
+    """Those of the user's that must travel to a worker whole."""
+    return privately_named()
 
 
-def _load(path: Path) -> ModuleType:
-    if not path.is_file():
-        raise ValueError(f"there is no file {path}")
-    name = f"{_MODULE_PREFIX}{path.resolve()}"
-    if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, path)
-        assert spec is not None and spec.loader is not None
-        module = sys.modules[name] = importlib.util.module_from_spec(spec)
-        sys.path.append(str(path.resolve().parent))  # so that it can import its neighbours
-        try:
-            with running_user_code():
-                spec.loader.exec_module(module)
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
+def _load(source: str) -> ModuleType:
+    try:
+        with running_user_code():
+            if source.endswith(".py"):
+                return import_file(Path(source).expanduser())
+            return import_by_name(source)
+    except SystemExit:
+        raise ValueError(
+            f"{source} exits as it is imported; put its script under if __name__ == '__main__'"
+        ) from None
 
 
 @contextmanager
@@ -92,8 +110,10 @@ def running_user_code() -> Iterator[None]:
         cause: BaseException | None = error
         while cause is not None:
             for frame, line in reversed(list(traceback.walk_tb(cause.__traceback__))):
-                if frame.f_globals.get("__name__", "").startswith(_MODULE_PREFIX):
-                    place = f"{Path(frame.f_code.co_filename).name}, line {line}"
+                if is_users(frame.f_globals.get("__name__", "")):
+                    file = Path(frame.f_code.co_filename)
+                    name = f"{file.parent.name}/{file.name}" if file.stem == "__init__" else file.name
+                    place = f"{name}, line {line}"
                     raise ValueError(f"{place}: {type(error).__name__}: {error}") from error
             cause = cause.__cause__
         raise
