@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Iterable
 from functools import cache
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from roundoff.arithmetic.formats import Format
 _METHODS = PACKAGE + "algorithms" + os.sep
 _PLUMBING = tuple(_METHODS + name for name in ("mixed.py", "factorization.py", "user.py"))
 _LINEAR = ("matmul", "matmul_add", "column_sums")
+
+Paths: TypeAlias = str | tuple[str, ...]
+"""The beginnings of the paths of some source files. An empty string stands for none."""
 
 
 class Step(NamedTuple):
@@ -42,12 +45,12 @@ def is_built_in(file: str) -> bool:
 
 
 class ByLine(Relay):
-    """`inner` holds the numbers. The lines are the user's, and with `built_in` those of our own methods
-    too."""
+    """`inner` holds the numbers. The lines that count are the user's, those in the `installed` folders or
+    files, and with `built_in` those of our own methods."""
 
-    def __init__(self, inner: Context, home: str = "", built_in: bool = False) -> None:
+    def __init__(self, inner: Context, installed: Paths = "", built_in: bool = False) -> None:
         super().__init__(inner)
-        self._home, self._built_in = home, built_in
+        self._installed, self._built_in = _as_tuple(installed), built_in
         self._outside = {id(frame) for frame, _ in traceback.walk_stack(sys._getframe())}
         self._caller = sys._getframe()  # keeps those frames alive, and so their ids their own
 
@@ -59,7 +62,7 @@ class ByLine(Relay):
             code = frame.f_code
             if code is as_one_step.__code__:
                 found = None
-            elif found is None and _counts(code.co_filename, self._home, self._built_in):
+            elif found is None and _counts(code.co_filename, self._installed, self._built_in):
                 found = Step(
                     code.co_filename, frame.f_lineno, fused_part.get() * is_built_in(code.co_filename)
                 )
@@ -83,26 +86,37 @@ def _entries(storage: Storage) -> Storage:
     return storage if storage.dtype == object else storage.astype(np.float64, copy=False)
 
 
+def _as_tuple(paths: Paths) -> tuple[str, ...]:
+    return tuple(filter(None, [paths] if isinstance(paths, str) else paths))
+
+
 @cache
-def _counts(file: str, home: str, built_in: bool) -> bool:
-    return (
-        owner_of(file) is Owner.USER
-        or bool(home and file.startswith(home))
-        or (built_in and is_built_in(file))
-    )
+def _counts(file: str, installed: tuple[str, ...], built_in: bool) -> bool:
+    return owner_of(file) is Owner.USER or file.startswith(installed) or (built_in and is_built_in(file))
 
 
 class Mixed(ByLine):
     """The `high_lines` run in `high`, and keep their bits until another line reads them. The others, and all
-    that is no line's doing, run in `low`."""
+    that is no line's doing, run in `low`.
+
+    A high line is a `Step`, or the number of a line in `file`; without a `file`, in any file.
+    """
 
     def __init__(
-        self, low: Context, high: Context, high_lines: Iterable[Any], home: str = "", built_in: bool = False
+        self,
+        low: Context,
+        high: Context,
+        high_lines: Iterable[object],
+        installed: Paths = "",
+        built_in: bool = False,
+        file: str | None = None,
     ) -> None:
         if high.precision < low.precision or high.largest < low.largest:
             raise ValueError(f"high must hold every number of {low.name}, and {high.name} does not")
-        super().__init__(high, home, built_in)
-        self.low, self._high_lines = low, set(high_lines)
+        self.low, self._high_lines, self._file = low, set(high_lines), file
+        named = [line.file for line in self._high_lines if isinstance(line, Step)]
+        libraries = [path for path in (*named, file) if path and owner_of(path) is Owner.LIBRARY]
+        super().__init__(high, (*_as_tuple(installed), *libraries), built_in)
         self.reached: set[Any] = set()
 
     @property
@@ -114,56 +128,49 @@ class Mixed(ByLine):
         return self.low.format
 
     def apply(self, operation: str, *operands: Any) -> Storage:
-        step = self.running_step()
-        if step and (chosen := self._high_lines & {step, step[:2], step.lineno}):
+        if chosen := self._high_lines & self._names_of(self.running_step()):
             self.reached |= chosen
             return super().apply(operation, *operands)
         return self.in_context(self.low, operation, *operands)
 
+    def _names_of(self, step: Step | None) -> set[object]:
+        if step is None:
+            return set()
+        if self._file in (None, step.file):
+            return {step, step[:2], step.lineno}
+        return {step, step[:2]}
+
     def release(self, result: Any) -> Any:
-        return mapped(lambda x: self.low.array(x) if isinstance(x, Array) and x.ctx is self else x, result)
+        return mapped(lambda x: self.low.array(x) if isinstance(x, Array) and x.ctx == self else x, result)
 
 
 class OneLine(ByLine):
     """Only the `chosen` step rounds into `low`; all the others are as good as exact. Notes every step that
-    would round.
-
-    With exact surroundings, data can be too clean to be rounded, as when a Gram matrix is exactly I. With an
-    `rng`, each result is therefore also moved by a random relative u, as the standard model allows.
-    """
+    would round."""
 
     def __init__(
-        self,
-        low: Context,
-        exact: Context,
-        chosen: Step | None,
-        rng: np.random.Generator | None,
-        home: str,
-        built_in: bool,
+        self, low: Context, exact: Context, chosen: Step | None, installed: Paths, built_in: bool
     ) -> None:
-        super().__init__(exact, home, built_in)
-        self._low, self._chosen, self._rng = low, chosen, rng
+        super().__init__(exact, installed, built_in)
+        self._low, self._chosen = low, chosen
         self.steps: dict[Step, None] = {}
 
     def apply(self, operation: str, *operands: Any) -> Storage:
         step = self.running_step()
-        if step == self._chosen and step and operation in _LINEAR:
-            return self._moved(self.in_context(self._low, operation, *operands))
+        is_chosen = step is not None and step == self._chosen
+        if is_chosen and operation in _LINEAR:
+            return self.in_context(self._low, operation, *operands)
         result = super().apply(operation, *operands)
-        is_arithmetic = operation not in ("convert", "ldexp")
-        if step is None or not (step == self._chosen or (self._chosen is None and step not in self.steps)):
-            return result
-        rounded = self.held(self._low.convert(_entries(result)))
-        if step != self._chosen:
-            if is_arithmetic or (rounded != result).any():
-                self.steps[step] = None
-            return result
-        return self._moved(rounded) if is_arithmetic else rounded
+        if is_chosen:
+            return self._rounded(result)
+        is_new = self._chosen is None and step not in self.steps
+        if (
+            step
+            and is_new
+            and (operation not in ("convert", "ldexp") or (self._rounded(result) != result).any())
+        ):
+            self.steps[step] = None
+        return result
 
-    def _moved(self, result: Storage) -> Storage:
-        if self._rng is None:
-            return result
-        noise = self.inner.ldexp(
-            self.inner.convert(self._rng.uniform(-1, 1, result.shape)), -self._low.precision
-        )
-        return self.inner.add(result, self.inner.multiply(result, noise))
+    def _rounded(self, entries: Storage) -> Storage:
+        return self.held(self._low.convert(_entries(entries)))

@@ -80,6 +80,18 @@ class Relay(Context):
         return self.inner.smallest_normal
 
     @property
+    def smallest_factor(self) -> float:
+        return self.inner.smallest_factor
+
+    @property
+    def accurate_bits(self) -> int:
+        return self.inner.accurate_bits
+
+    @property
+    def random_bits(self) -> int:
+        return self.inner.random_bits
+
+    @property
     def rounds_to_nearest(self) -> bool:
         return self.inner.rounds_to_nearest
 
@@ -109,5 +121,5 @@ class Relay(Context):
     def release(self, result: Any) -> Any:
         """`result` with its arrays handed back to the inner context."""
         return mapped(
-            lambda x: Array(x.data, self.inner) if isinstance(x, Array) and x.ctx is self else x, result
+            lambda x: Array(x.data, self.inner) if isinstance(x, Array) and x.ctx == self else x, result
         )

@@ -4,6 +4,7 @@ So views, stores, sorting and joining need no rules: they move the objects, and 
 """
 
 import math
+import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
@@ -13,10 +14,11 @@ from typing import Any, Self
 import numpy as np
 
 from roundoff.adapter.constants import DoubleWarning
-from roundoff.adapter.lines import ByLine, Step
+from roundoff.adapter.lines import ByLine, Paths, Step
+from roundoff.adapter.places import Owner, owner_of
 from roundoff.adapter.relay import perform
 from roundoff.adapter.running import entered, home_of, run_entered
-from roundoff.adapter.values import leaves, mapped
+from roundoff.adapter.values import mapped
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, Storage
@@ -33,6 +35,16 @@ MAX_TERMS = 5_000_000
 _WHOLE_ARRAY = (*SUMS, "exact_sum", "spectral_norm")
 
 
+def require_room(operations: int, numbers: int, terms: int) -> None:
+    for needed, limit, what in (
+        (operations, MAX_OPERATIONS, "operations"),
+        (numbers, MAX_NUMBERS, "numbers"),
+        (terms, MAX_TERMS, "terms of sums and products"),
+    ):
+        if needed > limit:
+            raise NoTape(f"the run is too large for the tape, which holds {limit:,} {what}")
+
+
 class _Stop(BaseException):
     """Ends a recording, through any `except Exception` of the user's."""
 
@@ -46,16 +58,17 @@ class _Graph:
         self.node_by_id: dict[int, int] = {}
         self.terms = 0
         self.takes_inputs = True
+        self.strangers: dict[int, tuple[Any, str]] = {}
+        """By id, the entries that were computed off the tape, each with the reason to refuse its use."""
+        self.exit: str | None = None
+        """Says where the user's code first took numbers out of the context."""
 
     def reserve(self, numbers: int, terms: int) -> None:
         self.terms += terms
-        for needed, limit, what in (
-            (len(self.values) + numbers, MAX_NUMBERS, "numbers"),
-            (len(self.records) + 1, MAX_OPERATIONS, "operations"),
-            (self.terms, MAX_TERMS, "terms of sums and products"),
-        ):
-            if needed > limit:
-                raise _Stop(f"the run is too large for the tape, which holds {limit:,} {what}")
+        try:
+            require_room(len(self.records) + 1, len(self.values) + numbers, self.terms)
+        except NoTape as reason:
+            raise _Stop(str(reason)) from None
 
     def add(
         self, operation: str, operands: tuple[Nodes, ...], result: Storage, step: Step | None, target: Context
@@ -74,16 +87,18 @@ class _Graph:
 class Recorder(ByLine):
     """Computes in `bits` bits. To code that asks for its format or its u, it is the `target`."""
 
-    def __init__(self, target: Context, bits: int, package: str = "", built_in: bool = False) -> None:
-        super().__init__(context(f"mp{bits}"), package, built_in)
+    def __init__(self, target: Context, bits: int, installed: Paths = "", built_in: bool = False) -> None:
+        super().__init__(context(f"mp{bits}"), installed, built_in)
         self.target = target
         self._graph = _Graph()
-        self._constants = {value: self.convert_constant(np.array(float(value))) for value in (0, 1)}
+        self._constants = {value: self._leaf(np.array(float(value))) for value in (0, 1)}
 
     def beside(self, target: Context) -> Self:
         """A recorder on the same tape, for the part of a run that is in a second precision."""
         other = copy(self)
         other.target = target
+        # Where arrays of two contexts meet, the one with more bits wins.
+        other.inner = context(f"mp{self.precision + int(np.sign(target.precision - self.target.precision))}")
         other.scalars = {name: other.scalar_operation(name) for name in self.scalars}
         return other
 
@@ -102,46 +117,69 @@ class Recorder(ByLine):
     def _constant(self, value: int) -> Storage:
         return self._constants[value].copy()
 
-    def array(self, values: object) -> Array:
-        if not self._graph.takes_inputs:
-            self._refuse_other_formats(values)
-        if not (isinstance(values, Array) and isinstance(values.ctx, Recorder)):
-            return super().array(values)
-        if values.ctx.target.precision <= self.target.precision:
-            return Array(values.data.copy("K"), self)
-        return Array(self._recorded("convert", self.inner.convert(values.data), values.data), self)
+    def leaving(self, entries: Storage) -> None:
+        """Called by `to_numpy`. That is harmless for a print or a test, so only a way back is refused."""
+        is_ours = owner_of(sys._getframe(2).f_code.co_filename) is Owner.ROUNDOFF
+        if not is_ours and self._graph.exit is None:
+            self._graph.exit = f"{self._where()} takes numbers out of the context"
 
-    def _refuse_other_formats(self, values: object) -> None:
-        for value in leaves(values):
-            if isinstance(value, Array) and not isinstance(value.ctx, Recorder):
-                where = f"line {step.lineno} reads" if (step := self.running_step()) else "the result has"
-                raise _Stop(
-                    f"{where} numbers that were computed in {value.ctx.name}, and the tape follows only "
-                    f"{self.target.name}; write float for that dtype"
+    def _where(self) -> str:
+        step = self.running_step()
+        return f"line {step.lineno}" if step else "the function"
+
+    def array(self, values: object) -> Array:
+        if isinstance(values, Array) and isinstance(values.ctx, Recorder):
+            if values.ctx.target.precision <= self.target.precision:
+                return Array(values.data.copy("K"), self)
+            return Array(self._recorded("convert", self.inner.convert(values.data), values.data), self)
+        if self._graph.takes_inputs or (reason := self._reason_against(values)) is None:
+            return super().array(values)
+        entries = self.inner.array(values).data
+        self._graph.strangers |= {id(entry): (entry, reason) for entry in entries.flat}
+        return Array(entries, self)
+
+    def _reason_against(self, values: object) -> str | None:
+        """Why these numbers may depend on the inputs in a way that the tape has not seen."""
+        for array in arrays_in(values):
+            if not isinstance(array.ctx, Recorder):
+                return (
+                    f"{self._where()} has numbers that were computed in {array.ctx.name}, and the tape "
+                    f"follows only {self.target.name}; write float for that dtype"
                 )
+        if self._graph.exit and not arrays_in(values):
+            return f"{self._graph.exit}, and the tape cannot follow them back"
+        return None
+
+    def knows(self, array: Array) -> bool:
+        """Whether no entry was computed off the tape."""
+        return self._graph.strangers.keys().isdisjoint(map(id, array.data.flat))
 
     def nodes(self, entries: Storage) -> Nodes:
         """An entry that is not on the tape yet becomes a constant."""
         if entries.dtype != object:
-            entries = self.convert_constant(entries)
+            entries = self._leaf(entries)
         found = self._graph.find(entries)
         if found.size and found.min() < 0:
             new = found < 0
-            found[new] = self._graph.find(self.convert_constant(entries[new]))
+            found[new] = self._graph.find(self._leaf(entries[new]))
         return found
 
-    def convert_constant(self, entries: Storage, operation: str = "constant") -> Storage:
+    def _leaf(self, entries: Storage, operation: str = "constant") -> Storage:
         self._graph.reserve(entries.size, 0)
+        if self._graph.strangers:
+            for entry in entries.flat:
+                if stranger := self._graph.strangers.get(id(entry)):
+                    raise _Stop(stranger[1])
         return self._recorded(operation, self.inner.convert(entries))
 
     def _converted(self, entries: Storage) -> Storage:
         if self._graph.takes_inputs:
-            return self.convert_constant(entries, "input")
+            return self._leaf(entries, "input")
         if entries.dtype != object:
-            return self.convert_constant(entries)
+            return self._leaf(entries)
         result, new = entries.copy("K"), self._graph.find(entries) < 0
         if new.any():
-            result[new] = self.convert_constant(entries[new])
+            result[new] = self._leaf(entries[new])
         return result
 
     def _recorded(self, operation: str, result: Storage, *operands: Storage) -> Storage:
@@ -185,7 +223,6 @@ class Recorder(ByLine):
                 if self.target.precision <= 53:  # a double is then no coarser than the run that is meant
                     warnings.simplefilter("ignore", DoubleWarning)
                 result = call(*given)
-            self._refuse_other_formats(result)
             outputs = self._nodes_in(result)
         except _Stop as stop:
             raise NoTape(str(stop)) from None
@@ -196,7 +233,23 @@ class Recorder(ByLine):
         return tape
 
     def _nodes_in(self, values: object) -> list[Nodes]:
-        return [self.nodes(value.data) for value in leaves(values) if isinstance(value, Array)]
+        return [self.nodes(self._own(array).data) for array in arrays_in(values)]
+
+    def _own(self, array: Array) -> Array:
+        return array if isinstance(array.ctx, Recorder) else self.array(array)
+
+
+def arrays_in(values: object) -> list[Array]:
+    """Our arrays inside nested lists, tuples, dictionaries and arrays of objects, in order."""
+    if isinstance(values, Array):
+        return [values]
+    if isinstance(values, dict):
+        values = list(values.values())
+    if isinstance(values, np.ndarray) and values.dtype == object:
+        values = values.ravel().tolist()
+    if isinstance(values, list | tuple):
+        return [array for part in values for array in arrays_in(part)]
+    return []
 
 
 def _size(operation: str, operands: Sequence[Any]) -> tuple[int, int]:

@@ -6,6 +6,7 @@ added up and charged to its node.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import gmpy2
@@ -14,7 +15,8 @@ from numpy.typing import NDArray
 
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage, log10, map_entries, mpfr_context, to_doubles
-from roundoff.arithmetic.formats import Format
+from roundoff.arithmetic.floating import FloatingContext
+from roundoff.arithmetic.formats import FORMATS, Format
 from roundoff.arithmetic.options import Options
 from roundoff.arithmetic.units import Unit, find_unit
 from roundoff.sensitivity.tape import SUMS, Record, Tape
@@ -35,7 +37,10 @@ _SAFE = 1e70
 def options_of(ctx: Context) -> Options:
     """A context that states no order of summation, as with BLAS, is taken to add from first to last."""
     options = getattr(ctx, "_options", None)
-    return options if isinstance(options, Options) else Options(ctx.format or Format(ctx.precision, None))
+    if isinstance(ctx, FloatingContext) and isinstance(options, Options):
+        return options
+    rounding = "nearest" if ctx.rounds_to_nearest else "zero"
+    return replace(options or Options(FORMATS["fp64"]), format=Format(ctx.precision, None), rounding=rounding)
 
 
 class Roundings(NamedTuple):

@@ -5,21 +5,37 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 from roundoff.adapter.lines import Mixed, OneLine, Step
 from roundoff.adapter.relay import Relay
-from roundoff.adapter.running import home_of
+from roundoff.adapter.running import entered
 from roundoff.algorithms.catalog import METHODS
 from roundoff.algorithms.factorization import Algorithm, Factorization
-from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exact import Real
-from roundoff.experiments.subjects import ClaimedSubject, QRSubject
-from roundoff.matrices.family import seeded_generator
+from roundoff.experiments.same_draws import SameDraws
+from roundoff.experiments.subjects import ClaimedSubject, FunctionSubject, QRSubject
+from roundoff.tools.explain.results import Truth, called
+from roundoff.tools.explain.source import installed_source
 
 _SUBSETS_AT_MOST = 60
+
+
+class Trial(NamedTuple):
+    """One run. After a failure there is no result, and the error is infinite."""
+
+    error: Real
+    result: Any = None
+    failure: Exception | None = None
+
+
+class CountedLines(NamedTuple):
+    """Which lines count besides the user's; the arguments of `ByLine`."""
+
+    installed: str
+    built_in: bool
 
 
 @dataclass(frozen=True)
@@ -27,57 +43,86 @@ class Bench:
     subject: ClaimedSubject
     measure: str
     block_size: int
-    seed: int
+    draws: SameDraws
+    truth: Truth | None = None
+    """On given inputs, what the forward error is measured against."""
+    measuring: Context | None = None
+    """An error function of the user's runs in three times these bits, if they are more than the run's."""
+    failures: type[Exception] = Breakdown
+    """What counts as rounding's doing."""
 
     @cached_property
-    def functions(self) -> list[Any]:
-        """The user's functions that the subject runs."""
-        method = (
-            self.subject.algorithm
-            if isinstance(self.subject, QRSubject)
-            else getattr(self.subject, "function", None)
-        )
+    def function(self) -> Any:
+        """The user's function that the subject runs; None for one of our methods."""
+        method = getattr(self.subject, "algorithm", None) or getattr(self.subject, "function", None)
         if not isinstance(method, Algorithm):
-            return [method]
-        return [getattr(method.method.function, "function", None)] if method.method not in METHODS else []
+            return method
+        return None if method.method in METHODS else getattr(method.method.function, "function", None)
 
     @cached_property
-    def whose(self) -> tuple[str, bool]:
-        """The `home` and `built_in` of a context that goes by line."""
-        return (home_of(self.functions[0]), False) if self.functions else ("", True)
+    def counted(self) -> CountedLines:
+        if self.function is None:
+            return CountedLines("", built_in=True)
+        return CountedLines(installed_source(self.function), built_in=False)
 
-    def error(self, inputs: Sequence[Array], ctx: Context) -> Real:
-        """Infinite after a breakdown. The result is measured as `ctx` hands it back."""
-        arrays = [ctx.array(part) for part in inputs]
+    @property
+    def is_forward(self) -> bool:
+        return isinstance(self.subject, FunctionSubject) and self.subject.error is None
+
+    def run(self, arguments: Sequence[Any], ctx: Context) -> Any:
+        """On arguments that have entered `ctx`."""
+        subject = self.subject
+        with self.draws.rewound():
+            if self.is_forward and callable(function := getattr(subject, "function", None)):
+                return called(function, arguments, subject.contexts_beside(ctx), self.block_size, ctx)
+            return subject.run(arguments, self.block_size)
+
+    def trial(self, inputs: Sequence[Any], ctx: Context) -> Trial:
+        """The result is measured as `ctx` hands it back."""
+        arguments = entered(list(inputs), ctx)
         try:
-            result = self.subject.run(arrays, self.block_size)
-            if isinstance(ctx, Relay):
-                result = (
-                    replace(result, **ctx.release(vars(result)))
-                    if isinstance(result, Factorization)
-                    else ctx.release(result)
-                )
-                arrays = ctx.release(arrays)
-            return self.subject.errors(result, arrays, self.block_size)[self.measure]
-        except Breakdown:
-            return math.inf
+            result = self.run(arguments, ctx)
+        except self.failures as failure:
+            return Trial(math.inf, None, failure)
+        if isinstance(ctx, Relay):
+            if isinstance(result, Factorization):
+                result = replace(result, **ctx.release(vars(result)))
+            result, arguments = ctx.release((result, arguments))
+        if self.truth:
+            return Trial(self.truth.error(result), result)
+        if self.measuring and self.measuring.precision > ctx.precision:
+            arguments = entered(arguments, self.measuring)
+        try:
+            with self.draws.rewound():
+                return Trial(self.subject.errors(result, arguments, self.block_size)[self.measure], result)
+        except Breakdown as failure:
+            return Trial(math.inf, None, failure)
 
-    def steps(self, inputs: Sequence[Array], low: Context, exact: Context) -> list[Step]:
-        noting = OneLine(low, exact, None, None, *self.whose)
-        self.error(inputs, noting)
+    def steps(self, inputs: Sequence[Any], low: Context, exact: Context) -> list[Step]:
+        """Those that would round."""
+        noting = OneLine(low, exact, None, *self.counted)
+        self.trial(inputs, noting)
         return list(noting.steps)
 
-    def error_of(
-        self, step: Step, inputs: Sequence[Array], low: Context, exact: Context, draw: int | None
-    ) -> Real:
-        """With a number for `draw`, the step's results are also moved at random."""
-        rng = None if draw is None else seeded_generator(self.seed, 3, draw)
-        return self.error(inputs, OneLine(low.restarted(), exact, step, rng, *self.whose))
+    def alone(self, step: Step, inputs: Sequence[Any], low: Context, exact: Context) -> Trial:
+        return self.trial(inputs, OneLine(low.restarted(), exact, step, *self.counted))
 
     def error_with(
-        self, high_steps: Iterable[Step], inputs: Sequence[Array], low: Context, high: Context
+        self, high_steps: Iterable[Step], inputs: Sequence[Any], low: Context, high: Context
     ) -> Real:
-        return self.error(inputs, Mixed(low.restarted(), high, high_steps, *self.whose))
+        return self.trial(inputs, Mixed(low.restarted(), high, high_steps, *self.counted)).error
+
+    def beside(self, contexts: dict[str, Context]) -> "Bench":
+        """The same, with these as its further precisions."""
+        return replace(self, subject=replace(self.subject, precisions=contexts, made_for=None))
+
+    def further_contexts(self, ctx: Context) -> dict[str, Context]:
+        contexts = self.subject.contexts_beside(ctx)
+        method = self.subject.algorithm if isinstance(self.subject, QRSubject) else None
+        method = method or getattr(self.subject, "function", None)
+        if isinstance(method, Algorithm) and method.high:
+            contexts.setdefault("high", method.high)
+        return contexts
 
 
 def fewest(

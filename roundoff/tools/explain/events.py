@@ -18,8 +18,8 @@ _SUMS = ("add", "subtract", "matmul", "column_sums")
 class Watch(ByLine):
     """Leaves every bit of the run as it is."""
 
-    def __init__(self, inner: Context, home: str, built_in: bool) -> None:
-        super().__init__(inner, home, built_in)
+    def __init__(self, inner: Context, installed: str, built_in: bool) -> None:
+        super().__init__(inner, installed, built_in)
         self._wide = context("fp64" if inner.largest < 1e39 else "mp53")
         self.events: dict[tuple[str, Step], None] = {}
         """Each kind at each step, in the order in which they first happened."""

@@ -9,21 +9,22 @@ from dataclasses import dataclass, field, replace
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from roundoff import __version__
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.arguments import real_number
+from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10
+from roundoff.arithmetic.factory import context
 from roundoff.files.writing import FilePath, write_text
 from roundoff.output.labels import measure_name, variable_latex, variable_name
-from roundoff.output.numbers import decimals, json_number, latex_number, scientific
-from roundoff.output.page import bullets, embedded, scrolling, section, whole_page
+from roundoff.output.numbers import decimals, latex_number, scientific
+from roundoff.output.page import bullets, preformatted, scrolling, whole_page
+from roundoff.output.result import Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import fitted, readable, terminal_width, wrapped
-from roundoff.output.widths import Title, Width
-from roundoff.tools.explain.source import file_name, lines_to_show, text_of
+from roundoff.tools.explain.source import file_name, lines_to_show, step_name, text_of
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from roundoff.output.figures import Canvas
 
 _NO_EFFECT = "no effect"
 _SHADES = ("#e3f2e1", "#fff3c4", "#ffd2a0", "#f8a99c")
@@ -45,6 +46,8 @@ class Line:
     error: float | None = None
     """On given inputs, in units of u; infinite if this line's rounding alone ends the run."""
     events: tuple[str, ...] = ()
+    worst_case: Real | None = None
+    """Its part of the explanation's `worst_case`."""
 
     @property
     def file(self) -> str:
@@ -57,6 +60,14 @@ class Line:
     @property
     def name(self) -> str:
         return f"line {self.lineno}" + (f" ({self.step})" if self.step else "")
+
+
+def lines_of(steps: Iterable[Step], findings: Callable[[Step], dict[str, Any]]) -> tuple[Line, ...]:
+    """In the order of the source, file by file."""
+    steps = list(steps)
+    files = list(dict.fromkeys(step.file for step in steps))
+    ordered = sorted(steps, key=lambda step: (files.index(step.file), *step[1:]))
+    return tuple(Line(step, text_of(step), step_name(step), **findings(step)) for step in ordered)
 
 
 class Cure(list[Line]):
@@ -80,7 +91,7 @@ class Cure(list[Line]):
 
 
 @dataclass(frozen=True, repr=False)
-class Explanation:
+class Explanation(Result):
     """What `explain` returns. It prints as the source, with its part in the error beside each of the `lines`.
 
     Examples:
@@ -101,21 +112,33 @@ class Explanation:
     """Of the whole algorithm; None on given inputs."""
     error: float | None
     """On given inputs, that of the real run, in units of u."""
-    _find_cure: Callable[[float], Cure | None] = field(compare=False)
+    _find_cure: Callable[[float, Context | None], Cure | None] = field(compare=False)
+    worst_case: Real | None = None
+    """In units of u and to first order, the error if each operation errs by the worst relative δ, |δ| ≤ u.
+    Over a range it is the constant before u·κ^`worst_case_exponent`. None if the run has no tape."""
+    condition: float | None = None
+    """On given inputs, the same if only each of their entries errs."""
+    worst_case_exponent: float | None = None
+
+    _notebook_shows_plot = False
 
     @property
     def worst(self) -> Line:
-        return max(self.lines, key=self._weight)
+        """The line with the largest exponent or error. The worst case decides between equals."""
+        return max(self.lines, key=lambda line: (self._weight(line), line.worst_case or 0))
 
-    def cure(self, exponent: float | None = None, *, tol: Real | None = None) -> Cure | None:
+    def cure(
+        self, exponent: float | None = None, *, tol: Real | None = None, high: Any = None
+    ) -> Cure | None:
         """The fewest lines that need more precision to reach `exponent` or, on given inputs, an error of
-        `tol`.
+        `tol`. For a `tol` they run in the context `high`: by default fp64, or twice the bits if that is more.
+
         None if no set of lines does it. Pass the result to `run` as `high_lines`."""
         wanted, other = (exponent, tol) if self.error is None else (real_number("tol", tol), exponent)
         if wanted is None or other is not None or wanted != wanted:
             needed = "exponent=" if self.error is None else "tol=, since the inputs were given"
             raise ValueError(f"this cure takes a number for {needed}")
-        return self._find_cure(wanted)
+        return self._find_cure(wanted, None if high is None else context(high))
 
     def _weight(self, line: Line) -> float:
         value = line.exponent if self.error is None else log10(line.error or 0)
@@ -127,18 +150,19 @@ class Explanation:
         return "#f0f0f0" if weight == -math.inf else _SHADES[round(min(max(weight, 0), len(_SHADES) - 1))]
 
     def _finding(self, line: Line) -> str:
-        if line.error is not None:
-            size = (
-                "breakdown"
-                if line.error == math.inf
-                else f"{scientific(line.error, 2)} u"
-                if line.error
-                else _NO_EFFECT
+        if line.exponent is not None:
+            return (
+                f"{scientific(line.constant, 1)}·u·{variable_name(self.variable)}^{decimals(line.exponent)}"
             )
-            return ", ".join([size, *line.events])
-        if line.exponent is None:
-            return _NO_EFFECT
-        return f"{scientific(line.constant, 1)}·u·{variable_name(self.variable)}^{decimals(line.exponent)}"
+        if line.error is None:
+            return _NO_EFFECT if self.error is None else "another precision"
+        if line.error == math.inf:
+            size = "breakdown"
+        elif line.error:
+            size = f"{scientific(line.error, 2)} u"
+        else:
+            size = "no error" if line.worst_case else _NO_EFFECT
+        return ", ".join([size, *line.events])
 
     def _listing(self) -> Iterator[tuple[str, list[tuple[int, Line | None, str]]]]:
         for file, numbers in lines_to_show(line.place for line in self.lines).items():
@@ -152,22 +176,36 @@ class Explanation:
             yield file_name(file), rows
 
     def _label(self, line: Line | None) -> str:
-        return "" if line is None else self._finding(line) + (f"  {line.step}" if line.step else "")
+        if line is None:
+            return ""
+        label = self._finding(line)
+        if line.worst_case and self.error is not None:
+            label += f" (worst {scientific(line.worst_case, 2)} u)"
+        return f"{label}  {line.step}" if line.step else label
 
-    @property
-    def _heading(self) -> str:
+    def _title(self) -> str:
         if self.error is None:
             total = f"grows like u·{variable_name(self.variable)}^{decimals(self.exponent)}"
+        elif self.error == math.inf:
+            total = "is not reached: the run breaks down"
         else:
-            total = (
-                "is not reached: the run breaks down"
-                if self.error == math.inf
-                else f"is {scientific(self.error, 2)} u"
-            )
+            total = f"is {scientific(self.error, 2)} u"
         return f"{self.algorithm}: {measure_name(self.measure)} {total}"
 
+    def _summary(self) -> list[str]:
+        """What follows the title."""
+        if self.worst_case is None:
+            return [self.setting]
+        worst = f"worst case {scientific(self.worst_case, 2)}"
+        if self.condition is not None:
+            return [f"{worst} u, condition {scientific(self.condition, 2)}", self.setting]
+        return [
+            f"{worst}·u·{variable_name(self.variable)}^{decimals(self.worst_case_exponent)}",
+            self.setting,
+        ]
+
     def __repr__(self) -> str:
-        parts = [self._heading, self.setting]
+        parts = []
         width = max(len(readable(self._label(line))) for line in self.lines)
         for file, rows in self._listing():
             parts += ["", file]
@@ -179,13 +217,15 @@ class Explanation:
                     if is_narrow
                     else [f"{label:<{width}} {code}".rstrip()]
                 )
-        return readable("\n".join([fitted(*parts[:2]), *parts[2:], "", *map(wrapped, self.notes)]))
+        return readable(
+            "\n".join([fitted(self._title(), *self._summary()), *parts, "", *map(wrapped, self.notes)])
+        )
 
-    def _repr_html_(self) -> str:
+    def _html(self) -> list[str]:
         cell = (
             '<td style="text-align:{};padding:0 0.6em;border:0;white-space:pre;font-family:monospace">{}</td>'
         )
-        parts = [f"<h3>{escape(self._heading)}</h3><p>{escape(self.setting)}</p>"]
+        parts = [f"<h3>{escape(self._title())}</h3><p>{'<br>'.join(map(escape, self._summary()))}</p>"]
         for file, rows in self._listing():
             body = "".join(
                 f'<tr style="color:#000;background:{self._shade(line) if line else "#fff"}">'
@@ -197,11 +237,11 @@ class Explanation:
                 for number, line, text in rows
             )
             parts.append(f"<p><strong>{escape(file)}</strong></p>" + scrolling(f"<table>{body}</table>"))
-        return section([*parts, bullets(self.notes)])
+        return [*parts, bullets(self.notes)]
 
     def save_html(self, path: FilePath, cure: str = "") -> None:
         """One page that works offline, with the source coloured by each line's part."""
-        parts = [self._repr_html_(), f"<pre>{escape(cure)}</pre>", embedded(self.plot(), "Each line's part")]
+        parts = [self._section(), preformatted(cure)]
         write_text(path, whole_page(f"roundoff: {self.algorithm}", parts))
 
     def _record(self, line: Line) -> dict[str, Any]:
@@ -214,39 +254,22 @@ class Explanation:
             }
         else:
             found = {"error": line.error, "events": list(line.events)}
-        return where | found | {"source": line.source.strip()}
+        return where | found | {"source": line.source.strip(), "worst_case": line.worst_case}
 
     def table(self) -> Table:
-        def cell(key: str, value: Any) -> Any:
-            return (
-                ", ".join(value)
-                if key == "events"
-                else decimals(value) or _NO_EFFECT
-                if key == "exponent"
-                else value
-            )
+        records = list(map(self._record, self.lines))
+        for record in records:
+            if self.error is None:
+                record["exponent"] = decimals(record["exponent"]) or _NO_EFFECT
+            else:
+                record["events"] = ", ".join(record["events"])
+        return replace(Table.from_records(records), caption=self._title())
 
-        records = [{k: cell(k, v) for k, v in self._record(line).items()} for line in self.lines]
-        return replace(Table.from_records(records), caption=self._heading)
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. A number that JSON cannot hold is text, such as "inf"."""
-        lines = [
-            {k: json_number(v) if k in ("constant", "error") else v for k, v in self._record(line).items()}
-            | {"file": line.file}
-            for line in self.lines
-        ]
-        names = {
-            name: getattr(self, name) for name in ("algorithm", "measure", "variable", "setting", "exponent")
-        }
-        return {
-            "schema": 1,
-            "version": __version__,
-            **names,
-            "error": json_number(self.error),
-            "lines": lines,
-            "notes": list(self.notes),
-        }
+    def _data(self) -> dict[str, Any]:
+        names = ["algorithm", "measure", "variable", "setting", "exponent", "error"]
+        names += ["worst_case", "worst_case_exponent", "condition"]
+        lines = [self._record(line) | {"file": line.file} for line in self.lines]
+        return {name: getattr(self, name) for name in names} | {"lines": lines, "notes": self.notes}
 
     def _typeset(self, line: Line) -> str:
         """`_finding`, for a figure."""
@@ -260,13 +283,11 @@ class Explanation:
             else size + unit + rest
         )
 
-    def plot(
-        self, path: FilePath | None = None, *, width: Width = None, title: Title = None, ax: Any = None
-    ) -> Figure:
-        """A bar for each line. The options are those of `Report.plot`."""
-        from roundoff.output.figures import Canvas, plain
+    def _draw(self, canvas: Canvas) -> None:
+        """A bar for each line."""
+        from roundoff.output.figures import plain
 
-        canvas, weights = Canvas(width, title, ax), list(map(self._weight, self.lines))
+        weights = list(map(self._weight, self.lines))
         (axes,) = canvas.panels(1, 1, min(canvas.width or 7, 7) * 0.5 + 3.5, 1.1 + 0.3 * len(self.lines))
         finite = [weight for weight in weights if math.isfinite(weight)]
         start, end = (
@@ -297,7 +318,6 @@ class Explanation:
             xlabel=what,
         )
         axes.spines[["top", "right"]].set_visible(False)
-        return canvas.finish(self._heading, path)
 
 
 def _cut(text: str, room: int) -> str:

@@ -4,25 +4,28 @@ import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
+import gmpy2
 
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Real, log10
+from roundoff.arithmetic.exact import Real, log10, mpfr_context
 from roundoff.arithmetic.factory import context
 from roundoff.experiments.engine import Progress
 from roundoff.experiments.sampling import Experiment
 from roundoff.experiments.subjects import ClaimedSubject, QRSubject
 from roundoff.tools.explain.bench import Bench
+from roundoff.tools.explain.first_order import FirstOrder
+from roundoff.tools.explain.source import installed_source, no_source
 
 AGREEING = 0.15
 
 _TOPS = (24, 12, 8, 5, 3.5)
 """Decades of κ to try, since an error may be steep, and a function or a family of doubles may give up."""
 _BITS, _FEWER_BITS = 400, 60
+_TAPE_BITS = 800
 _LOG10_LARGEST_SIZE = 2.5
 
 
@@ -31,35 +34,39 @@ class Growth(NamedTuple):
     log10_constant: float
     family: str
 
+    @property
+    def power(self) -> float:
+        """The exponent that the constant goes with. Over many decades, its scatter would swamp that."""
+        nearest_half = round(2 * self.exponent) / 2
+        return nearest_half if abs(self.exponent - nearest_half) < 0.1 else self.exponent
+
+
+class Point(NamedTuple):
+    inputs: list[Array]
+    log10_x: float
+
 
 @dataclass(frozen=True)
 class Series:
-    """The inputs of one family: at each of three points, one for each trial, with log₁₀ of its κ."""
+    """The inputs of one family: at each end of the range, one for each trial."""
 
     family: str
-    points: list[list[tuple[list[Array], float]]]
+    ends: tuple[list[Point], list[Point]]
 
-    def growth(self, error: Callable[[list[Array], int], Real], log10_u: float) -> Growth | None:
-        """None if the error vanishes or the run breaks down."""
-        worst = [
-            max(((log10(error(inputs, k)), x) for k, (inputs, x) in enumerate(point)))
-            for point in self.points
-        ]
-        y, x = np.array(worst).T
-        if not np.isfinite(y).all() or np.ptp(x) < 0.5:
+    def growth(self, error: Callable[[Point], Real], log10_u: float) -> Growth | None:
+        """Of the worst trial. None if the error vanishes or the run breaks down."""
+        (y0, x0), (y1, x1) = (max((log10(error(one)), one.log10_x) for one in end) for end in self.ends)
+        if not math.isfinite(y1 - y0) or abs(x1 - x0) < 0.5:
             return None
-        slope = float(np.polyfit(x, y, 1)[0])
-        # Over many decades, the scatter of a slope would swamp the constant.
-        power = round(2 * slope) / 2 if abs(slope - round(2 * slope) / 2) < 0.1 else slope
-        return Growth(slope, float(np.mean(y - power * x)) - log10_u, self.family)
+        growth = Growth((y1 - y0) / (x1 - x0), 0, self.family)
+        return growth._replace(log10_constant=(y0 + y1 - growth.power * (x0 + x1)) / 2 - log10_u)
 
 
 class Exponents:
-    """Everything runs in so many bits that terms in u² are negligible, and the exact lines in twice as
-    many."""
+    """The inputs, and real runs on them in so many bits that terms in u² are negligible."""
 
     def __init__(self, bench: Bench, experiments: Sequence[Experiment], progress: Progress | None) -> None:
-        self._progress = progress or (lambda message: None)
+        self.progress = progress or (lambda message: None)
         moved = [one.in_precision(_BITS) or replace(one, ctx=context(f"mp{_BITS}")) for one in experiments]
         subject = moved[0].subject
         assert isinstance(subject, ClaimedSubject)
@@ -68,26 +75,35 @@ class Exponents:
             moved[0].ctx,
             context(f"mp{2 * _BITS}"),
         )
-        self._log10_u = moved[0].log10_u
-        found = [self._series(experiment) for experiment in moved]
+        self.log10_u = moved[0].log10_u
+        found = [self._series(moved[0])]
+        if installed_source(bench.function) and isinstance(found[0], Series):
+            self._require_lines(found[0])
+        found += map(self._series, moved[1:])
         self.series = [one for one in found if isinstance(one, Series)]
         if not self.series:
             raise ValueError(f"{self.bench.subject.label} shows no exponent: {found[0]}")
-        self.total = self._steepest(lambda inputs, _: self.bench.error(inputs, self.low.restarted()))
-        if self.total is None:
+        total = self.steepest(lambda point: self.bench.trial(point.inputs, self.low.restarted()).error)
+        if total is None:
             raise ValueError(
                 f"the error of {self.bench.subject.label} is zero, or its inputs do not vary; "
                 "give a reference and a family"
             )
+        self.total = total
+
+    def _require_lines(self, series: Series) -> None:
+        """Before the search, which takes long."""
+        if not self.bench.steps(series.ends[0][0].inputs, self.low, self.exact):
+            raise no_source(self.bench.function)
 
     def _series(self, experiment: Experiment) -> Series | str:
         """Or else why there is none."""
-        self._progress(f"making {experiment.source.name} inputs")
+        self.progress(f"making {experiment.source.name} inputs")
         lowest, highest = experiment.log10_range
         tops = _TOPS if experiment.variable == "kappa" else (_LOG10_LARGEST_SIZE,)
         for top in (min(top, highest) for top in tops):
             last = replace(experiment, trials=1).sample(top)
-            is_small = last.log10_errors and max(last.log10_errors.values()) < self._log10_u / 5
+            is_small = last.log10_errors and max(last.log10_errors.values()) < self.log10_u / 5
             if is_small and top - 2 < last.log10_x < math.inf:
                 break
         else:
@@ -96,43 +112,104 @@ class Exponents:
             )
         # One number scatters more than the norm of a matrix does.
         trials = max(experiment.trials, 1 if isinstance(experiment.subject, QRSubject) else 4)
-        targets = np.linspace(max(lowest, top / 4), top, 3).tolist()
-        return Series(
-            experiment.source.name, [[experiment.draw(t, k) for k in range(trials)] for t in targets]
+        first, last_end = (
+            [Point(*experiment.draw(t, k)) for k in range(trials)] for t in (max(lowest, top / 4), top)
         )
+        return Series(experiment.source.name, (first, last_end))
 
-    def _steepest(
-        self, error: Callable[[list[Array], int], Real], real: Callable[[Series], bool] = bool
+    def steepest(
+        self, error: Callable[[Point], Real], is_real: Callable[[Series], bool] = bool
     ) -> Growth | None:
-        """Of the families on which the growth is `real`. Among equal slopes the first family is named."""
-        found = [(growth, one) for one in self.series if (growth := one.growth(error, self._log10_u))]
+        """Of the families on which the growth is real. Among equal slopes the first family is named."""
+        found = [(growth, one) for one in self.series if (growth := one.growth(error, self.log10_u))]
         ranked = sorted(found, key=lambda pair: -round(4 * pair[0].exponent))
-        return next((growth for growth, one in ranked if real(one)), None)
-
-    def steps(self) -> list[Step]:
-        inputs = (point[0][0] for one in self.series for point in (one.points[0], one.points[-1]))
-        return list(
-            dict.fromkeys(step for one in inputs for step in self.bench.steps(one, self.low, self.exact))
-        )
-
-    def of_step(self, step: Step) -> Growth | None:
-        """None if the step has no effect of first order."""
-        self._progress(f"line {step.lineno} of {os.path.basename(step.file)}")
-        coarser = context(f"mp{self.low.precision - _FEWER_BITS}")
-
-        def error(inputs: list[Array], draw: int, low: Context = self.low) -> Real:
-            return self.bench.error_of(step, inputs, low, self.exact, draw)
-
-        def grows_with_u(series: Series) -> bool:
-            # A step with no effect still shows a slope: that of the exact lines' error, or of a u² term.
-            inputs = series.points[1][0][0]
-            gain = log10(error(inputs, 0, coarser)) - log10(error(inputs, 0))
-            return abs(gain / (_FEWER_BITS * math.log10(2)) - 1) < 0.3
-
-        return self._steepest(error, grows_with_u)
+        return next((growth for growth, one in ranked if is_real(one)), None)
 
     def with_high(self, steps: Iterable[Step]) -> float:
         """The exponent of the mixed-precision version, from real runs."""
         high = list(steps)
-        found = self._steepest(lambda inputs, _: self.bench.error_with(high, inputs, self.low, self.exact))
+        found = self.steepest(lambda point: self.bench.error_with(high, point.inputs, self.low, self.exact))
         return -math.inf if found is None else found.exponent
+
+
+class WorstGrowth(NamedTuple):
+    """The worst case is `constant`·u·κ^`exponent`, and the lines' parts add up to the constant."""
+
+    constant: Any
+    exponent: float
+    family: str
+    lines: dict[Step, Any]
+
+
+class LinesByTape:
+    """One tape for each input gives the errors of all lines at once. Raises `NoTape`."""
+
+    def __init__(self, exponents: Exponents, seed: int) -> None:
+        self._exponents, self._seed = exponents, seed
+        self._u = gmpy2.mpfr(10) ** exponents.log10_u
+        self._typical: dict[int, dict[Step, Any]] = {}
+        """By the id of a point."""
+        self.steps: dict[Step, None] = {}
+        self.worst_case: WorstGrowth | None = None
+        best: tuple[Growth, Point, FirstOrder] | None = None
+        for series in exponents.series:
+            exponents.progress(f"recording on {series.family} inputs")
+            last, found = [self._worst_trial(end) for end in series.ends][-1]
+            growth = series.growth(self._whole, 0)
+            if growth and (best is None or round(4 * growth.exponent) > round(4 * best[0].exponent)):
+                best = growth, last, found
+        if best:
+            exponents.progress("the worst case")
+            self.worst_case = _worst_growth(*best)
+
+    def _worst_trial(self, points: list[Point]) -> tuple[Point, FirstOrder]:
+        return max(map(self._recorded, points), key=lambda pair: self._whole(pair[0]))
+
+    def _recorded(self, point: Point) -> tuple[Point, FirstOrder]:
+        exponents = self._exponents
+        found = FirstOrder(exponents.bench, point.inputs, exponents.low, _TAPE_BITS, self._seed)
+        self._typical[id(point)] = found.typical
+        self.steps |= dict.fromkeys(found.steps())
+        return point, found
+
+    def _whole(self, point: Point) -> Any:
+        return sum(self._typical[id(point)].values())
+
+    def growth_of(self, step: Step) -> Growth | None:
+        """None if the step has no effect of first order."""
+        return self._exponents.steepest(lambda point: self._typical[id(point)].get(step, 0) * self._u)
+
+
+def _worst_growth(growth: Growth, point: Point, found: FirstOrder) -> WorstGrowth:
+    with mpfr_context(53):
+        scale = gmpy2.exp10(growth.power * point.log10_x)
+        lines = {step: part / scale for step, part in found.worst_case.lines.items()}
+        return WorstGrowth(found.worst_case.total / scale, growth.power, growth.family, lines)
+
+
+class LinesByRuns:
+    """Without a tape, each line in turn rounds, and the others have twice the bits."""
+
+    worst_case = None
+
+    def __init__(self, exponents: Exponents) -> None:
+        self._exponents = exponents
+        inputs = (end[0].inputs for series in exponents.series for end in series.ends)
+        found = (exponents.bench.steps(one, exponents.low, exponents.exact) for one in inputs)
+        self.steps = dict.fromkeys(step for steps in found for step in steps)
+
+    def growth_of(self, step: Step) -> Growth | None:
+        exponents = self._exponents
+        exponents.progress(f"line {step.lineno} of {os.path.basename(step.file)}")
+        coarser = context(f"mp{exponents.low.precision - _FEWER_BITS}")
+
+        def error(point: Point, low: Context = exponents.low) -> Real:
+            return exponents.bench.alone(step, point.inputs, low, exponents.exact).error
+
+        def grows_with_u(series: Series) -> bool:
+            # A step with no effect still shows a slope: that of the exact lines' error, or of a u² term.
+            point = series.ends[0][0]
+            gain = log10(error(point, coarser)) - log10(error(point))
+            return abs(gain / (_FEWER_BITS * math.log10(2)) - 1) < 0.3
+
+        return exponents.steepest(error, grows_with_u)

@@ -29,15 +29,34 @@ def text_of(step: Step) -> str:
     return linecache.getline(step.file, step.lineno).rstrip()
 
 
+def installed_source(function: Any) -> str:
+    """Where the lines of an installed function lie: its package or, in NumPy and SciPy, its own file."""
+    code = getattr(underlying(function), "__code__", None)
+    if code is None or owner_of(code.co_filename) is not Owner.LIBRARY:
+        return ""
+    return home_of(function) or str(code.co_filename)
+
+
+def no_source(function: Any) -> ValueError:
+    return ValueError(
+        f"{function_name(function)} has no Python source of yours to show; "
+        "call it from a function of your own, with a line for each step"
+    )
+
+
+def nothing_rounds(function: Any, no_tape: str) -> ValueError:
+    """A library function that we replace with our own never runs its lines."""
+    if function is not None and installed_source(function):
+        return no_source(function)
+    return ValueError(
+        f"no line rounds anything, so there is nothing to explain{'; ' * bool(no_tape)}{no_tape}"
+    )
+
+
 def require_source(function: Any) -> None:
-    found = underlying(function)
-    code = getattr(found, "__code__", None)
-    is_ours = code is not None and (owner_of(code.co_filename) is Owner.USER or home_of(function))
-    if code is None or not is_ours:
-        raise ValueError(
-            f"{function_name(function)} has no Python source of yours to show; "
-            "call it from a function of your own, with a line for each step"
-        )
+    code = getattr(underlying(function), "__code__", None)
+    if code is None or owner_of(code.co_filename) not in (Owner.USER, Owner.LIBRARY):
+        raise no_source(function)
     if rewritten(code, code.co_filename) is None:
         raise ValueError(
             f"the source of {function_name(function)} cannot be found, "
