@@ -1,6 +1,5 @@
 """`roundoff explain`: which line makes the error."""
 
-import json
 from argparse import Namespace
 
 from roundoff.cli.options import (
@@ -47,6 +46,7 @@ def run(args: Namespace) -> int:
     from roundoff.arithmetic.factory import context
     from roundoff.files.readers.load import load_for
     from roundoff.output.numbers import json_number
+    from roundoff.output.result import dumps
     from roundoff.tools.explain.explain import explain
 
     options = given(args, "ctx", "family", "m", "p", "s", "seed", "search", "trials", *ROUTINES, *PROBLEM)
@@ -69,9 +69,7 @@ def run(args: Namespace) -> int:
                 "reached": json_number(cure.reached),
             }
         }
-        print(
-            json.dumps(found.to_dict() | (asked if args.cure is not None else {}), indent=1, allow_nan=False)
-        )
+        print(dumps(found.to_dict() | (asked if args.cure is not None else {})))
     else:
         print(found, *[advice] * bool(advice), sep="\n\n")
     if args.table:

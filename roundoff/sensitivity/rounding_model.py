@@ -74,6 +74,8 @@ class _Model:
     def roundings(self) -> Roundings:
         weights, sums = np.zeros(len(self._sizes)), []
         for record in self._tape.records:
+            if 0 in record.shape:
+                continue
             if record.operation in SUMS:
                 sums.append((record.results, self._sum(record)))
             else:

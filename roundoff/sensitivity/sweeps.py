@@ -17,13 +17,18 @@ from roundoff.sensitivity.tape import SUMS, Nodes, Record, Tape, joined
 ZERO = gmpy2.mpfr(0)
 
 
+def _has_parents(record: Record) -> bool:
+    """Not an input, a constant, an empty result or an empty sum."""
+    return 0 not in record.shape and any(nodes.size for nodes in record.operands)
+
+
 class Linearization:
     """A tape to first order. Each sweep costs about as much as two runs in the tape's precision."""
 
     def __init__(self, tape: Tape) -> None:
         self.tape = tape
         self.outputs = joined(tape.outputs)
-        self._records = [record for record in tape.records if record.operands and 0 not in record.shape]
+        self._records = [record for record in tape.records if _has_parents(record)]
         self._partials: dict[int, list[Storage]] = {}
         self._values = tape.values
         if not all(map(gmpy2.is_finite, tape.values)):

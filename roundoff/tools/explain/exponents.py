@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from roundoff.arithmetic.factory import context
 from roundoff.experiments.engine import Progress
 from roundoff.experiments.sampling import Experiment
 from roundoff.experiments.subjects import ClaimedSubject, QRSubject
+from roundoff.sensitivity.tape import NoTape
 from roundoff.tools.explain.bench import Bench
 from roundoff.tools.explain.first_order import FirstOrder
 from roundoff.tools.explain.source import installed_source, no_source
@@ -151,29 +153,40 @@ class LinesByTape:
         """By the id of a point."""
         self.steps: dict[Step, None] = {}
         self.worst_case: WorstGrowth | None = None
+        self._rough: dict[int, Any] = {}
+        self.no_worst_case = ""
         best: tuple[Growth, Point, FirstOrder] | None = None
         for series in exponents.series:
             exponents.progress(f"recording on {series.family} inputs")
-            last, found = [self._worst_trial(end) for end in series.ends][-1]
-            growth = series.growth(self._whole, 0)
+            self._worst_trial(series.ends[0])
+            last, found = self._worst_trial(series.ends[1])
+            growth = series.growth(lambda point: self._rough[id(point)], 0)
             if growth and (best is None or round(4 * growth.exponent) > round(4 * best[0].exponent)):
                 best = growth, last, found
-        if best:
+        if best and not self.no_worst_case:
             exponents.progress("the worst case")
-            self.worst_case = _worst_growth(*best)
+            with self._noting_refusal():
+                self.worst_case = _worst_growth(*best)
+
+    @contextmanager
+    def _noting_refusal(self) -> Iterator[None]:
+        """The user's measure of error may have values but no derivative."""
+        try:
+            yield
+        except NoTape as reason:
+            self.no_worst_case = str(reason)
 
     def _worst_trial(self, points: list[Point]) -> tuple[Point, FirstOrder]:
-        return max(map(self._recorded, points), key=lambda pair: self._whole(pair[0]))
+        return max(map(self._recorded, points), key=lambda pair: self._rough[id(pair[0])])
 
     def _recorded(self, point: Point) -> tuple[Point, FirstOrder]:
         exponents = self._exponents
         found = FirstOrder(exponents.bench, point.inputs, exponents.low, _TAPE_BITS, self._seed)
-        self._typical[id(point)] = found.typical
+        self._typical[id(point)], self._rough[id(point)] = found.typical, 0
         self.steps |= dict.fromkeys(found.steps())
+        with self._noting_refusal():
+            self._rough[id(point)] = found.rough_worst_case()
         return point, found
-
-    def _whole(self, point: Point) -> Any:
-        return sum(self._typical[id(point)].values())
 
     def growth_of(self, step: Step) -> Growth | None:
         """None if the step has no effect of first order."""
@@ -192,8 +205,8 @@ class LinesByRuns:
 
     worst_case = None
 
-    def __init__(self, exponents: Exponents) -> None:
-        self._exponents = exponents
+    def __init__(self, exponents: Exponents, reason: NoTape) -> None:
+        self._exponents, self.no_worst_case = exponents, str(reason)
         inputs = (end[0].inputs for series in exponents.series for end in series.ends)
         found = (exponents.bench.steps(one, exponents.low, exponents.exact) for one in inputs)
         self.steps = dict.fromkeys(step for steps in found for step in steps)

@@ -1,28 +1,27 @@
 """The error of a subject to first order, from the tape of one run."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import gmpy2
 import numpy as np
 
-from roundoff.adapter.calling import function_name
 from roundoff.adapter.lines import Step
-from roundoff.adapter.values import mapped
 from roundoff.algorithms.factorization import Factorization
-from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage, mpfr_context
-from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.linalg.triangular import divide_right
 from roundoff.matrices.family import seeded_generator
-from roundoff.sensitivity.recording import Recorder, arrays_in, record
+from roundoff.sensitivity.recording import Recorder, arrays_in
 from roundoff.sensitivity.sweeps import ZERO, Linearization
-from roundoff.sensitivity.tape import NoTape, Tape
+from roundoff.sensitivity.tape import NoTape
 from roundoff.sensitivity.worst import Gauge, TwoNorm, Worst, by_step, input_reach, worst_case
 from roundoff.tools.explain.bench import Bench
 from roundoff.tools.explain.results import size_of
+from roundoff.tools.explain.users_measure import UsersMeasure
 
 _TYPICAL_DELTA = 0.425
 """The root mean square of δ/u when rounding to nearest, if significands are spread as Benford's law says."""
@@ -72,7 +71,7 @@ class FirstOrder:
 
     def _gauges_for(self, inputs: Sequence[Any]) -> list[Gauge]:
         if error := getattr(self._bench.subject, "error", None):
-            return [_UsersMeasure(error, self._linear, inputs, self._reach)]
+            return [UsersMeasure(error, self._linear, inputs, self._reach)]
         truth, tape = self._bench.truth, self.tape
         scales = [size_of(tape.values[nodes.ravel()].reshape(nodes.shape)) for nodes in tape.outputs]
         for k, is_zero in enumerate(truth.is_zero[: len(scales)] if truth else ()):
@@ -80,14 +79,13 @@ class FirstOrder:
                 scales[k] = 1
         return [TwoNorm(tape, k, scale or 1) for k, scale in enumerate(scales)]
 
-    @cached_property
-    def _on_a_line(self) -> Storage:
-        sizes = [record.results.stop - record.start for record in self.tape.records]
-        return np.repeat([record.step is not None for record in self.tape.records], sizes)
+    def _for_nodes(self, of_records: Sequence[int]) -> Storage:
+        return np.repeat(of_records, [math.prod(record.shape) for record in self.tape.records])
 
     @cached_property
     def _reach(self) -> Storage:
-        return np.where(self._on_a_line, self._linear.roundings.worst, ZERO)
+        is_on_a_line = self._for_nodes([record.step is not None for record in self.tape.records])
+        return np.where(is_on_a_line, self._linear.roundings.worst, ZERO)
 
     @cached_property
     def _adjoints(self) -> list[Storage]:
@@ -112,6 +110,8 @@ class FirstOrder:
     @cached_property
     def typical(self) -> dict[Step, Any]:
         """The error of each line alone if its δ are independent and random, in units of u."""
+        if isinstance(measure := self._gauges[0], UsersMeasure):
+            return self._typical_in(measure)
         errors: dict[Step, Any] = {}
         for adjoints in self._adjoints:
             with mpfr_context(53):
@@ -120,6 +120,38 @@ class FirstOrder:
             for step, error in self._by_line(squares, 0.5).items():
                 errors[step] = max(error, errors.get(step, ZERO))
         return errors
+
+    def _typical_in(self, measure: UsersMeasure) -> dict[Step, Any]:
+        """A measure such as the largest entry sees one entry through each probe, and so would miss lines.
+        Each line therefore gets a sweep of its own."""
+        u, rng = gmpy2.mpfr(2) ** -self.tape.target.precision, seeded_generator(self._seed, 4)
+        if measure.of(np.full(len(self._linear.outputs), ZERO)) > u * self._floor:
+            raise NoTape("the error does not vanish in exact arithmetic")
+        steps = self.steps()
+        place: dict[Step | None, int] = {step: k for k, step in enumerate(steps)}
+        lines = self._for_nodes([place.get(record.step, -1) for record in self.tape.records])
+        with self._linear.precision():
+            moves = self._linear.roundings.spread * (rng.normal(0, _TYPICAL_DELTA, len(lines)) * u)
+        changes = {step: self._linear.forward(np.where(lines == k, moves, ZERO)) for step, k in place.items()}
+        errors = {step: measure.of(change) / u for step, change in changes.items()}
+        return {step: error for step, error in errors.items() if step and error > self._floor}
+
+    def rough_worst_case(self) -> Any:
+        """Along the probes, with no climb. It grows with κ as the worst case does."""
+        with mpfr_context(53):
+            return max(max(self._reach @ abs(adjoints)) for adjoints in self._adjoints)
+
+    def start_also_from(self, result: Any) -> None:
+        """Let the search for the worst case start from a real run's error too, if it may need that."""
+        arrays, measure = arrays_in(result), self._gauges[0]
+        shapes = [nodes.shape for nodes in self.tape.outputs]
+        if not isinstance(measure, UsersMeasure) or [array.shape for array in arrays] != shapes:
+            return
+        with self._linear.precision(), suppress(NoTape):
+            computed = np.concatenate([array.data.astype(object).ravel() for array in arrays])
+            start = self._linear.backward(measure.facing(computed - self.tape.values[self._linear.outputs]))
+            found = self._split(worst_case(self._linear, measure, self._reach, start))
+            self.worst_case = max(self.worst_case, found, key=lambda worst: worst.total)
 
     def _worst(self, reach: Storage) -> Worst:
         rounds = 8 if self._is_small else 3
@@ -131,7 +163,10 @@ class FirstOrder:
 
     @cached_property
     def worst_case(self) -> WorstCase:
-        lines = self._by_line(self._worst(self._reach).shares)
+        return self._split(self._worst(self._reach))
+
+    def _split(self, worst: Worst) -> WorstCase:
+        lines = self._by_line(worst.shares)
         with mpfr_context(64):
             return WorstCase(sum(lines.values(), ZERO), lines)
 
@@ -139,55 +174,3 @@ class FirstOrder:
         """The worst error, in units of u, if only the entries of the inputs err."""
         size = self._worst(input_reach(self.tape)).size
         return size if size > self._floor else ZERO
-
-
-class _UsersMeasure:
-    """`error(result, *inputs)`, which must be like a norm of the result's change. It has no derivative at the
-    true result, so it is recorded a little way off."""
-
-    is_one_number = False
-
-    def __init__(
-        self, error: Callable[..., Any], linear: Linearization, inputs: Sequence[Any], reach: Storage
-    ) -> None:
-        self._error, self._linear, self._inputs, self._reach = error, linear, inputs, reach
-        self._tape: Tape = linear.tape
-        self._values = self._tape.values[linear.outputs]
-
-    def probes(self, count: int, rng: np.random.Generator) -> Storage:
-        """They face what random roundings do, and a random relative change of the result."""
-        with self._linear.precision():
-            changes = [self._values * rng.standard_normal(len(self._values))]
-            for _ in range(max(1, count - 1)):
-                changes.insert(0, self._linear.forward(self._reach * rng.uniform(-1, 1, len(self._reach))))
-        return np.hstack([self.facing(change) for change in changes])
-
-    def facing(self, change: Storage) -> Storage:
-        if not change.any():
-            return change[:, None]
-        fine = context(f"mp{self._tape.bits}")
-        with self._linear.precision():
-            step = change * (gmpy2.exp2(-(fine.precision // 2)) * (abs(self._values).max() or 1))
-            step = step / abs(change).max()
-            entries = iter((self._values + step).tolist())
-
-        def moved(part: Any) -> Any:
-            if not isinstance(part, Array):
-                return part
-            return Array(np.fromiter(entries, object, part.size).reshape(part.shape), fine)
-
-        results = mapped(moved, self._tape.result)
-        given = results[0] if len(results) == 1 else tuple(results)
-        tape = record(self._error, [given, *self._inputs], fine, bits=2 * fine.precision)
-        linear = Linearization(tape)
-        nodes = np.concatenate([part.ravel() for part in tape.inputs[: len(arrays_in(results))]])
-        seeds: Storage = linear.backward(np.ones((len(linear.outputs), 1), object))[nodes]
-        with self._linear.precision():
-            value, predicted = tape.values[linear.outputs].sum(), (seeds[:, 0] * step).sum()
-            noise = abs(step).max() * gmpy2.exp2(-(fine.precision // 4))
-            if not abs(value - predicted) <= abs(value) / 100 + noise:
-                raise NoTape(
-                    f"{function_name(self._error)} is not like a norm of the result's change, "
-                    "or computes off the tape"
-                )
-        return seeds

@@ -145,6 +145,8 @@ class _Study:
         self.bench = replace(self.bench, failures=Exception)
         watch = Watch(low.restarted(), *bench.counted)
         self.real, self.events = self.bench.trial(inputs, watch), list(watch.events)
+        if self.first_order and not self.real.failure:
+            self.first_order.start_also_from(self.real.result)
         self.alone: dict[Step, Trial] = {}
 
     def in_units(self, error: Real) -> float:
@@ -155,21 +157,21 @@ class _Study:
     def _find_truth_and_worst_case(self) -> None:
         """The worst case says how many bits are lost, and so whether the reference has had enough."""
         most = self.bits + (MOST_BITS if self.cost.seconds < _SECONDS_FOR_A_LONG_REFERENCE else 0)
+        needed = self.low.precision + _GUARD_BITS
         while True:
             if self.bench.is_forward:
                 self.progress("the true result")
                 with self._without_rounding():
-                    truth = settled_truth(self._true_parts, self.bits, self.low.precision + _GUARD_BITS, most)
-                    if getattr(self.bench.subject, "reference", None):
-                        truth = replace(truth, is_given=True)
+                    truth = settled_truth(self._true_parts, self.bits, needed, most)
+                if getattr(self.bench.subject, "reference", None):
+                    truth = replace(truth, is_given=True)
                 self.bench = replace(self.bench, truth=truth)
                 if not any(truth.is_zero) and truth.is_settled:
                     self.bits = truth.bits // 2
             self._record()
-            needed = self._bits_needed()
-            if needed <= self.bits or needed > most:
+            if not self.bits < self._bits_needed() <= most:
                 return
-            self.bits = 2 * needed
+            self.bits = 2 * self._bits_needed()
 
     def _true_parts(self, fine: Context) -> list[Any]:
         arguments = entered(self.inputs, fine)
@@ -338,13 +340,21 @@ class _Study:
         worst = float(self.first_order.worst_case.total) if self.first_order else None
         parts = sum(line.error or 0 for line in lines)
         out_of_range = any(kind in ("overflow", "underflow") for kind, _ in self.events)
-        if worst is not None and total > 2 * worst + 1e-3 and out_of_range:
+        exceeds_worst = worst is not None and total > 2 * worst + 1e-3
+        exceeds_parts = total > 10 * max(parts, 1)
+        is_linear = worst is not None and worst * self.low.unit_roundoff < 1e-2
+        if exceeds_worst and out_of_range:
             yield "The worst case leaves out overflow and underflow, so the real error can exceed it."
-        elif total > 10 * max(parts, 1) or (worst is not None and 2 * worst + 1e-3 < total < math.inf):
-            than = "all the lines' parts together" if total > 10 * max(parts, 1) else "the worst case"
+        elif exceeds_worst or (exceeds_parts and not is_linear):
+            than = "all the lines' parts together" if exceeds_parts else "the worst case"
             yield (
                 f"First order does not hold here: the whole error is well above {than}. Rounding errors of "
                 "different operations act on one another, or change the path of the run."
+            )
+        elif exceeds_parts:
+            yield (
+                "The whole error is well above all the lines' parts together, because a line that rounds "
+                "alone sees other numbers than in the real run. Go by the worst case of each line."
             )
         elif worst is not None and worst * self.low.unit_roundoff > 1:
             yield (

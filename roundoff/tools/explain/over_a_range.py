@@ -29,9 +29,8 @@ def explain_over_a_range(planned: Sequence[Planned], progress: Progress | None) 
     found = Exponents(bench, experiments, progress)
     try:
         source: LinesByTape | LinesByRuns = LinesByTape(found, first.seed)
-        no_tape = None
     except NoTape as reason:
-        source, no_tape = LinesByRuns(found), reason
+        source = LinesByRuns(found, reason)
     worst = source.worst_case
 
     def findings(step: Step) -> dict[str, Any]:
@@ -42,7 +41,7 @@ def explain_over_a_range(planned: Sequence[Planned], progress: Progress | None) 
         return of_line
 
     if not source.steps:
-        raise nothing_rounds(bench.function, str(no_tape or ""))
+        raise nothing_rounds(bench.function, source.no_worst_case)
     lines, total = lines_of(source.steps, findings), found.total.exponent
     ranked = sorted(lines, key=lambda line: math.inf if line.exponent is None else -line.exponent)
 
@@ -61,7 +60,7 @@ def explain_over_a_range(planned: Sequence[Planned], progress: Progress | None) 
     notes = [*planned[0].notes, _agreement(ranked, total, variable_name(first.variable))]
     if len(experiments) < len(planned):
         notes.append(f"Of the claim's algorithms this is the first, {subject.label}.")
-    if no_tape and subject.precisions:
+    if isinstance(source, LinesByRuns) and subject.precisions:
         notes.append("Lines that compute in a further precision are not seen.")
     notes.append(
         "Beside each line stands the error if it alone rounds, on its worst family and to first order. "
@@ -73,9 +72,8 @@ def explain_over_a_range(planned: Sequence[Planned], progress: Progress | None) 
             "Other inputs may be worse."
         )
     else:
-        notes.append(
-            f"There is no worst case, because {no_tape or 'no rounding has an effect of first order'}."
-        )
+        why = source.no_worst_case or "no rounding has an effect of first order"
+        notes.append(f"There is no worst case, because {why}.")
     shape = first.shape
     sizes = f"m = {shape.m}, p = {shape.p}, s = {shape.s}, " if first.variable == "kappa" else ""
     setting = f"{sizes}seed {first.seed}; families: {', '.join(one.family for one in found.series)}"

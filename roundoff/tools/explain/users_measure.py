@@ -1,0 +1,77 @@
+"""An error function of the user's, as a gauge for the worst case."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gmpy2
+import numpy as np
+
+from roundoff.adapter.calling import function_name
+from roundoff.adapter.values import mapped
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.exact import Storage, exact_entries
+from roundoff.arithmetic.factory import context
+from roundoff.experiments.subjects import accurate_number
+from roundoff.sensitivity.recording import record
+from roundoff.sensitivity.sweeps import Linearization
+from roundoff.sensitivity.tape import NoTape, joined
+
+
+class UsersMeasure:
+    """`error(result, *inputs)`, which must be like a norm of the result's change. It has no derivative at the
+    true result, so it is recorded a little way off."""
+
+    is_one_number = False
+
+    def __init__(
+        self, error: Callable[..., Any], linear: Linearization, inputs: Sequence[Any], reach: Storage
+    ) -> None:
+        self._error, self._linear, self._inputs, self._reach = error, linear, inputs, reach
+        self._values = linear.tape.values[linear.outputs]
+        self._fine = context(f"mp{linear.tape.bits}")
+
+    def _results_after(self, change: Storage) -> list[Any]:
+        with self._linear.precision():
+            entries = iter((self._values + change).tolist())
+
+        def moved(part: Any) -> Any:
+            if not isinstance(part, Array):
+                return part
+            return Array(np.fromiter(entries, object, part.size).reshape(part.shape), self._fine)
+
+        return list(mapped(moved, self._linear.tape.result))
+
+    def of(self, change: Storage) -> Any:
+        """The error of the result after this change, as an MPFR number."""
+        error = accurate_number(self._error, self._inputs, self._results_after(change))
+        return gmpy2.mpfr(exact_entries(error).item())
+
+    def probes(self, count: int, rng: np.random.Generator) -> Storage:
+        """They face what random roundings do, and a random relative change of the result."""
+        with self._linear.precision():
+            moves = [self._reach * rng.uniform(-1, 1, len(self._reach)) for _ in range(max(1, count - 1))]
+            relative = self._values * rng.standard_normal(len(self._values))
+        changes = [*map(self._linear.forward, moves), relative]
+        return np.hstack([self.facing(change) for change in changes])
+
+    def facing(self, change: Storage) -> Storage:
+        if not change.any():
+            return change[:, None]
+        bits = self._fine.precision
+        with self._linear.precision():
+            size = gmpy2.exp2(-(bits // 2)) * (abs(self._values).max() or 1)
+            step = change * (size / abs(change).max())
+        results = self._results_after(step)
+        given = results[0] if len(results) == 1 else tuple(results)
+        tape = record(self._error, [given, *self._inputs], self._fine, bits=2 * bits)
+        linear = Linearization(tape)
+        nodes = joined(tape.inputs)[: len(step)]
+        seeds: Storage = linear.backward(np.ones((len(linear.outputs), 1), object))[nodes]
+        with self._linear.precision():
+            value, predicted = tape.values[linear.outputs].sum(), (seeds[:, 0] * step).sum()
+            if not abs(value - predicted) <= abs(value) / 100 + size * gmpy2.exp2(-(bits // 4)):
+                raise NoTape(
+                    f"{function_name(self._error)} is not like a norm of the result's change, "
+                    "or computes off the tape"
+                )
+        return seeds
