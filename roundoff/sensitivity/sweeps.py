@@ -9,7 +9,7 @@ import gmpy2
 import numpy as np
 
 from roundoff.adapter.lines import Step
-from roundoff.arithmetic.exact import Storage, map_entries, mpfr_context
+from roundoff.arithmetic.exact import ONE, Storage, map_entries, mpfr_context
 from roundoff.sensitivity.derivatives import SIGNS, partials, tamed
 from roundoff.sensitivity.rounding_model import Roundings, roundings
 from roundoff.sensitivity.tape import SUMS, Nodes, Record, Tape, joined
@@ -60,7 +60,7 @@ class Linearization:
         width = seeds.shape[1]
         adjoints = np.full((len(self._values), width), ZERO, object)
         with self.precision():
-            np.add.at(adjoints, self.outputs, seeds)
+            np.add.at(adjoints, self.outputs, seeds.astype(object) * ONE)
             for record in reversed(self._records):
                 own = adjoints[record.results]
                 if not any(own.flat):
@@ -82,8 +82,8 @@ class Linearization:
 
     def forward(self, moves: Storage) -> Storage:
         """How the output entries move if each node is moved by its entry of `moves` when it is made."""
-        tangents = moves.astype(object)
         with self.precision():
+            tangents: Storage = moves.astype(object) * ONE  # plain floats would be added as doubles
             for record in self._records:
                 tangents[record.results] += self._pushed_forward(record, tangents).ravel()
         return tangents[self.outputs]

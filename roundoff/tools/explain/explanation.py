@@ -197,12 +197,13 @@ class Explanation(Result):
         if self.worst_case is None:
             return [self.setting]
         worst = f"worst case {scientific(self.worst_case, 2)}"
-        if self.condition is not None:
-            return [f"{worst} u, condition {scientific(self.condition, 2)}", self.setting]
-        return [
-            f"{worst}·u·{variable_name(self.variable)}^{decimals(self.worst_case_exponent)}",
-            self.setting,
-        ]
+        if self.error is None:
+            worst += f"·u·{variable_name(self.variable)}^{decimals(self.worst_case_exponent)}"
+        elif self.condition is None:
+            worst += " u"
+        else:
+            worst += f" u, condition {scientific(self.condition, 2)}"
+        return [worst, self.setting]
 
     def __repr__(self) -> str:
         parts = []

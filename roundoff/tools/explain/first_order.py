@@ -17,7 +17,7 @@ from roundoff.arithmetic.linalg.triangular import divide_right
 from roundoff.matrices.family import seeded_generator
 from roundoff.sensitivity.recording import Recorder, arrays_in
 from roundoff.sensitivity.sweeps import ZERO, Linearization
-from roundoff.sensitivity.tape import NoTape
+from roundoff.sensitivity.tape import NoTape, joined
 from roundoff.sensitivity.worst import Gauge, TwoNorm, Worst, by_step, input_reach, worst_case
 from roundoff.tools.explain.bench import Bench
 from roundoff.tools.explain.results import size_of
@@ -170,7 +170,13 @@ class FirstOrder:
         with mpfr_context(64):
             return WorstCase(sum(lines.values(), ZERO), lines)
 
-    def condition(self) -> Any:
+    def condition(self) -> float | None:
         """The worst error, in units of u, if only the entries of the inputs err."""
-        size = self._worst(input_reach(self.tape)).size
-        return size if size > self._floor else ZERO
+        reach, nodes = input_reach(self.tape), joined(self.tape.inputs)
+        with mpfr_context(53):
+            felt = max((reach[nodes] @ abs(adjoints[nodes])).max() for adjoints in self._adjoints)
+        try:
+            # What no random probe feels is zero, as for a loss of orthogonality.
+            return float(self._worst(reach).size) if felt > self._floor else 0.0
+        except NoTape:
+            return None

@@ -285,7 +285,7 @@ class _Study:
             self.in_units(self.real.error),
             cures.find,
             worst_case=float(first_order.worst_case.total) if first_order else None,
-            condition=float(first_order.condition()) if first_order else None,
+            condition=first_order.condition() if first_order else None,
         )
 
     # The notes

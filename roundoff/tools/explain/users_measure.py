@@ -52,7 +52,16 @@ class UsersMeasure:
             moves = [self._reach * rng.uniform(-1, 1, len(self._reach)) for _ in range(max(1, count - 1))]
             relative = self._values * rng.standard_normal(len(self._values))
         changes = [*map(self._linear.forward, moves), relative]
-        return np.hstack([self.facing(change) for change in changes])
+        seeds = np.hstack([self.facing(change) for change in changes])
+        if abs(seeds).max() * abs(self._values).max() < gmpy2.exp2(-(self._fine.precision // 3)) and any(
+            change.any() for change in changes
+        ):
+            raise self._refusal()  # it is of second order, like a sum of squares
+        return seeds
+
+    def _refusal(self) -> NoTape:
+        name = function_name(self._error)
+        return NoTape(f"{name} is not like a norm of the result's change, or computes off the tape")
 
     def facing(self, change: Storage) -> Storage:
         if not change.any():
@@ -70,8 +79,5 @@ class UsersMeasure:
         with self._linear.precision():
             value, predicted = tape.values[linear.outputs].sum(), (seeds[:, 0] * step).sum()
             if not abs(value - predicted) <= abs(value) / 100 + size * gmpy2.exp2(-(bits // 4)):
-                raise NoTape(
-                    f"{function_name(self._error)} is not like a norm of the result's change, "
-                    "or computes off the tape"
-                )
+                raise self._refusal()
         return seeds
