@@ -1,16 +1,17 @@
 # The public names. A new one is one line here.
 
-from .adapter.constants import DoubleWarning as DoubleWarning
+from .adapter.notes import ContextWarning as ContextWarning
+from .adapter.notes import DoubleWarning as DoubleWarning
 from .adapter.running import run as run
 from .algorithms.factorization import Factorization as Factorization
 from .algorithms.factorization import qr as qr
 from .algorithms.tracing import tracing as tracing
 from .arithmetic.array import Array as Array
-from .arithmetic.base import Context as Context
 from .arithmetic.breakdown import Breakdown as Breakdown
+from .arithmetic.exits import sealed as sealed
+from .arithmetic.factory import Context as Context
 from .arithmetic.factory import context as context
 from .arithmetic.formats import Format as Format
-from .arithmetic.numpy_api.exits import sealed as sealed
 from .arithmetic.units import Unit as Unit
 from .files.readers.load import MatrixFileWarning as MatrixFileWarning
 from .files.readers.load import load_matrix as load_matrix

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from roundoff.adapter.running import entered, run_entered
+from roundoff.adapter.sparse import Sparse
 from roundoff.adapter.values import finest, kind_of, leaves
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
@@ -46,15 +47,24 @@ def block_size_parameter(function: Callable[..., Any], inputs: int = 1) -> str |
 
 
 _NUMERICAL_FAILURE = re.compile(
-    r"(?i)depend|singular|rank|definite|domain error|division by zero|zero (norm|pivot)"
+    r"""(?ix)
+    (?<![-\w])(in)?dependen(t|ce)\b (?!\s(variable|package|module|librar|option)) | linear\w*\s(in)?dependenc
+    | singular(ity)?\b | \brank\b | definite(ness)?\b | zero\s(norm|pivot) | division\sby\szero
+    | domain\serror | expected\sa\s(nonnegative|positive)\sinput | infs\sor\sNaNs"""
 )
+"""What people, Python and SciPy write when the numbers are at fault, and not the program."""
+
+
+def _is_numerical(error: Exception) -> bool:
+    by_kind = isinstance(error, np.linalg.LinAlgError | ArithmeticError)
+    return by_kind or _NUMERICAL_FAILURE.search(str(error)) is not None
 
 
 def _call(
     function: Callable[..., Any], inputs: Sequence[Any], block_size: int | None, ctx: Context
 ) -> tuple[Any, list[Any]]:
     """The result, and the inputs as the function has left them. A numerical failure becomes a Breakdown."""
-    name, arguments = function_name(function), [entered(value, ctx) for value in inputs]
+    name, arguments = function_name(function), entered(list(inputs), ctx)
     options = {key: block_size} if (key := block_size_parameter(function, len(inputs))) else {}
     try:
         if signature := signature_of(function):
@@ -70,7 +80,7 @@ def _call(
     except Breakdown:
         raise
     except (ValueError, ArithmeticError, RuntimeError, AssertionError) as error:
-        if isinstance(error, np.linalg.LinAlgError) or _NUMERICAL_FAILURE.search(str(error)):
+        if _is_numerical(error):
             raise Breakdown(str(error), f"function {name}") from error
         raise
 
@@ -90,6 +100,7 @@ def user_results(function: Callable[..., Any], inputs: Sequence[Any], block_size
     )
     parts = []
     for part in result if isinstance(result, tuple) or is_several else [result]:
+        part = part.toarray() if isinstance(part, Sparse) else part
         values = list(leaves(part))
         if any(isinstance(value, Array) for value in values) and not any(
             np.ndim(v) and kind_of(v) == "f" for v in values

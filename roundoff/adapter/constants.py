@@ -10,8 +10,6 @@ import numpy as np
 
 from roundoff.arithmetic.exact import mpfr_context
 
-DOUBLE = "a double"
-
 _FEW_BITS, _FEW_DIGITS = 32, 12
 """A double that came from a computation is this short only by a chance of 1 in 10,000."""
 _NAMED: dict[float, Callable[[], Any]] = {
@@ -20,25 +18,6 @@ _NAMED: dict[float, Callable[[], Any]] = {
     math.e: lambda: gmpy2.exp(1),
     np.euler_gamma: gmpy2.const_euler,
 }
-
-
-class DoubleWarning(UserWarning):
-    """A number with only a double's accuracy entered a finer context, at the line that the warning names.
-
-    To make it an error: `warnings.simplefilter("error", ro.DoubleWarning)`.
-
-    Examples:
-        >>> import roundoff as ro
-        >>> import warnings
-        >>> with warnings.catch_warnings(record=True, action="always") as caught:
-        ...     _ = ro.run(lambda x, *, root: x * root, 3.0, root=2**0.5, ctx="mp128")
-        >>> caught[0].category is ro.DoubleWarning
-        True
-    """
-
-
-class Measured(float):
-    """What one of our measures returned inside a run. It is right to three digits, and claims no more."""
 
 
 def are_exact(doubles: Any) -> bool:

@@ -1,18 +1,17 @@
-"""`np.matrix` and SciPy's sparse matrices in a context."""
+"""`np.matrix` in a context."""
 
-import math
-from collections.abc import Callable
-from itertools import pairwise
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from roundoff.adapter.values import mapped
 from roundoff.arithmetic.array import Array, ShapedArray
-from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import to_doubles
 
 T = TypeVar("T")
-
-MAX_DENSE_ENTRIES = 4_000_000
 
 
 class Matrix(ShapedArray):
@@ -21,17 +20,11 @@ class Matrix(ShapedArray):
     __slots__ = ()
 
     def __getitem__(self, index: Any) -> Array:
-        part = super().__getitem__(index)
-        is_column = (
-            isinstance(index, tuple)
-            and len(index) == 2
-            and np.ndim(index[1]) == 0
-            and not isinstance(index[1], slice)
-        )
-        return as_matrix(part[:, None] if part.ndim == 1 and is_column else part)
+        part = self.data.view(np.matrix)[index]
+        return as_matrix(Array(np.asarray(part, self.data.dtype), self.ctx))
 
     def __setitem__(self, index: Any, values: object) -> None:
-        np.asmatrix(self.data)[index] = self._operand(values)[()]
+        self.data.view(np.matrix)[index] = self._operand(values)[()]
 
     def __mul__(self, other: Any) -> Array:
         return as_matrix(self.A @ _operand(self, other) if np.ndim(other) else self.A * other)
@@ -68,9 +61,6 @@ class Matrix(ShapedArray):
 
     H = T
 
-    def tolist(self) -> Any:
-        return self.A.tolist()
-
 
 def _operand(matrix: Matrix, other: object) -> Array:
     return Array(np.atleast_2d(matrix._operand(other)), matrix.ctx)
@@ -78,53 +68,59 @@ def _operand(matrix: Matrix, other: object) -> Array:
 
 def as_matrix(value: T) -> T:
     """A view of one of our vectors or matrices as a `Matrix`; anything else as it is."""
-    if not isinstance(value, ShapedArray) or value.ndim > 2:
+    if not isinstance(value, ShapedArray) or value.ndim not in (1, 2):
         return value
     matrix: Any = object.__new__(Matrix)
     matrix.data, matrix.ctx = np.atleast_2d(value.data), value.ctx
     return cast(T, matrix)
 
 
-def _staying_matrix(name: str, reduces: bool) -> Callable[..., Any]:
+def in_doubles(value: Any) -> Any:
+    """A plain copy of one of our arrays, on which NumPy can show what it would do; anything else as it is."""
+    if not isinstance(value, Array):
+        return value
+    doubles = to_doubles(value.data)
+    if isinstance(value, Matrix):
+        return doubles.view(np.matrix)
+    return doubles if isinstance(value, ShapedArray) else doubles[()]
+
+
+def with_matrices(
+    result: Any, original: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any]
+) -> Any:
+    """Which results of a call on an `np.matrix` are matrices again follows no rule, so NumPy is asked."""
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        model = original(*mapped(in_doubles, arguments), **mapped(in_doubles, dict(options)))
+        return _shaped_like(model, result)
+    return mapped(lambda part: as_matrix(part) if np.ndim(part) == 2 else part, result)
+
+
+def _shaped_like(model: Any, result: Any) -> Any:
+    if isinstance(model, list | tuple):
+        parts = list(map(_shaped_like, model, result))
+        return getattr(result, "_make", type(result))(parts)
+    if not isinstance(model, np.ndarray) or np.size(result) != model.size:
+        return result
+    shaped = result.reshape(model.shape)
+    if not isinstance(model, np.matrix):
+        return shaped
+    return as_matrix(shaped) if isinstance(shaped, Array) else shaped.view(np.matrix)
+
+
+def _as_numpy_has_it(name: str) -> Callable[..., Any]:
     def method(self: Matrix, *arguments: Any, **options: Any) -> Any:
-        if reduces and (arguments or options.get("axis") is not None):
-            options["keepdims"] = True
-        return as_matrix(getattr(self.A, name)(*arguments, **options))
+        result = getattr(self.A, name)(*arguments, **options)
+        return with_matrices(result, getattr(np.matrix, name), (self, *arguments), options)
 
     return method
 
 
-REDUCTIONS = ("sum", "prod", "mean", "var", "std", "max", "min")
-_SIGNS = ("__neg__", "__abs__", "__pos__", "__copy__", "conj", "conjugate", "copy", "astype", "round")
-for _name in (*REDUCTIONS, *_SIGNS, "dot", "transpose", "reshape", "flatten", "ravel", "diagonal"):
-    setattr(Matrix, _name, _staying_matrix(_name, _name in REDUCTIONS))
+for _name in (
+    *("sum", "prod", "mean", "var", "std", "max", "min", "argmax", "argmin", "argsort", "all", "any"),
+    *("cumsum", "cumprod", "trace", "clip", "dot", "take", "repeat", "squeeze", "swapaxes", "round"),
+    *("__neg__", "__abs__", "__pos__", "__copy__", "conj", "conjugate", "copy", "astype"),
+    *("transpose", "reshape", "flatten", "ravel", "diagonal"),
+):
+    setattr(Matrix, _name, _as_numpy_has_it(_name))
 for _name, _attribute in {"getA": "A", "getA1": "A1", "getT": "T", "getH": "H", "getI": "I"}.items():
     setattr(Matrix, _name, getattr(Matrix, _attribute).fget)
-
-
-def is_old_style(sparse: Any) -> bool:
-    """Whether `*` is its matrix product, as for csr_matrix and not for csr_array."""
-    return hasattr(sparse, "getH")
-
-
-def densified(sparse: Any, ctx: Context) -> Any:
-    if math.prod(sparse.shape) > MAX_DENSE_ENTRIES:
-        raise ValueError(
-            f"a matrix stays sparse only in products with dense ones in {ctx.name}, and {sparse.shape} is "
-            f"past the limit of {MAX_DENSE_ENTRIES:,} dense entries; do this step before the call"
-        )
-    dense = ctx.array(sparse.toarray())
-    return as_matrix(dense) if is_old_style(sparse) else dense
-
-
-def sparse_product(sparse: Any, dense: Array) -> Array:
-    """Each row's stored entries, rounded once, times the rows of `dense` that they meet."""
-    if sparse.shape[1] != len(dense):
-        raise ValueError(f"cannot multiply arrays of shapes {sparse.shape} and {dense.shape}")
-    rows, ctx, right = sparse.tocsr(copy=True), dense.ctx, Array(dense.data, dense.ctx)
-    rows.sum_duplicates()
-    entries, product = ctx.array(rows.data), ctx.zeros((sparse.shape[0], *dense.shape[1:])).copy()
-    for i, (start, stop) in enumerate(pairwise(rows.indptr.tolist())):
-        if stop > start:
-            product[i] = entries[start:stop] @ right[rows.indices[start:stop]]
-    return product

@@ -2,26 +2,26 @@
 
 import inspect
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextvars import ContextVar
 from functools import partial
-from types import FunctionType
-from typing import Any, NamedTuple
+from types import CodeType, FunctionType
+from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.constants import DOUBLE, DoubleWarning
-from roundoff.adapter.library import complex_data
+from roundoff.adapter.calls.libraries import as_refusal
+from roundoff.adapter.entry import entered as entered
+from roundoff.adapter.kinds import OnPurpose, unmarked
 from roundoff.adapter.lines import Mixed, Step, is_built_in
-from roundoff.adapter.matrix import as_matrix
-from roundoff.adapter.places import Owner, Place, failing_place, owner_of
+from roundoff.adapter.notes import report
+from roundoff.adapter.places import Owner, failing_place, owner_of
 from roundoff.adapter.runner import Runner
+from roundoff.adapter.sparse import Sparse
 from roundoff.adapter.values import kind_of, leaves, mapped
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.numpy_api.exits import Leak
 
 _FIX = (
     "write this step with NumPy's operations, or do it in doubles on purpose: pass it A.to_numpy(), "
@@ -31,32 +31,12 @@ _STORE_FIX = (
     "create that array inside the function with a floating-point dtype, or pass it as a positional argument"
 )
 
-_warned: dict[Any, Any] = {}
-"""Python's record of the warnings that it has shown, so that a line is named once and not at every run."""
-
-
-class Coarse(NamedTuple):
-    """Something less accurate than the context came in at this place."""
-
-    place: Place | None
-    what: str
-    context: str
-
-    def __str__(self) -> str:
-        fix = "compute it inside the function, or pass it as a positional argument if it is data"
-        fix = fix if self.what == DOUBLE else "write float for that dtype"
-        return f"{self.place or 'the function'} brings {self.what} into {self.context}; {fix}"
-
-
-coarse_numbers: ContextVar[list[Coarse] | None] = ContextVar("coarse_numbers", default=None)
-"""Whoever sets this to a list learns of them too."""
-
 
 def run(function: Callable[..., Any], /, *arguments: Any, ctx: Any = None, **options: Any) -> Any:
     """`function(*arguments, **options)`, with every floating-point operation rounded in `ctx`.
 
-    A `DoubleWarning` names any line that brings a mere double into a finer context. What cannot run in the
-    context, such as compiled code, raises a `TypeError` with its line and a fix.
+    A `ContextWarning` names any line that does not compute in the context, such as one that brings a mere
+    double into a finer context. What cannot run in it raises a `TypeError` with its line and a fix.
 
     Args:
         function: ordinary NumPy, SciPy and `math` code, like the helpers that it calls.
@@ -65,7 +45,8 @@ def run(function: Callable[..., Any], /, *arguments: Any, ctx: Any = None, **opt
         ctx: a context or its name: "fp16", "bf16", "fp32", "fp64", "mp256", "fp16:rounding=up" and so on;
             see `context`. By default, that of our arrays among the arguments.
         **options: reach the function as they are. But with `high` and `high_lines`, those lines run in the
-            context `high`; they are line numbers, or what `explain(...).cure(...)` returns.
+            context `high`; they are line numbers, or what `explain(...).cure(...)` returns. And `dtypes`
+            gives the context for each of NumPy's types that the code spells out, as in `{"float64": "fp64"}`.
 
     Examples:
         >>> import roundoff as ro
@@ -79,21 +60,40 @@ def run(function: Callable[..., Any], /, *arguments: Any, ctx: Any = None, **opt
     if not callable(function):
         raise TypeError("run takes a function first, as in ro.run(np.linalg.qr, X, ctx='fp16')")
     ctx = _context_of(arguments) if ctx is None else context(ctx)
-    inputs = [entered(argument, ctx) for argument in arguments]
+    dtypes = {} if _has_parameter(function, "dtypes") else options.pop("dtypes", {})
+    inputs = entered(list(arguments), ctx)
+
+    def run_in(ctx: Context, inputs: Sequence[Any]) -> Any:
+        runner = Runner(ctx, home_of(function), dtypes)
+        runner.numbers.has_narrow_data = any(
+            kind_of(x) == "f" and np.asarray(x).itemsize < 8 for x in leaves(arguments)
+        )
+        return _run_with(runner, function, inputs, options)
+
     if "high_lines" not in options:
-        return run_entered(function, inputs, options, ctx)
+        return run_in(ctx, inputs)
     lines, high = options.pop("high_lines"), options.pop("high", None)
     if lines is None or high is None:
         raise ValueError("give both high, a context, and high_lines; a cure that is None has found no lines")
     steps = {getattr(line, "place", line) for line in (lines if isinstance(lines, Iterable) else [lines])}
     built_in = any(isinstance(step, Step) and is_built_in(step.file) for step in steps)
-    mixed = Mixed(ctx, context(high), steps, home_of(function), built_in)
-    result = mixed.release(run_entered(function, entered(inputs, mixed), options, mixed))
+    file = getattr(_code_of(function), "co_filename", None)
+    mixed = Mixed(ctx, context(high), steps, home_of(function), built_in, file=file)
+    result = mixed.release(run_in(mixed, entered(inputs, mixed)))
     if idle := sorted(map(str, steps - mixed.reached - {step for step in steps if isinstance(step, Step)})):
         raise ValueError(
             f"no arithmetic ran on the high line {idle[0]}; lines are counted from the top of the file"
         )
     return result
+
+
+def _code_of(function: Callable[..., Any]) -> CodeType | None:
+    return getattr(underlying(function), "__code__", None)
+
+
+def _has_parameter(function: Callable[..., Any], name: str) -> bool:
+    code = _code_of(function)
+    return code is not None and name in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
 
 
 def _context_of(arguments: Sequence[Any]) -> Context:
@@ -104,21 +104,6 @@ def _context_of(arguments: Sequence[Any]) -> Context:
         )
         raise ValueError(f"{found}; say which one to run in, as in ctx='fp16'")
     return contexts.popitem()[1]
-
-
-def entered(argument: Any, ctx: Context) -> Any:
-    """A copy in the context, stored by rows, of each float and each array of floats in `argument`."""
-
-    def leaf(value: Any) -> Any:
-        if kind_of(value) == "c":
-            raise complex_data()
-        if not (isinstance(value, Array) or kind_of(value) == "f"):
-            return value.copy() if isinstance(value, np.ndarray) else value
-        # Rounding again what is in the context already would use up random draws.
-        array = value if isinstance(value, Array) and value.ctx is ctx else ctx.array(value)
-        return as_matrix(array.copy("C")) if isinstance(value, np.matrix) else array.copy("C")
-
-    return mapped(leaf, argument)
 
 
 def underlying(function: Any) -> Any:
@@ -143,25 +128,47 @@ def run_entered(
     function: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any], ctx: Context
 ) -> Any:
     """The result for arguments that have `entered`, which the function may overwrite."""
-    runner = Runner(ctx, home_of(function))
+    return _run_with(Runner(ctx, home_of(function)), function, arguments, options)
+
+
+def _run_with(
+    runner: Runner, function: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any]
+) -> Any:
+    numbers = runner.numbers
+
+    def released(value: Any) -> Any:
+        value = unmarked(value) if isinstance(value, OnPurpose) else value
+        return _each_array(numbers.release, numbers.enter(value) if type(value) is float else value)
+
     try:
-        with runner.active():
-            result = runner.call(function)(*arguments, **options)
-            return mapped(lambda x: runner.lift(x) if type(x) is float else x, result)
-    except Leak as leak:
-        place = failing_place(leak, runner.home)
-        fix = _STORE_FIX if leak.cause.startswith("storing") else _FIX
-        message = str(leak) if leak.cause.startswith("complex") else f"{leak.cause}; {fix}"
-        leak.args = (f"{place}: {message}" if place else message,)
-        raise
-
+        given = mapped(partial(_each_array, numbers.adopt), list(arguments), {})
+        return mapped(released, runner.call(function)(*given, **options), {})
+    except (TypeError, AttributeError) as error:
+        if (refusal := as_refusal(error)) is None:
+            raise
+        refusal.args = (_in_the_users_words(refusal, numbers.package),)
+        raise refusal from refusal.__cause__
     finally:
-        for place, what in runner.coarse.items():
-            _report(Coarse(place, what, ctx.name))
+        runner.close()
+        for note in numbers.notes.values():
+            report(note)
 
 
-def _report(coarse: Coarse) -> None:
-    if (noted := coarse_numbers.get()) is not None:
-        noted.append(coarse)
-    file, line = coarse.place or ("<unknown>", 0)
-    warnings.warn_explicit(str(coarse), DoubleWarning, file, line, registry=_warned)
+def _each_array(change: Callable[[Array], Array], value: Any) -> Any:
+    if isinstance(value, Sparse):
+        return value.with_entries(change(value.entries))
+    return change(value) if isinstance(value, Array) else value
+
+
+def _in_the_users_words(refusal: Refusal, package: str) -> str:
+    """With the line, the library's function that was called there, and a fix that suits a run."""
+    cause, fix = refusal.cause, refusal.fix
+    if refusal.inside and refusal.inside not in cause:
+        needs_compiled = "compiled" in cause or "plain NumPy" in cause
+        cause = f"{refusal.inside} {'needs compiled code' if needs_compiled else 'cannot run'}: {cause}"
+    if cause.startswith("storing"):
+        fix = _STORE_FIX
+    elif refusal.inside or not fix or "like=A" in fix or "drop the conversion" in fix or "ro.run" in fix:
+        fix = fix if "complex" in cause else _FIX
+    place = failing_place(refusal, package)
+    return f"{place}: {cause}; {fix}" if place else f"{cause}; {fix}"

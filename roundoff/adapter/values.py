@@ -1,12 +1,16 @@
 """Finding numbers among arguments and results, which may be nested in lists, tuples and dictionaries."""
 
+import copy
 from collections.abc import Callable, Iterable, Iterator
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+
+_KINDS = {bool: "b", int: "i", float: "f", complex: "c"}
 
 
 def leaves(value: object) -> Iterator[Any]:
@@ -17,28 +21,71 @@ def leaves(value: object) -> Iterator[Any]:
         yield value
 
 
-def mapped(function: Callable[[Any], Any], value: Any) -> Any:
-    """`value` with `function` applied to each leaf; the very same object if that changes none."""
+def mapped(function: Callable[[Any], Any], value: Any, done: dict[int, Any] | None = None) -> Any:
+    """`value` with `function` applied to each leaf; the very same object if that changes none. Containers
+    keep their classes. With a dictionary for `done`, what occurs twice stays one object."""
+    if done is not None and id(value) in done:
+        return done[id(value)]
     if not isinstance(value, list | tuple | dict):
-        return function(value)
-    old = list(value.values() if isinstance(value, dict) else value)
-    new = [mapped(function, part) for part in old]
+        result = function(value)
+    else:
+        if done is not None:
+            done[id(value)] = value  # in case that it holds itself
+        result = _refilled(value, lambda part: mapped(function, part, done))
+    if done is not None:
+        done[id(value)] = result
+    return result
+
+
+def _refilled(container: Any, change: Callable[[Any], Any]) -> Any:
+    old = list(dict.values(container) if isinstance(container, dict) else container)
+    new = list(map(change, old))
     if all(a is b for a, b in zip(old, new, strict=True)):
-        return value
-    if isinstance(value, dict):
-        return dict(zip(value, new, strict=True))
-    return getattr(value, "_make", list if isinstance(value, list) else tuple)(new)
+        return container
+    if type(container) in (list, tuple):
+        return type(container)(new)
+    if isinstance(container, tuple):
+        result: Any = tuple.__new__(type(container), new)
+        for name, attribute in getattr(container, "__dict__", {}).items():
+            vars(result)[name] = change(attribute)
+    elif isinstance(container, list):
+        result = copy.copy(container)
+        list.__setitem__(result, slice(None), new)
+    else:
+        result = copy.copy(container)
+        dict.update(result, zip(dict.keys(container), new, strict=True))
+    return result
 
 
 def kind_of(value: object) -> str:
-    """NumPy's letter for a plain number or array: b, i, u, f or c. Anything else has none."""
+    """NumPy's letter for a plain number or array: b, i, u, f, c or O. Anything else has a dash."""
+    if kind := _KINDS.get(type(value)):
+        return kind
     if isinstance(value, np.ndarray | np.generic):
-        return value.dtype.kind
-    return {bool: "b", int: "i", float: "f", complex: "c"}.get(type(value), "-")
+        return kind_of_dtype(value.dtype)
+    return next((kind for plain, kind in _KINDS.items() if isinstance(value, plain)), "-")
 
 
-def is_sparse(value: object) -> bool:
-    return hasattr(type(value), "tocsr") and hasattr(value, "nnz")
+def kind_of_dtype(dtype: np.dtype[Any]) -> str:
+    return "f" if dtype.kind == "V" and "float" in dtype.name else dtype.kind  # as ml_dtypes' are
+
+
+def is_number(value: object) -> bool:
+    """Ours or plain, or a fraction, a decimal or the like; or an array of such."""
+    if isinstance(value, Array | Number):
+        return True
+    if kind_of(value) == "O":
+        return all(isinstance(entry, Array | Number | np.bool_) for entry in leaves(value))
+    return kind_of(value) in "biufc"
+
+
+def is_plain_sparse(value: object) -> bool:
+    return type(value).__module__.startswith("scipy.sparse.") and hasattr(value, "tocsr")
+
+
+def has_floats(value: Any) -> bool:
+    """Whether it is a plain number, array or sparse matrix of a floating-point type, real or complex."""
+    return (value.dtype.kind if is_plain_sparse(value) else kind_of(value)) in "fc"
 
 
 def finest(arrays: Iterable[Array]) -> Context:

@@ -17,7 +17,7 @@ from roundoff.adapter.calling import (
 from roundoff.algorithms.basis import Factors
 from roundoff.algorithms.method import Method
 from roundoff.arithmetic.array import Array
-from roundoff.arithmetic.breakdown import require_finite
+from roundoff.arithmetic.breakdown import Breakdown, require_finite
 from roundoff.arithmetic.factory import finer_than
 from roundoff.arithmetic.linalg.triangular import divide_right
 from roundoff.arithmetic.numpy_api.registry import enter
@@ -54,6 +54,10 @@ def _thin_factors(name: str, X: Array, results: Sequence[Any]) -> Factors:
     Q = next((A for A in matrices if A is not R and A.shape in ((m, n), (m, m), (n, m))), None)
     if R is None and len(matrices) > 1 and Q is matrices[0] and matrices[1].shape in ((n, n), (m, n)):
         R = matrices[1]  # not that of X, as after pivoting or a complete loss of orthogonality
+    if Q is None and (kept := _kept_columns(X, matrices)):
+        raise Breakdown(
+            f"it kept {kept} of {n} columns, and dropped the others", f"function {name}", kept + 1
+        )
     if Q is None and R is None:
         shapes = " and ".join(str(np.shape(part)) for part in results)
         raise ValueError(
@@ -77,6 +81,18 @@ def _thin_factors(name: str, X: Array, results: Sequence[Any]) -> Factors:
     # If none of them fits X, the factors are wrong, and are measured as they were returned.
     residuals = [_rough_residual(X, *factors) for factors in choices]
     return choices[int(np.argmin(residuals)) if min(residuals) < residuals[0] / 20 else 0]
+
+
+def _kept_columns(X: Array, matrices: Sequence[Array]) -> int:
+    """How many columns a basis has that is too narrow for Q and yet nearly spans X; 0 if there is none."""
+    x = _doubles(X, X.max_exponent())
+    for A in [*matrices, *(B.T for B in matrices)]:
+        if len(A) != len(X) or not 0 < A.shape[1] < X.shape[1]:
+            continue
+        basis = np.linalg.qr(_doubles(A, 0)).Q
+        if np.linalg.norm(x - basis @ (basis.T @ x)) < np.linalg.norm(x) / 10:
+            return A.shape[1]
+    return 0
 
 
 def _doubles(A: Array, exponent: int) -> Any:

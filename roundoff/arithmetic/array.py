@@ -8,37 +8,31 @@ import operator
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import cache
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from roundoff.arithmetic.ambient import by_columns, host
+from roundoff.arithmetic import exits
+from roundoff.arithmetic.ambient import by_columns
 from roundoff.arithmetic.exact import Storage, map_entries, to_doubles, to_fraction, to_mpf, unmasked
 from roundoff.arithmetic.hardware import SMALLEST
-from roundoff.arithmetic.numpy_api import exits
-from roundoff.arithmetic.numpy_api.text import array_text, entry_text, format_entry
+from roundoff.arithmetic.table import public_name, rule_for
+from roundoff.arithmetic.text import array_text, entry_text, format_entry
 
 if TYPE_CHECKING:
     from roundoff.arithmetic.base import Context
-
-# Precision and largest number of the formats that NumPy has a type for.
-_NUMPY_TYPES = {
-    (limits.nmant + 1, float(limits.max)): limits.dtype for limits in map(np.finfo, ("f2", "f4", "f8"))
-}
-
 
 _new = object.__new__
 _TRUTHS = (np.False_, np.True_)
 _NUMPY_FLOATS = (np.float32, np.float64)
 
 
-@cache
-def _dispatch() -> Any:
-    """NumPy's functions are built on this module, hence the late import."""
-    return import_module("roundoff.arithmetic.numpy_api.dispatch")
+def _by_ufunc(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Array, Any], Any]:
+    def method(self: Array, other: Any) -> Any:
+        return self.__array_function__(ufunc, (), (other, self) if reflected else (self, other), {})
+
+    return method
 
 
 def _method(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -48,6 +42,7 @@ def _method(function: Callable[..., Any]) -> Callable[..., Any]:
         return function(self, *arguments, **options)
 
     method.__name__ = function.__name__
+    vars(method)["numpy_function"] = function
     method.__doc__ = f"The same as `np.{function.__name__}`."
     return method
 
@@ -91,6 +86,13 @@ class Array:
     def shape(self) -> tuple[int, ...]:
         return self.data.shape
 
+    @shape.setter
+    def shape(self, shape: Any) -> None:
+        reshaped = self.data.reshape(shape)
+        if self.size and not np.may_share_memory(reshaped, self.data):
+            raise AttributeError("this shape needs a copy; use reshape")
+        self.data = reshaped  # type: ignore[misc]
+
     @property
     def ndim(self) -> int:
         return self.data.ndim
@@ -102,9 +104,25 @@ class Array:
     @property
     def dtype(self) -> np.dtype[Any]:
         """NumPy's type for this format, so that `np.finfo` is right, or `object` if it has none."""
-        if (running := host.get()) and running.ctx is self.ctx:
-            return np.dtype(np.float64)
-        return _NUMPY_TYPES.get((self.ctx.precision, self.ctx.largest), np.dtype(object))
+        return self.ctx.conventions.dtype(self)
+
+    @property
+    def itemsize(self) -> int:
+        return self.dtype.itemsize
+
+    @property
+    def nbytes(self) -> int:
+        return self.size * self.itemsize
+
+    @property
+    def strides(self) -> tuple[int, ...]:
+        return tuple(stride // self.data.itemsize * self.itemsize for stride in self.data.strides)
+
+    @property
+    def base(self) -> Array | None:
+        return None if self.data.base is None else Array(self.data.base, self.ctx)
+
+    device = "cpu"
 
     @property
     def T(self) -> Array:
@@ -127,29 +145,36 @@ class Array:
         return self.data.flags
 
     def copy(self, order: Any = "K") -> Array:
-        if order == "K" and host.get() and not by_columns.get():
-            order = "C"  # as NumPy's method does
+        if order == "K" and not (self.ctx.conventions.keeps_layout or by_columns.get()):
+            order = "C"
         return Array(self.data.copy(order=order), self.ctx)
 
-    __copy__ = conj = conjugate = __pos__ = copy
+    conj = conjugate = copy
+
+    def __copy__(self) -> Array:
+        return Array(self.data.copy("K"), self.ctx)
+
+    __pos__ = __copy__
 
     def __deepcopy__(self, memo: object) -> Array:
-        return self.copy()
+        return self.__copy__()
 
     def astype(self, dtype: Any, order: Any = "K", casting: str = "unsafe", *, copy: bool = True) -> Array:
         """`float` means this context's numbers, so that `A.astype(float)` stays in the context."""
-        if running := host.get():
-            cast: Array = running.cast(self, dtype, copy)
-            return cast
-        if dtype is not float and np.dtype(dtype) != self.dtype:
-            raise TypeError(
-                f"dtype {np.dtype(dtype)} would leave {self.ctx.name}; write float to stay in the context, "
-                "other_ctx.array(A) to change precision, or A.to_numpy() to leave"
-            )
-        return self.copy() if copy else self
+        cast: Array = self.ctx.conventions.cast(self, dtype)
+        if casting != "unsafe" and not np.can_cast(self.dtype, cast.dtype, casting):  # type: ignore[arg-type]
+            raise TypeError(f"cannot cast from {self.dtype} to {cast.dtype} by the rule {casting!r}")
+        if order in ("C", "F") and cast.ndim and not cast.flags[order]:
+            return cast.copy(order)
+        return self.__copy__() if copy and cast is self else cast
 
-    def reshape(self, *shape: Any, order: Any = "C") -> Array:
-        return Array(self.data.reshape(*shape, order=order), self.ctx)
+    def view(self, dtype: Any = np.ndarray) -> Array:
+        if dtype is not np.ndarray and (isinstance(dtype, type) or np.dtype(dtype) != self.dtype):
+            raise exits.Refusal(f"numbers of {self.ctx.name} cannot be viewed as another type")
+        return Array(self.data.view(), self.ctx)
+
+    def reshape(self, *shape: Any, order: Any = "C", **options: Any) -> Array:
+        return Array(self.data.reshape(*shape, order=order, **options), self.ctx)
 
     def transpose(self, *axes: Any) -> Array:
         return Array(self.data.transpose(*axes), self.ctx)
@@ -161,6 +186,7 @@ class Array:
     any = _method(np.any)
     argmax = _method(np.argmax)
     argmin = _method(np.argmin)
+    argpartition = _method(np.argpartition)
     argsort = _method(np.argsort)
     clip = _method(np.clip)
     cumprod = _method(np.cumprod)
@@ -172,9 +198,11 @@ class Array:
     min = _method(np.min)
     nonzero = _method(np.nonzero)
     prod = _method(np.prod)
+    put = _method(np.put)
     ravel = _method(np.ravel)
     repeat = _method(np.repeat)
     round = _method(np.round)
+    searchsorted = _method(np.searchsorted)
     squeeze = _method(np.squeeze)
     std = _method(np.std)
     sum = _method(np.sum)
@@ -183,35 +211,34 @@ class Array:
     trace = _method(np.trace)
     var = _method(np.var)
 
+    def compress(self, condition: Any, *arguments: Any, **options: Any) -> Any:
+        return np.compress(condition, self, *arguments, **options)
+
     # Looking at the entries
 
     def to_numpy(self) -> NDArray[np.float64]:
         """The entries as doubles: exact up to 53 bits of precision, rounded to nearest beyond."""
+        self.ctx.leaving(self.data)
         return to_doubles(self.data)
 
     def to_mpmath(self) -> Any:
         """The exact entries as an `mpmath.matrix`, or as an `mpf` for a single number."""
         import mpmath
 
+        self.ctx.leaving(self.data)
         entries = map_entries(to_mpf, self.data).tolist()
         return mpmath.matrix(entries) if self.ndim else entries
 
     def item(self, *index: Any) -> Any:
-        if host.get():
-            return Array(np.asarray(self.data.item(*index), self.data.dtype), self.ctx)
-        exits.check_conversion(self.ctx.name, "x.item()")
-        return float(to_doubles(np.asarray(self.data.item(*index))))
+        return self.ctx.conventions.python_numbers(scalar(self.data.item(*index), self.ctx), "x.item()")
 
     def tolist(self) -> Any:
-        if host.get():
-            return [part.tolist() for part in self] if self.ndim else self
-        exits.check_conversion(self.ctx.name, "A.tolist()")
-        return self.to_numpy().tolist()
+        return self.ctx.conventions.python_numbers(self, "A.tolist()")
 
     def __float__(self) -> float:
         if self.size != 1:
             raise TypeError(f"an array of shape {self.shape} is not one number; use A.to_numpy()")
-        exits.check_float(self.ctx.name, sys._getframe(1))
+        exits.check_float(self.ctx.name, sys._getframe(1), self.ctx.conventions.is_sealed)
         return float(self.to_numpy().item())
 
     def __bool__(self) -> bool:
@@ -229,12 +256,15 @@ class Array:
         raise exits.plain_array(self.ctx.name, sys._getframe(1))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return _dispatch().call_ufunc(self, ufunc, method, inputs, options)
+        function = ufunc if method == "__call__" else getattr(ufunc, method)
+        return self.__array_function__(function, (), inputs, options)
 
     def __array_function__(
         self, function: Any, types: Any, arguments: tuple[Any, ...], options: dict[str, Any]
     ) -> Any:
-        return _dispatch().call_function(self, function, arguments, options)
+        if (rule := rule_for(function)) is None:
+            raise exits.unavailable(public_name(function), self.ctx.name)
+        return rule(self, arguments, options)
 
     # Arithmetic
 
@@ -277,19 +307,12 @@ class Array:
         if type(other) is ShapedArray and other.ctx is self.ctx:
             return other.data
         if not isinstance(other, Array):
-            if (value := _entering(other, self.ctx)) is not None:
+            if (value := entering(other, self.ctx)) is not None:
                 return np.array(value, self.ctx.storage_type)
             values = unwrap(other, self._operand)
-            if not compared and (running := host.get()) and self.ctx.precision > 53:
-                values = running.admit(values)
-            return self.ctx.array(values).data
+            return self.ctx.array(values if compared else self.ctx.conventions.admit(values, self)).data
         if other.ctx is not self.ctx and other.ctx != self.ctx:
-            if host.get():
-                return self.ctx.array(other).data
-            raise TypeError(
-                f"arrays of {self.ctx.name} and {other.ctx.name} do not mix; "
-                "convert one with ctx.array(other)"
-            )
+            return self.ctx.conventions.mix(other, self).data
         return other.data
 
     def __add__(self, other: object) -> Array:
@@ -327,9 +350,7 @@ class Array:
         if not (a.ndim and b.ndim) or a.shape[-1] != b.shape[-2 if b.ndim > 1 else 0]:
             raise ValueError(f"cannot multiply arrays of shapes {a.shape} and {b.shape}")
         if a.ndim > 2 or b.ndim > 2:
-            from roundoff.arithmetic.numpy_api.products import stacked_matmul
-
-            return stacked_matmul(self, Array(b, self.ctx))
+            return Array(_stacked_matmul(self.ctx, a, b), self.ctx)
         product = self.ctx.matmul(a if a.ndim == 2 else a[None, :], b if b.ndim == 2 else b[:, None])
         if a.ndim == 1 or b.ndim == 1:
             return Array(product.ravel(), self.ctx)
@@ -346,17 +367,10 @@ class Array:
         power: Array = self.__array_ufunc__(np.power, "__call__", self, other)
         return power
 
-    def __rpow__(self, other: object) -> Array:
-        power: Array = self.__array_ufunc__(np.power, "__call__", other, self)
-        return power
-
-    def __mod__(self, other: object) -> Array:
-        remainder: Array = self.__array_ufunc__(np.remainder, "__call__", self, other)
-        return remainder
-
-    def __floordiv__(self, other: object) -> Array:
-        quotient: Array = self.__array_ufunc__(np.floor_divide, "__call__", self, other)
-        return quotient
+    __rpow__ = _by_ufunc(np.power, reflected=True)
+    __mod__, __rmod__ = _by_ufunc(np.remainder), _by_ufunc(np.remainder, reflected=True)
+    __floordiv__, __rfloordiv__ = _by_ufunc(np.floor_divide), _by_ufunc(np.floor_divide, reflected=True)
+    __divmod__, __rdivmod__ = _by_ufunc(np.divmod), _by_ufunc(np.divmod, reflected=True)
 
     def __neg__(self) -> Array:
         return wrap(self.ctx.negative(self.data), self.ctx)
@@ -393,6 +407,20 @@ def wrap(data: Storage, ctx: Context) -> Array:
     return array
 
 
+def _stacked_matmul(ctx: Context, a: Storage, b: Storage) -> Storage:
+    """`a @ b` where one is a stack of matrices."""
+    if a.ndim == 1:
+        return _stacked_matmul(ctx, a[None, :], b)[..., 0, :]
+    if b.ndim == 1:
+        return _stacked_matmul(ctx, a, b[:, None])[..., 0]
+    stack = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+    left, right = (np.broadcast_to(x, stack + x.shape[-2:]) for x in (a, b))
+    product = np.empty((*stack, a.shape[-2], b.shape[-1]), dtype=a.dtype)
+    for index in np.ndindex(stack):
+        product[index] = ctx.matmul(left[index], right[index])
+    return product
+
+
 def scalar(value: Any, ctx: Context) -> Scalar:
     """From an entry of the context's storage."""
     number = _new(Scalar)
@@ -401,11 +429,11 @@ def scalar(value: Any, ctx: Context) -> Scalar:
     return number
 
 
-def _entering(number: Any, ctx: Context) -> Any:
+def entering(number: Any, ctx: Context) -> Any:
     """A plain float or a short integer, rounded into `ctx`; None for all that needs a closer look."""
     kind = type(number)
     if kind is float or kind is np.float64:
-        if host.get() and ctx.precision > 53 and not number.is_integer():
+        if ctx.conventions.rereads_doubles and ctx.precision > 53 and not number.is_integer():
             return None
     elif kind is not int or not -(2**53) <= number <= 2**53:
         return None
@@ -417,7 +445,7 @@ def _reflected(
 ) -> Callable[[Scalar, Any], Array]:
     def method(self: Scalar, other: Any) -> Array:
         ctx = self.ctx
-        value = _entering(other, ctx)
+        value = entering(other, ctx)
         return general(self, other) if value is None else forward(scalar(value, ctx), self)
 
     return method
@@ -426,7 +454,7 @@ def _reflected(
 def _comparison(relation: Callable[[Any, Any], bool], general: Callable[[Array, Any], Any]) -> Any:
     def method(self: Scalar, other: Any) -> Any:
         ctx = self.ctx
-        value = other.value if type(other) is Scalar and other.ctx is ctx else _entering(other, ctx)
+        value = other.value if type(other) is Scalar and other.ctx is ctx else entering(other, ctx)
         return general(self, other) if value is None else _TRUTHS[relation(self.value, value)]
 
     return method
@@ -439,7 +467,7 @@ def _operator(name: str, general: Callable[[Array, Any], Array]) -> Callable[[Sc
             return general(self, other)
         if type(other) is Scalar and other.ctx is ctx:
             value = other.value
-        elif (value := _entering(other, ctx)) is None:
+        elif (value := entering(other, ctx)) is None:
             return general(self, other)
         # This is `scalar` written out: in a loop of single operations a call is a fifth of the time.
         result = _new(Scalar)
@@ -508,6 +536,9 @@ class Scalar(Array):
         if not spec or spec.lstrip("<>^").isdigit():
             return format(str(self), f">{spec}" if spec.isdigit() else spec)
         return format_entry(self.data[()], spec)
+
+    def as_integer_ratio(self) -> tuple[int, int]:
+        return self._fraction().as_integer_ratio()
 
     def _fraction(self) -> Fraction:
         return to_fraction(self.value)
@@ -585,8 +616,14 @@ class ShapedArray(Array):
     def fill(self, value: object) -> None:
         self[...] = value
 
-    def sort(self, axis: int = -1) -> None:
-        self[...] = np.sort(self, axis)
+    def sort(self, axis: int = -1, *arguments: Any, **options: Any) -> None:
+        self[...] = np.sort(self, axis, *arguments, **options)
+
+    def partition(self, *arguments: Any, **options: Any) -> None:
+        self[...] = np.partition(self, *arguments, **options)
+
+    def setflags(self, *arguments: Any, **options: Any) -> None:
+        self.data.setflags(*arguments, **options)
 
     def _overwrite(self, result: Array) -> Array:
         if result.shape != self.shape:
@@ -612,6 +649,12 @@ class ShapedArray(Array):
     def __ipow__(self, other: object) -> Array:
         return self._overwrite(self**other)
 
+    def __imod__(self, other: object) -> Any:  # type: ignore[misc]
+        return self._overwrite(self % other)
+
+    def __ifloordiv__(self, other: object) -> Any:  # type: ignore[misc]
+        return self._overwrite(self // other)
+
 
 class _Flat:
     """`A.flat`: the entries in row order, as in `A.flat[:: n + 1] += shift`."""
@@ -621,6 +664,9 @@ class _Flat:
 
     def __len__(self) -> int:
         return self._array.size
+
+    def __iter__(self) -> Iterator[Array]:
+        return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, index: Any) -> Array:
         data = self._array.data
@@ -637,7 +683,7 @@ def _is_numeric(value: object) -> bool:
     return isinstance(value, (Array, int, float, np.ndarray, np.bool_, list, tuple, numbers.Number))
 
 
-def unwrap(values: object, entries_of: Callable[[Array], Storage] = lambda array: array.data) -> object:
+def unwrap(values: object, entries_of: Callable[[Array], Storage] = lambda array: array.data) -> Any:
     """`values` with each of our arrays, also inside lists and object arrays, replaced by its entries."""
     if isinstance(values, Array):
         return entries_of(values)[()]

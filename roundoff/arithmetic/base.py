@@ -11,6 +11,7 @@ import numpy as np
 
 from roundoff.arithmetic import functions
 from roundoff.arithmetic.array import Array, unwrap
+from roundoff.arithmetic.conventions import DIRECT, Conventions
 from roundoff.arithmetic.exact import Real, Storage, exact_entries, mpfr_context, to_real
 from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.syncs import locally, record_sync
@@ -46,13 +47,29 @@ class Context(ABC):
         Array([     256, 0.333984], bf16)
     """
 
+    __slots__ = ("__dict__", "__weakref__", "conventions")
+    conventions: Conventions
     scalars: dict[str, Operation]
     """The results of `scalar_operation`. Each is looked up on first use, which may compile it."""
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         self = super().__new__(cls)
+        self.conventions = DIRECT
         self.scalars = {name: partial(self._first_use, name) for name in _SCALAR_OPERATIONS}
         return self
+
+    def twin(self, conventions: Conventions) -> Self:
+        """This very arithmetic under other conventions. The two are equal, and share all their state, such as
+        a random stream."""
+        twin = object.__new__(type(self))
+        twin.__dict__, twin.conventions = self.__dict__, conventions
+        return twin
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Context) and vars(self) is vars(other)
+
+    def __hash__(self) -> int:
+        return id(vars(self))
 
     def _first_use(self, name: str, *operands: Any) -> Any:
         self.scalars[name] = self.scalar_operation(name)
@@ -201,6 +218,9 @@ class Context(ABC):
     def spectral_norm(self, a: Storage) -> Storage:
         """The largest singular value of a finite matrix, found accurately and rounded once."""
         return self.convert(functions.largest_singular_value(a, self.precision))
+
+    def leaving(self, entries: Storage) -> None:  # noqa: B027
+        """These entries are about to be read outside the context. Only a recording context cares."""
 
     def negative(self, a: Storage) -> Storage:
         return np.asarray(-a)

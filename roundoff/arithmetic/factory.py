@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.base import Context as Context
 from roundoff.arithmetic.emulated import EmulatedContext
 from roundoff.arithmetic.floating import FloatingContext
 from roundoff.arithmetic.formats import Format, as_format

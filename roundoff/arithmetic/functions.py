@@ -32,8 +32,9 @@ DIVISIONS: dict[str, Callable[[Any, Any], Any]] = {
     "floor_divide": lambda a, b: a // b,
     "remainder": lambda a, b: a % b,
     "fmod": lambda a, b: a - b * math.trunc(a / b),
+    "nearest_remainder": lambda a, b: a - b * round(a / b),
 }
-"""These go by NumPy's names, and are worked out in fractions."""
+"""These are worked out in fractions."""
 
 
 def unrounded(name: str, precision: int, limited: bool, *operands: Storage) -> Storage:
@@ -61,6 +62,8 @@ def _midpoint_function(name: str, bits: int, limited: bool) -> Callable[..., Any
     def midpoint(*entries: Any) -> Any:
         numbers = [wider.mul(ONE, entry) if isinstance(entry, float) else entry for entry in entries]
         near, far = inner(*numbers), outer(*numbers)
+        if name == "lgamma":  # it also gives the sign of Γ
+            near, far = near[0], far[0]
         if limits and gmpy2.is_infinite(far):
             return near  # finite if the exact value is: the rounding mode decides about overflow
         return wider.div_2exp(wider.add(near, far), 1)
@@ -71,8 +74,13 @@ def _midpoint_function(name: str, bits: int, limited: bool) -> Callable[..., Any
 def _divided(name: str, dividends: Storage, divisors: Storage) -> Storage:
     def entry(a: Any, b: Any) -> Any:
         if gmpy2.is_finite(a) and gmpy2.is_regular(b):
-            return gmpy2.mpq(DIVISIONS[name](gmpy2.mpq(a), gmpy2.mpq(b)))
-        return getattr(np, name)(float(a), float(b))
+            exact = gmpy2.mpq(DIVISIONS[name](gmpy2.mpq(a), gmpy2.mpq(b)))
+            if exact:
+                return exact
+            signs = math.copysign(1, a), math.copysign(1, b)  # a zero has a sign too
+            return 0.0 * {"floor_divide": signs[0] * signs[1], "remainder": signs[1]}.get(name, signs[0])
+        in_doubles = getattr(np, name, np.fmod)(float(a), float(b))
+        return a if name != "floor_divide" and math.isfinite(in_doubles) else in_doubles
 
     with mpfr_context(53), np.errstate(all="ignore"):
         return exact_entries(np.frompyfunc(entry, 2, 1)(dividends, divisors))

@@ -198,7 +198,7 @@ class MultiprecisionContext(FloatingContext):
 
     def function(self, name: str, *operands: Storage) -> Storage:
         """MPFR's own, where it has this context's rounding mode."""
-        is_mpfrs = self._mpfr_rounds and name != "rint" and name not in DIVISIONS
+        is_mpfrs = self._mpfr_rounds and name not in ("rint", "lgamma", *DIVISIONS)
         if not is_mpfrs or any(x.dtype != object for x in operands):
             return super().function(name, *operands)
         return self._run(map_entries, getattr(self._mpfr, name), *operands)

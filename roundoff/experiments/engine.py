@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-from roundoff.adapter.running import Coarse, coarse_numbers
+from roundoff.adapter.notes import Coarse, coarse_numbers
 from roundoff.arithmetic.ambient import setting
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import Breakdown

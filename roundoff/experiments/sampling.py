@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.constants import DOUBLE
+from roundoff.adapter.notes import DOUBLE
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown

@@ -13,8 +13,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from roundoff.adapter.constants import DoubleWarning
 from roundoff.adapter.lines import ByLine, Paths, Step
+from roundoff.adapter.notes import DoubleWarning
 from roundoff.adapter.places import Owner, owner_of
 from roundoff.adapter.relay import perform
 from roundoff.adapter.running import entered, home_of, run_entered

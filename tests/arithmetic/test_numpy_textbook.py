@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import roundoff as ro
-from roundoff.arithmetic.numpy_api.exits import sealed
+from roundoff.arithmetic.exits import sealed
 
 
 def mgs(A):

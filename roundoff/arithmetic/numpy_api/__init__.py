@@ -1,1 +1,16 @@
-"""NumPy's functions for our arrays, and the guards that keep a computation inside its context."""
+"""NumPy's functions on our arrays. Each of these modules enters its rules in the table."""
+
+from roundoff.arithmetic.numpy_api import (  # noqa: F401
+    creation,
+    elementary,
+    elementwise,
+    linalg,
+    neighbours,
+    ordering,
+    products,
+    reductions,
+    sequences,
+    shapes,
+    spectral,
+    ufunc_methods,
+)

@@ -5,47 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.arithmetic.ambient import host
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.numpy_api.registry import enter, implements
 
 
-def _wants_plain(like: Array, dtype: Any) -> bool:
-    """Masks and indices are plain arrays; any other type must be the context's own."""
-    if dtype is None:
-        return False
-    if np.dtype(dtype).kind in "biu":
-        return True
-    like.astype(dtype, copy=False)
-    return False
-
-
 @implements(np.full)
-def full(shape: Any, fill_value: Any, dtype: Any = None, order: Any = "C", *, like: Array) -> Any:
-    if _wants_plain(like, dtype):
-        return np.full(shape, fill_value, dtype, order)
-    return Array(np.full(shape, like._operand(fill_value), like.data.dtype, order), like.ctx)
+def full(shape: Any, fill_value: Array, order: Any = "C") -> Array:
+    return Array(np.full(shape, fill_value.data, fill_value.data.dtype, order), fill_value.ctx)
 
 
 @implements(np.full_like)
-def full_like(
-    a: Array, fill_value: Any, dtype: Any = None, order: Any = "K", subok: bool = True, shape: Any = None
-) -> Any:
-    if _wants_plain(a, dtype):
-        return np.full_like(a.data, fill_value, dtype, order, shape=shape)
-    return Array(np.full_like(a.data, a._operand(fill_value), order=order, shape=shape), a.ctx)
+def full_like(a: Any, fill_value: Array, order: Any = "K", shape: Any = None) -> Array:
+    model = a.data if isinstance(a, Array) else np.empty(np.shape(a))
+    filled = np.full_like(model, fill_value.data, fill_value.data.dtype, order, shape=shape)
+    return Array(filled, fill_value.ctx)
 
 
 def _register_constant(value: int, by_shape: Any, by_example: Any) -> None:
     @implements(by_shape)
-    def constant(shape: Any, dtype: Any = None, order: Any = "C", *, like: Array) -> Any:
-        return full(shape, value, dtype, order, like=like)
+    def constant(shape: Any, order: Any = "C", *, like: Array) -> Array:
+        return full(shape, enter(like, value), order)
 
     @implements(by_example)
-    def constant_like(
-        a: Array, dtype: Any = None, order: Any = "K", subok: bool = True, shape: Any = None
-    ) -> Any:
-        return full_like(a, value, dtype, order, subok, shape)
+    def constant_like(a: Any, order: Any = "K", shape: Any = None, *, like: Array) -> Array:
+        return full_like(a, enter(like, value), order, shape)
 
 
 _register_constant(0, np.zeros, np.zeros_like)
@@ -55,10 +38,8 @@ _register_constant(1, np.ones, np.ones_like)
 
 def _register_pattern(function: Callable[..., Any]) -> None:
     @implements(function)
-    def pattern(*arguments: Any, like: Array, dtype: Any = None, **options: Any) -> Any:
-        if _wants_plain(like, dtype):
-            return function(*arguments, dtype=dtype, **options)
-        return enter(like, function(*arguments, **options))
+    def pattern(size: int, *, like: Array, **options: Any) -> Array:
+        return enter(like, function(size, **options))
 
 
 for _function in (np.eye, np.identity, np.tri):
@@ -66,35 +47,24 @@ for _function in (np.eye, np.identity, np.tri):
 
 
 @implements(np.array)
-def array(
-    object: Any,
-    dtype: Any = None,
-    *,
-    copy: bool | None = True,
-    order: Any = "K",
-    subok: bool = False,
-    ndmin: int = 0,
-    like: Array,
-) -> Any:
-    if _wants_plain(like, dtype):
-        object = enter(like, object).astype(dtype) if host.get() else object
-        return np.array(object, dtype, copy=copy, order=order, ndmin=ndmin)
-    return Array(np.array(like._operand(object), copy=copy, order=order, ndmin=ndmin), like.ctx)
+def array(object: Array, *, copy: bool | None = True, order: Any = "K", ndmin: int = 0) -> Array:
+    entries = np.array(object.data, copy=copy, order=order, ndmin=ndmin)
+    return object if entries is object.data else Array(entries, object.ctx)
 
 
 @implements(np.asarray, np.asanyarray)
-def asarray(a: Any, dtype: Any = None, order: Any = None, *, copy: bool | None = None, like: Array) -> Any:
-    return array(a, dtype, copy=copy, order=order, like=like)
+def asarray(a: Array, order: Any = None, *, copy: bool | None = None) -> Array:
+    return array(a, copy=copy, order=order)
 
 
 @implements(np.ascontiguousarray)
-def ascontiguousarray(a: Any, dtype: Any = None, *, like: Array) -> Any:
-    return array(a, dtype, copy=None, order="C", ndmin=1, like=like)
+def ascontiguousarray(a: Array) -> Array:
+    return array(a, copy=None, order="C", ndmin=1)
 
 
 @implements(np.asfortranarray)
-def asfortranarray(a: Any, dtype: Any = None, *, like: Array) -> Any:
-    return array(a, dtype, copy=None, order="F", ndmin=1, like=like)
+def asfortranarray(a: Array) -> Array:
+    return array(a, copy=None, order="F", ndmin=1)
 
 
 @implements(np.astype)
@@ -104,41 +74,49 @@ def astype(x: Array, dtype: Any, *, copy: bool = True) -> Array:
 
 @implements(np.result_type)
 def result_type(*arrays_and_dtypes: Any, like: Array) -> np.dtype[Any]:
-    return like.dtype
+    others = [value for value in arrays_and_dtypes if not isinstance(value, Array)]
+    promoted = np.result_type(like.dtype, *others)
+    return like.dtype if promoted == like.dtype else promoted
+
+
+@implements(np.can_cast)
+def can_cast(from_: Array, to: Any, casting: Any = "safe") -> bool:
+    return np.can_cast(from_.dtype, to, casting)
 
 
 @implements(np.arange)
-def arange(*limits: Any, like: Array, dtype: Any = None, **named: Any) -> Any:
-    given = dict(
-        zip(
-            ("start", "stop", "step") if len(limits) > 1 or "stop" in named else ("stop",),
-            limits,
-            strict=False,
-        )
-    )
-    given = {"start": 0, "step": 1, **given, **named}
-    start, stop, step = (given[name] for name in ("start", "stop", "step"))
+def arange(start: Any = None, stop: Any = None, step: Any = None, *, like: Array) -> Any:
+    if stop is None:
+        start, stop = None, start
+    start, step = 0 if start is None else start, 1 if step is None else step
     doubles: list[Any] = [x.to_numpy() if isinstance(x, Array) else x for x in (start, stop, step)]
     plain = np.arange(*doubles)
-    if _wants_plain(like, dtype):
-        return plain.astype(dtype)
-    return (
-        enter(like, plain) if plain.dtype.kind in "iu" else enter(like, np.arange(len(plain))) * step + start
-    )
+    if plain.dtype.kind in "iu":
+        return enter(like, plain)
+    return enter(like, np.arange(len(plain))) * step + start
 
 
 @implements(np.linspace)
-def linspace(start: Array, stop: Array, num: int = 50, endpoint: bool = True, retstep: bool = False) -> Any:
+def linspace(
+    start: Array, stop: Array, num: int = 50, endpoint: bool = True, retstep: bool = False, axis: int = 0
+) -> Any:
+    if num < 0:
+        raise ValueError(f"Number of samples, {num}, must be non-negative.")
     step = (stop - start) / max(num - endpoint, 1)
     points = enter(start, np.arange(num).reshape(-1, *[1] * step.ndim)) * step + start
     if endpoint and num > 1:
         points[-1] = stop
-    return (points, step) if retstep else points
+    points = Array(np.moveaxis(points.data, 0, axis), points.ctx)
+    if retstep:
+        return points, step if num > endpoint else enter(start, np.nan)
+    return points
 
 
 @implements(np.vander)
 def vander(x: Array, N: int | None = None, increasing: bool = False) -> Array:
-    powers = full((len(x), len(x) if N is None else N), 1, like=x)
+    if x.ndim != 1:
+        raise ValueError("x must be a one-dimensional array or sequence.")
+    powers = full((len(x), len(x) if N is None else N), enter(x, 1))
     for j in range(1, powers.shape[1]):
         powers[:, j] = powers[:, j - 1] * x
-    return enter(x, powers if increasing else powers[:, ::-1].copy())
+    return powers if increasing else powers[:, ::-1].copy()

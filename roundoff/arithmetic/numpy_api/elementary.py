@@ -7,7 +7,7 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.exact import exact_entries, mpfr_context
-from roundoff.arithmetic.functions import DIVISIONS, UFUNCS
+from roundoff.arithmetic.functions import UFUNCS
 from roundoff.arithmetic.numpy_api.registry import enter, implements
 
 
@@ -23,9 +23,26 @@ def _register(ufunc: np.ufunc, name: str) -> None:
         return rounded_once(name, *operands)
 
 
-for _name in (*UFUNCS, *DIVISIONS):
-    if _name != "pow":
-        _register(UFUNCS.get(_name) or getattr(np, _name), _name)
+for _name, _ufunc in UFUNCS.items():
+    if _ufunc is not np.power:
+        _register(_ufunc, _name)
+for _ufunc in (np.floor_divide, np.remainder, np.fmod):
+    _register(_ufunc, _ufunc.__name__)
+for _ufunc in (np.degrees, np.rad2deg):
+    _register(_ufunc, "degrees")
+for _ufunc in (np.radians, np.deg2rad):
+    _register(_ufunc, "radians")
+
+
+@implements(np.divmod)
+def divide_with_remainder(x1: Array, x2: Array) -> tuple[Array, Array]:
+    return rounded_once("floor_divide", x1, x2), rounded_once("remainder", x1, x2)
+
+
+@implements(np.modf)
+def modf(x: Array) -> tuple[Any, Array]:
+    whole = rounded_once("rint_trunc", x)
+    return np.copysign(np.where(np.isinf(x), 0, x - whole), x), whole
 
 
 @implements(np.power, np.float_power)

@@ -85,6 +85,11 @@ def sign(x: Array) -> Array:
     return enter(x, np.where(isnan(x), np.nan, 1.0 * (x > 0) - (x < 0)))
 
 
+@implements(np.heaviside)
+def heaviside(x1: Array, x2: Array) -> Any:
+    return np.where(x1 == 0, x2, enter(x1, np.where(isnan(x1), np.nan, x1 > 0)))
+
+
 @implements(np.signbit)
 def signbit(x: Array) -> Any:
     # A double keeps the sign even where it cannot keep the size. The sign of NaN means nothing.
@@ -108,7 +113,14 @@ def isinf(x: Array) -> Any:
 
 
 @implements(np.clip)
-def clip(a: Array, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Array:
+def clip(
+    a: Array,
+    a_min: Array | None = None,
+    a_max: Array | None = None,
+    *,
+    min: Array | None = None,
+    max: Array | None = None,
+) -> Array:
     clipped: Any = a.copy()
     for limit, select in ((a_min, np.maximum), (min, np.maximum), (a_max, np.minimum), (max, np.minimum)):
         if limit is not None:
@@ -161,7 +173,10 @@ def allclose(
 
 
 @implements(np.array_equal)
-def array_equal(a1: Array, a2: Array, equal_nan: bool = False) -> bool:
+def array_equal(a1: Any, a2: Any, equal_nan: bool = False, *, like: Array) -> bool:
+    if a1 is None or a2 is None:
+        return False
+    a1, a2 = enter(like, a1), enter(like, a2)
     return a1.shape == a2.shape and bool(np.all((a1 == a2) | (equal_nan & isnan(a1) & isnan(a2))))
 
 
@@ -177,9 +192,11 @@ def iscomplex(x: Array) -> Any:
 
 @implements(np.nan_to_num)
 def nan_to_num(x: Array, copy: bool = True, nan: Any = 0, posinf: Any = None, neginf: Any = None) -> Any:
-    top = min(x.ctx.largest, sys.float_info.max)
-    ends = np.where(x > 0, top if posinf is None else posinf, -top if neginf is None else neginf)
-    result = np.where(isfinite(x), x, np.where(isnan(x), nan, np.where(isinf(x), ends, 0)))
+    top, result = min(x.ctx.largest, sys.float_info.max), x.copy()
+    ends = top if posinf is None else posinf, -top if neginf is None else neginf
+    for chosen, value in zip((isnan(x), x.data == np.inf, x.data == -np.inf), (nan, *ends), strict=True):
+        if chosen.any():
+            result = enter(x, np.where(chosen, enter(x, value), result))
     if copy or not x.ndim:
         return result
     x[...] = result
@@ -190,3 +207,9 @@ def nan_to_num(x: Array, copy: bool = True, nan: Any = 0, posinf: Any = None, ne
 def logaddexp(x1: Array, x2: Array) -> Any:
     gap = np.where(x1 == x2, x1.ctx.zeros(()), abs(x1 - x2))  # two infinities have no difference
     return np.maximum(x1, x2) + np.log1p(np.exp(-gap))
+
+
+@implements(np.logaddexp2)
+def logaddexp2(x1: Array, x2: Array) -> Any:
+    gap = np.where(x1 == x2, x1.ctx.zeros(()), abs(x1 - x2))
+    return np.maximum(x1, x2) + np.log1p(np.exp2(-gap)) / np.log(enter(x1, 2))

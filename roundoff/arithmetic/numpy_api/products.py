@@ -1,6 +1,7 @@
 """Products. Whatever sums products goes through `@`, so the context's summation and accumulator apply."""
 
 import math
+import string
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 from roundoff.arithmetic.array import Array, Scalar
 from roundoff.arithmetic.numpy_api.reductions import total
-from roundoff.arithmetic.numpy_api.registry import implements
+from roundoff.arithmetic.numpy_api.registry import UnknownOption, enter, implements
+
+_LETTERS = string.ascii_uppercase + string.ascii_lowercase
 
 
 @implements(np.matmul, np.linalg.matmul)
@@ -16,18 +19,14 @@ def matmul(x1: Array, x2: Array) -> Array:
     return x1 @ x2
 
 
-def stacked_matmul(a: Array, b: Array) -> Array:
-    """`a @ b` where one is a stack of matrices."""
-    if a.ndim == 1:
-        return stacked_matmul(a[None, :], b)[..., 0, :]
-    if b.ndim == 1:
-        return stacked_matmul(a, b[:, None])[..., 0]
-    stack = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
-    left, right = (np.broadcast_to(x.data, stack + x.shape[-2:]) for x in (a, b))
-    product = np.empty((*stack, a.shape[-2], b.shape[-1]), dtype=a.data.dtype)
-    for index in np.ndindex(stack):
-        product[index] = a.ctx.matmul(left[index], right[index])
-    return Array(product, a.ctx)
+@implements("numpy:matvec")
+def matvec(x1: Array, x2: Array) -> Array:
+    return (x1 @ x2[..., None])[..., 0]
+
+
+@implements("numpy:vecmat")
+def vecmat(x1: Array, x2: Array) -> Array:
+    return (x1[..., None, :] @ x2)[..., 0, :]
 
 
 @implements(np.tensordot, np.linalg.tensordot)
@@ -89,32 +88,62 @@ def kron(a: Array, b: Array) -> Array:
 @implements(np.cross, np.linalg.cross)
 def cross(a: Array, b: Array) -> Array:
     if a.shape[-1:] != (3,) or b.shape[-1:] != (3,):
-        raise ValueError(f"np.cross takes vectors of length 3, not shapes {a.shape} and {b.shape}")
+        raise UnknownOption(f"np.cross takes vectors of length 3, not shapes {a.shape} and {b.shape}")
     ahead, behind = [1, 2, 0], [2, 0, 1]
     return a[..., ahead] * b[..., behind] - a[..., behind] * b[..., ahead]
 
 
 @implements(np.einsum)
-def einsum(subscripts: str, *operands: Array, optimize: Any = False) -> Array:
-    if not isinstance(subscripts, str) or "." in subscripts or len(operands) > 2:
-        raise ValueError("np.einsum takes letters for one or two arrays here; split it up, and spell out ...")
+def einsum(*arguments: Any, optimize: Any = False, like: Array) -> Array:
+    """The arrays are multiplied from left to right, which is an order that any `optimize` allows."""
+    if not isinstance(arguments[0], str):
+        arguments = _with_letters(arguments)
+    subscripts, operands = arguments[0].replace(" ", ""), [enter(like, x) for x in arguments[1:]]
     # NumPy checks the subscripts against stand-ins of the same number of dimensions.
     np.einsum(subscripts, *(np.zeros((1,) * x.ndim) for x in operands))
-    given, arrow, output = subscripts.replace(" ", "").partition("->")
-    if not arrow:
-        output = "".join(sorted(letter for letter in given.replace(",", "") if given.count(letter) == 1))
-    if len(operands) == 1:
-        return _only(output, given, operands[0])
+    (letters, *later), output = _spelt_out(subscripts, operands)
+    result = operands[0]
+    for k, (second, operand) in enumerate(zip(later, operands[1:], strict=True)):
+        needed = output + "".join(later[k + 1 :])
+        kept = "".join(letter for letter in dict.fromkeys(needed) if letter in letters + second)
+        result, letters = _contracted(kept, letters, result, second, operand), kept
+    return _only(output, letters, result)
 
-    first, second = given.split(",")
+
+def _with_letters(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """`einsum(a, [0, 1], b, [1], [0])` as `einsum("AB,B->A", a, b)`."""
+
+    def spelt(axes: Any) -> str:
+        return "".join("..." if axis is Ellipsis else _LETTERS[axis] for axis in axes)
+
+    output = f"->{spelt(arguments[-1])}" if len(arguments) % 2 else ""
+    return ",".join(map(spelt, arguments[1::2])) + output, *arguments[:-1:2]
+
+
+def _spelt_out(subscripts: str, operands: list[Array]) -> tuple[list[str], str]:
+    """The letters of each array and of the result, with letters of their own for the axes of an ellipsis."""
+    given, arrow, output = subscripts.partition("->")
+    if not arrow:
+        output = "..." + "".join(sorted(x for x in given if x.isalpha() and given.count(x) == 1))
+    unused, parts = "".join(x for x in _LETTERS if x not in subscripts), given.split(",")
+    counts = [x.ndim - len(part.replace("...", "")) for part, x in zip(parts, operands, strict=True)]
+    stack = unused[: max(counts)]
+    parts = [part.replace("...", stack[len(stack) - n :]) for part, n in zip(parts, counts, strict=True)]
+    return parts, output.replace("...", stack)
+
+
+def _contracted(output: str, first: str, a: Array, second: str, b: Array) -> Array:
     shared = [letter for letter in dict.fromkeys(first) if letter in second]
     stack = "".join(letter for letter in shared if letter in output)
     summed = "".join(letter for letter in shared if letter not in output)
     rows = "".join(letter for letter in output if letter not in second)
     columns = "".join(letter for letter in output if letter not in first)
-    a = _only(stack + rows + summed, first, operands[0])
-    b = _only(stack + summed + columns, second, operands[1])
+    a = _only(stack + rows + summed, first, a)
+    b = _only(stack + summed + columns, second, b)
     s, r, k = len(stack), len(rows), len(summed)
+    lengths = np.broadcast_shapes(a.shape[s + r :], b.shape[s : s + k])
+    a = Array(np.broadcast_to(a.data, a.shape[: s + r] + lengths), a.ctx)
+    b = Array(np.broadcast_to(b.data, b.shape[:s] + lengths + b.shape[s + k :]), b.ctx)
     singles = [[axis] for axis in range(s)]
     left = _grouped(a, *singles, range(s, s + r), range(s + r, a.ndim))
     right = _grouped(b, *singles, range(s, s + k), range(s + k, b.ndim))

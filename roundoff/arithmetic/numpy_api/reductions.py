@@ -1,4 +1,4 @@
-"""Sums, products, extremes and orderings along axes."""
+"""Sums, products, means and extremes along axes."""
 
 import math
 from collections.abc import Callable
@@ -6,34 +6,68 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
+from numpy.lib.array_utils import normalize_axis_tuple
 
-from roundoff.arithmetic.array import Array, concatenate
+from roundoff.arithmetic.array import Array, concatenate, unwrap
+from roundoff.arithmetic.exact import Storage
 from roundoff.arithmetic.linalg.reductions import may_have_overflowed
-from roundoff.arithmetic.numpy_api.elementwise import isnan
 from roundoff.arithmetic.numpy_api.registry import enter, implements
 
 Axes = int | tuple[int, ...] | None
 
 
-def reduce_columns(reduce: Callable[[Array], Array], a: Array, axis: Axes, keepdims: bool) -> Array:
-    """Lay `axis` out down the columns of a matrix, and shape the row that `reduce` makes of it."""
-    if not a.ndim and axis in (0, -1):  # NumPy lets one number have these
+def _in_columns(entries: Storage, axis: Axes, keepdims: bool) -> tuple[Storage, list[int]]:
+    """A matrix with `axis` laid out down its columns, and the shape of a reduction over them."""
+    if not entries.ndim and axis in (0, -1):  # NumPy lets one number have these
         axis = None
-    if axis is None and not keepdims:
-        return reduce(Array(a.data.reshape(-1, 1), a.ctx))[0]
-    axes = tuple(range(a.ndim)) if axis is None else normalize_axis_tuple(axis, a.ndim)
-    others = [i for i in range(a.ndim) if i not in axes]
-    sizes = [math.prod(a.shape[i] for i in group) for group in (axes, others)]
-    row = reduce(a.transpose((*sorted(axes), *others)).reshape(sizes))
+    if axis is None:
+        return entries.reshape(-1, 1), [1] * entries.ndim if keepdims else []
+    axes, shape = sorted(normalize_axis_tuple(axis, entries.ndim)), entries.shape
+    others = [i for i in range(entries.ndim) if i not in axes]
+    sizes = [math.prod(shape[i] for i in group) for group in (axes, others)]
+    matrix = entries.transpose((*axes, *others)).reshape(sizes)
     if keepdims:
-        return row.reshape([1 if i in axes else size for i, size in enumerate(a.shape)])
-    return row.reshape([a.shape[i] for i in others])
+        return matrix, [1 if i in axes else size for i, size in enumerate(shape)]
+    return matrix, [shape[i] for i in others]
+
+
+def reduce_columns(reduce: Callable[[Array], Array], a: Array, axis: Axes, keepdims: bool) -> Array:
+    """The row that `reduce` makes of the columns along `axis`, in the shape that NumPy would give it."""
+    matrix, shape = _in_columns(a.data, axis, keepdims)
+    row = reduce(Array(matrix, a.ctx))
+    return row.reshape(shape) if shape else row[0]
+
+
+def _reduce_chosen(
+    reduce: Callable[[Array], Array],
+    a: Array,
+    axis: Axes,
+    keepdims: bool,
+    where: Any = True,
+    initial: Array | None = None,
+) -> Array:
+    """`reduce_columns` of `initial`, and after it the entries that `where` chooses."""
+
+    def after_initial(M: Array) -> Array:
+        if initial is None:
+            return reduce(M)
+        return reduce(concatenate([Array(np.broadcast_to(initial.data, (1, M.shape[1])), a.ctx), M], 0))
+
+    if where is True:
+        return reduce_columns(after_initial, a, axis, keepdims)
+    entries, chosen = a.ravel(), np.broadcast_to(where, a.shape).ravel()
+    positions, shape = _in_columns(np.arange(a.size).reshape(a.shape), axis, keepdims)
+    columns = [entries[column[chosen[column]], None] for column in positions.T]
+    return concatenate([entries[:0], *map(after_initial, columns)], 0).reshape(shape)
 
 
 @implements(np.sum)
-def total(a: Array, axis: Axes = None, *, keepdims: bool = False) -> Array:
-    return reduce_columns(lambda M: Array(a.ctx.column_sums(M.data), a.ctx), a, axis, keepdims)
+def total(
+    a: Array, axis: Axes = None, *, keepdims: bool = False, initial: Array | None = None, where: Any = True
+) -> Array:
+    return _reduce_chosen(
+        lambda M: Array(a.ctx.column_sums(M.data), a.ctx), a, axis, keepdims, where, initial
+    )
 
 
 @implements(np.trace)
@@ -64,11 +98,13 @@ def cumprod(a: Array, axis: int | None = None) -> Array:
 
 
 @implements(np.prod)
-def prod(a: Array, axis: Axes = None, *, keepdims: bool = False) -> Array:
+def prod(
+    a: Array, axis: Axes = None, *, keepdims: bool = False, initial: Array | None = None, where: Any = True
+) -> Array:
     def column_products(M: Array) -> Array:
         return cumprod(M, 0)[-1] if len(M) else enter(a, np.ones(M.shape[1]))
 
-    return reduce_columns(column_products, a, axis, keepdims)
+    return _reduce_chosen(column_products, a, axis, keepdims, where, initial)
 
 
 def average(M: Array, count: int) -> Array:
@@ -87,39 +123,35 @@ def average(M: Array, count: int) -> Array:
 
 
 @implements(np.mean)
-def mean(a: Array, axis: Axes = None, *, keepdims: bool = False) -> Array:
-    return reduce_columns(lambda M: average(M, len(M)), a, axis, keepdims)
+def mean(a: Array, axis: Axes = None, *, keepdims: bool = False, where: Any = True) -> Array:
+    return _reduce_chosen(lambda M: average(M, len(M)), a, axis, keepdims, where)
 
 
 @implements(np.var)
-def var(a: Array, axis: Axes = None, *, ddof: int = 0, keepdims: bool = False) -> Array:
-    def two_pass(M: Array) -> Array:
-        deviations = M - mean(M, 0)
-        return average(deviations * deviations, max(len(M) - ddof, 0))
+def var(
+    a: Array,
+    axis: Axes = None,
+    *,
+    ddof: Any = 0,
+    keepdims: bool = False,
+    where: Any = True,
+    mean: Array | None = None,
+    correction: Any = None,
+) -> Array:
+    if correction is not None and ddof != 0:
+        raise ValueError("ddof and correction can't be provided simultaneously.")
+    lost = ddof if correction is None else correction
 
-    return reduce_columns(two_pass, a, axis, keepdims)
+    def two_pass(M: Array) -> Array:
+        deviations = M - average(M, len(M)) if mean is None else M
+        return average(deviations * deviations, max(len(M) - lost, 0))
+
+    return _reduce_chosen(two_pass, a if mean is None else a - mean, axis, keepdims, where)
 
 
 @implements(np.std)
-def std(a: Array, axis: Axes = None, *, ddof: int = 0, keepdims: bool = False) -> Array:
-    return var(a, axis, ddof=ddof, keepdims=keepdims).sqrt()
-
-
-@implements(np.diff)
-def diff(a: Array, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Array:
-    axis = normalize_axis_index(axis, a.ndim)
-
-    def end(values: Any) -> list[Array]:
-        if values is None:
-            return []
-        piece = enter(a, values)
-        shape = (*a.shape[:axis], 1, *a.shape[axis + 1 :])
-        return [piece if piece.ndim else Array(np.broadcast_to(piece.data, shape), a.ctx)]
-
-    rows = concatenate([*end(prepend), a, *end(append)], axis).swapaxes(0, axis)
-    for _ in range(n):
-        rows = rows[1:] - rows[:-1]
-    return enter(a, rows.swapaxes(0, axis))
+def std(a: Array, axis: Axes = None, *, mean: Array | None = None, **options: Any) -> Array:
+    return var(a, axis, mean=mean, **options).sqrt()
 
 
 @implements(np.polyval)
@@ -131,61 +163,35 @@ def polyval(p: Array, x: Array) -> Array:
     return value
 
 
-def _register_extreme(locate: Callable[..., Any], *by_value: Callable[..., Any]) -> None:
-    @implements(locate)
-    def position(a: Array, axis: int | None = None, *, keepdims: bool = False) -> Any:
-        found = locate(a.data, axis, keepdims=keepdims)
-        if a.data.dtype == object and (nans := isnan(a)).any():  # NumPy overlooks NaN among objects
-            first_nan = np.argmax(nans, axis, keepdims=keepdims)
-            return np.where(nans.any(axis, keepdims=keepdims), first_nan, found)[()]
-        return found
-
-    @implements(*by_value)
-    def value(a: Array, axis: Axes = None, *, keepdims: bool = False, initial: Any = None) -> Array:
-        def column_extremes(M: Array) -> Array:
-            if initial is not None:
-                M = concatenate([enter(a, np.full((1, M.shape[1]), a._operand(initial))), M], 0)
-            return M[position(M, 0), np.arange(M.shape[1])]
-
-        return reduce_columns(column_extremes, a, axis, keepdims)
+def _register_extreme(locate: Callable[..., Any], *functions: Callable[..., Any]) -> None:
+    @implements(*functions)
+    def extreme(
+        a: Array,
+        axis: Axes = None,
+        *,
+        keepdims: bool = False,
+        initial: Array | None = None,
+        where: Any = True,
+    ) -> Array:
+        if where is not True and initial is None:
+            raise ValueError("this reduction has no identity, so a where mask needs an initial value")
+        return _reduce_chosen(
+            lambda M: M[locate(M, 0), np.arange(M.shape[1])], a, axis, keepdims, where, initial
+        )
 
 
 _register_extreme(np.argmax, np.max, np.amax)
 _register_extreme(np.argmin, np.min, np.amin)
 
 
-@implements(np.argsort)
-def argsort(a: Array, axis: int | None = -1, kind: str | None = None, *, stable: bool | None = None) -> Any:
-    """Always stable, with NaN last."""
-    if axis is None or (not a.ndim and axis in (0, -1)):
-        a, axis = a.ravel(), 0
-    nans = isnan(a)
-    order = np.argsort(np.where(nans, 0, a.data), axis, kind="stable")
-    nans_last = np.argsort(np.take_along_axis(nans, order, axis), axis, kind="stable")
-    return np.take_along_axis(order, nans_last, axis)
-
-
-@implements(np.sort)
-def sort(a: Array, axis: int | None = -1, kind: str | None = None, *, stable: bool | None = None) -> Array:
-    entries = a.data.ravel() if axis is None else a.data
-    return Array(np.take_along_axis(entries, argsort(a, axis), axis or 0), a.ctx)
-
-
 def _register_truth(function: Callable[..., Any]) -> None:
     @implements(function)
-    def of_nonzero(a: Array, *arguments: Any, **options: Any) -> Any:
-        return function(a != 0, *arguments, **options)
+    def of_nonzero(*operands: Any, **options: Any) -> Any:
+        return function(*(np.not_equal(unwrap(operand), 0) for operand in operands), **options)
 
 
-for _function in (np.all, np.any, np.nonzero, np.flatnonzero, np.count_nonzero, np.argwhere, np.logical_not):
+for _function in (
+    *(np.all, np.any, np.nonzero, np.flatnonzero, np.count_nonzero, np.argwhere),
+    *(np.logical_not, np.logical_and, np.logical_or, np.logical_xor),
+):
     _register_truth(_function)
-
-
-@implements(np.median)
-def median(a: Array, axis: Axes = None, *, keepdims: bool = False) -> Array:
-    def middle(M: Array) -> Array:
-        ordered = sort(M, 0)
-        centre = mean(ordered[(len(M) - 1) // 2 : len(M) // 2 + 1], 0)
-        return enter(a, np.where(isnan(ordered[-1]), np.nan, centre))
-
-    return reduce_columns(middle, a, axis, keepdims)

@@ -1,62 +1,185 @@
-"""The table of NumPy functions that work on our arrays. Supporting another is one decorated function."""
+"""Rules that compute on our arrays. Supporting another function of a library is one decorated function."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from inspect import Parameter, signature
 from itertools import takewhile
 from typing import Any, TypeVar
 
+import numpy as np
+
 from roundoff.arithmetic.array import Array, Scalar, ShapedArray
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exits import Refusal, plain_store
+from roundoff.arithmetic.numpy_api.binding import Binding, is_unset, signature_of
+from roundoff.arithmetic.table import add_rule, public_name
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-
-class Implementation:
-    """A function, and which of its parameters take our arrays. Binding a signature takes too long."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.signature = function, signature(function)
-        self.parameters = dict(self.signature.parameters)
-        self._arrays: list[tuple[Any, Parameter]] = [
-            (math.inf if one.kind is one.KEYWORD_ONLY else position, one)
-            for position, one in enumerate(self.parameters.values())
-            if one.annotation in (Array, list[Array]) and one.name != "like"
-        ]
-        leading = takewhile(lambda one: one.annotation is Array, self.parameters.values())
-        self.plain_counts = () if "like" in self.parameters else range(1, len(list(leading)) + 1)
-        """With so many arguments, all of them in one context, the function can be called as it is."""
-
-    def __call__(self, like: Array, arguments: Sequence[Any], options: dict[str, Any]) -> Any:
-        given = list(arguments)
-        for position, parameter in self._arrays:
-            if parameter.kind is parameter.VAR_POSITIONAL:
-                given[position:] = [enter(like, item) for item in given[position:]]
-            elif position < len(given) or parameter.name in options:
-                holder: Any = given if position < len(given) else options
-                key = position if holder is given else parameter.name
-                value = holder[key]
-                is_one = parameter.annotation is Array
-                holder[key] = enter(like, value) if is_one else [enter(like, item) for item in value]
-        return self.function(*given, **options)
+_ALLOWED = {
+    "like": None,
+    "subok": None,
+    "overwrite": None,
+    "check_finite": None,
+    "device": (None, "cpu"),
+    "casting": ("same_kind", "unsafe"),
+}
+"""Options that ask nothing of a rule, with the values for which that is so; None stands for any. To overwrite
+an input is a permission, of which we make no use."""
 
 
-IMPLEMENTATIONS: dict[object, Implementation] = {}
+class UnknownOption(Refusal):
+    """The library has this option, and our rule has not."""
 
 
-def implements(*numpy_functions: object) -> Callable[[F], F]:
-    """Register the decorated function, whose parameters carry NumPy's names.
+def implements(*functions: object) -> Callable[[F], F]:
+    """Enter the decorated function in the table, as the rule for these functions or names of functions.
 
-    It receives our arrays for all parameters annotated `Array` or `list[Array]`, whatever the caller
-    passed, and for `like` the array that NumPy dispatched on. `out` and `dtype` are seen to elsewhere.
+    The library's required arguments reach it by position, and the others by the library's names. An option
+    for which it has no parameter is refused, unless it has its default value or is `out`, `dtype`,
+    `check_finite`, or a ufunc's `where` or `order`, which are seen to here. A parameter that is annotated
+    `Array`, `Array | None` or `list[Array]` receives arrays of one context, whatever the caller passed, and
+    `like` receives an example of that context.
     """
 
-    def register(function: F) -> F:
-        for numpy_function in numpy_functions:
-            IMPLEMENTATIONS[numpy_function] = Implementation(function)
-        return function
+    def register(implementation: F) -> F:
+        for function in functions:
+            add_rule(function, partial(ArrayRule, implementation=implementation))
+        return implementation
 
     return register
+
+
+class ArrayRule:
+    def __init__(self, original: Any, implementation: Callable[..., Any]) -> None:
+        self.original, self.implementation = original, implementation
+        self._is_ufunc = isinstance(original, np.ufunc)
+
+    @cached_property
+    def _binding(self) -> Binding:
+        return Binding(signature_of(self.original, self.implementation))
+
+    @cached_property
+    def parameters(self) -> Mapping[str, Parameter]:
+        return signature(self.implementation).parameters
+
+    @cached_property
+    def quick_count(self) -> int | None:
+        """With so many arguments and no options, all in one context, the rule can be called as it is."""
+        if "like" in self.parameters or "check_finite" in self._binding.defaults:
+            return None
+        required = takewhile(
+            lambda one: one.default is one.empty and one.kind <= one.POSITIONAL_OR_KEYWORD,
+            self._binding.signature.parameters.values(),
+        )
+        count = len(list(required))
+        return count if all(self._annotation(i) is Array for i in range(count)) else None
+
+    def __call__(self, like: Array, arguments: Sequence[Any], options: Mapping[str, Any]) -> Any:
+        """The result in the context of `like`."""
+        if not options and len(arguments) == self.quick_count and are_in(like.ctx, arguments):
+            return self.implementation(*arguments)
+        leading, named = self.bind(arguments, options)
+        if named.get("dtype") is not None and "dtype" not in self.parameters:
+            if np.dtype(named["dtype"]).kind in "biu":
+                return self.original(*map(_cut_to_doubles, arguments), **_cut_to_doubles(dict(options)))
+            like = like.ctx.conventions.example_of(named["dtype"], like)
+        shared = self._take_shared(named, like)
+        leading = [_entered(like, value, self._annotation(i)) for i, value in enumerate(leading)]
+        named = {name: _entered(like, value, self._annotation(name)) for name, value in named.items()}
+        if shared.get("check_finite", self._binding.defaults.get("check_finite")):
+            _require_finite([*leading, *named.values()])
+        if "like" in self.parameters:
+            named["like"] = like
+        return self._delivered(self.implementation(*leading, **named), shared)
+
+    def bind(self, arguments: Sequence[Any], options: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+        if self._is_ufunc and len(arguments) > self.original.nin + 1:
+            inputs = self.original.nin
+            arguments, options = arguments[:inputs], {"out": tuple(arguments[inputs:]), **options}
+        try:
+            leading, named = self._binding.bind(arguments, options)
+        except TypeError as error:
+            raise TypeError(f"{public_name(self.original)}: {error}") from None
+        return leading, {name: value for name, value in named.items() if not is_unset(value)}
+
+    def _annotation(self, place: int | str) -> Any:
+        if isinstance(place, str):
+            return self.parameters[place].annotation if place in self.parameters else None
+        positional = [one for one in self.parameters.values() if one.kind <= one.VAR_POSITIONAL]
+        return positional[min(place, len(positional) - 1)].annotation
+
+    def _take_shared(self, named: dict[str, Any], like: Array) -> dict[str, Any]:
+        """Remove from `named` what the rule does not take, and return that. None of it is ignored."""
+        takes_all = any(one.kind is one.VAR_KEYWORD for one in self.parameters.values())
+        seen_to = ("out", "dtype", "where", "order") if self._is_ufunc else ("out", "dtype")
+        shared = {}
+        for name in [name for name in named if name not in self.parameters or name == "like"]:
+            allowed = _ALLOWED.get("overwrite" if name.startswith("overwrite_") else name, ())
+            value = named[name]
+            if name in seen_to or allowed is None or (allowed and value in allowed):
+                shared[name] = named.pop(name)
+            elif self._binding.is_default(name, value):
+                del named[name]
+            elif not takes_all:
+                raise UnknownOption(
+                    f"the option {name} of {public_name(self.original)} is not available in {like.ctx.name}",
+                    "leave it out, or do this step in doubles, on A.to_numpy()",
+                )
+        return shared
+
+    def _delivered(self, result: Any, shared: Mapping[str, Any]) -> Any:
+        """`result`, laid out and stored as the shared options ask."""
+        if shared.get("order") in ("C", "F") and np.ndim(result):
+            result = np.copy(result, shared["order"])
+        targets = shared.get("out")
+        if targets is None or targets is Ellipsis:
+            return result  # NumPy leaves the entries that `where` masks out undefined
+        store = partial(self._stored, mask=shared.get("where", True))
+        if isinstance(result, tuple):
+            return tuple(map(store, result, targets))
+        return store(result, targets[0] if isinstance(targets, tuple) else targets)
+
+    def _stored(self, result: Any, out: Any, mask: Any) -> Any:
+        if out is None:
+            return result
+        if isinstance(result, Array) and isinstance(out, np.ndarray):
+            raise plain_store(result.ctx.name)
+        if not isinstance(out, ShapedArray | np.ndarray):
+            raise TypeError("out= takes an array, not a single number; assign the result instead")
+        shape = np.broadcast_shapes(np.shape(result), out.shape) if self._is_ufunc else np.shape(result)
+        if shape != out.shape:
+            raise ValueError(f"a result of shape {np.shape(result)} does not fit in out of shape {out.shape}")
+        if mask is True:
+            out[...] = result
+        else:
+            np.copyto(out, result, where=mask)  # type: ignore[arg-type]
+        return out
+
+
+def _entered(like: Array, value: Any, annotation: Any) -> Any:
+    if annotation is Array or (value is not None and annotation == Array | None):
+        return enter(like, value)
+    if annotation == list[Array]:
+        return [enter(like, part) for part in value]
+    return value
+
+
+def _require_finite(values: Sequence[Any]) -> None:
+    if not all(value.isfinite().all() for value in values if isinstance(value, Array)):
+        raise ValueError("array must not contain infs or NaNs")
+
+
+def _cut_to_doubles(value: Any) -> Any:
+    """For a call that gives integers. A long number just below 3 must not become 3.0 on the way."""
+    if isinstance(value, dict):
+        return {name: _cut_to_doubles(part) for name, part in value.items() if name != "like"}
+    if isinstance(value, list | tuple):
+        return type(value)(map(_cut_to_doubles, value))
+    if not isinstance(value, Array):
+        return value
+    doubles = np.asarray(value.to_numpy())
+    return np.where(abs(value).data < abs(doubles), np.nextafter(doubles, 0), doubles)[()]
 
 
 def enter(like: Array, values: Any) -> Array:

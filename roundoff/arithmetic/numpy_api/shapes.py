@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.exact import map_entries
-from roundoff.arithmetic.numpy_api.exits import plain_store
-from roundoff.arithmetic.numpy_api.registry import implements
+from roundoff.arithmetic.exits import plain_store
+from roundoff.arithmetic.numpy_api.registry import UnknownOption, implements
 
 
 def _wrap(result: Any, like: Array) -> Any:
     if isinstance(result, list | tuple):
         return type(result)(_wrap(part, like) for part in result)
+    if result is like.data:
+        return like
     return Array(np.asarray(result, dtype=like.data.dtype), like.ctx)
 
 
@@ -34,7 +36,7 @@ def _register_on_storage(wrap: Callable[[Any, Array], Any], *functions: Callable
         @implements(function)
         def on_storage(a: Array, *arguments: Any, **options: Any) -> Any:
             if any(isinstance(value, Array) for value in (*arguments, *options.values())):
-                raise TypeError(f"np.{function.__name__} takes plain integers for positions; use int(x)")
+                raise TypeError(f"np.{function.__name__} takes integers for positions; use int(x)")
             return wrap(function(a.data, *arguments, **options), a)
 
     for function in functions:
@@ -47,7 +49,8 @@ _register_on_storage(
     *(np.transpose, np.matrix_transpose, np.linalg.matrix_transpose, np.swapaxes, np.moveaxis),
     *(np.flip, np.fliplr, np.flipud, np.roll, np.rot90, np.tile, np.repeat),
     *(np.take, np.take_along_axis, np.delete, np.diagonal, np.linalg.diagonal),
-    *(np.split, np.array_split, np.hsplit, np.vsplit),
+    *(np.split, np.array_split, np.hsplit, np.vsplit, np.dsplit),
+    *(np.resize, np.rollaxis, np.lib.stride_tricks.sliding_window_view),
 )
 _register_on_storage(_wrap_padded, np.diag, np.diagflat, np.triu, np.tril)
 _register_on_storage(
@@ -59,8 +62,8 @@ _register_on_storage(
 
 def _register_join(function: Callable[..., Any]) -> None:
     @implements(function)
-    def join(arrays: list[Array], *arguments: Any, like: Array, **options: Any) -> Any:
-        return _wrap(function([array.data for array in arrays], *arguments, **options), like)
+    def join(arrays: list[Array], *, like: Array, **options: Any) -> Any:
+        return _wrap(function([array.data for array in arrays], **options), like)
 
 
 def _register_each(function: Callable[..., Any]) -> None:
@@ -71,7 +74,7 @@ def _register_each(function: Callable[..., Any]) -> None:
 
 for _join in (np.concatenate, np.stack, np.hstack, np.vstack, np.dstack, np.column_stack):
     _register_join(_join)
-for _each in (np.atleast_1d, np.atleast_2d, np.broadcast_arrays):
+for _each in (np.atleast_1d, np.atleast_2d, np.atleast_3d, np.broadcast_arrays):
     _register_each(_each)
 
 
@@ -94,25 +97,71 @@ def insert(arr: Array, obj: Any, values: Array, axis: int | None = None) -> Any:
 
 
 @implements(np.pad)
-def pad(array: Array, pad_width: Any, mode: str = "constant", *, constant_values: Any = 0) -> Any:
+def pad(array: Array, pad_width: Any, mode: Any = "constant", *, constant_values: Array | None = None) -> Any:
+    if mode in ("edge", "reflect", "symmetric", "wrap") and constant_values is None:
+        return _wrap(np.pad(array.data, pad_width, mode), array)
     if mode != "constant":
-        raise ValueError(f"np.pad has only mode='constant' in {array.ctx.name}; use np.concatenate")
-    return _wrap(np.pad(array.data, pad_width, constant_values=array._operand(constant_values)), array)
+        raise UnknownOption(f"np.pad has no mode {mode!r} in {array.ctx.name}", "use np.concatenate")
+    constants = array._operand(0 if constant_values is None else constant_values)
+    return _wrap(np.pad(array.data, pad_width, constant_values=constants), array)
+
+
+def _mask(condition: Any) -> Any:
+    return condition if isinstance(condition, np.ndarray) else np.not_equal(unwrap(condition), 0)
 
 
 @implements(np.where)
-def where(condition: Any, *choices: Array, like: Array) -> Any:
-    mask = condition != 0 if isinstance(condition, Array) else condition
-    return _wrap(np.where(mask, *(choice.data for choice in choices)), like) if choices else np.nonzero(mask)
+def where(condition: Any, x: Any = None, y: Any = None, *, like: Array) -> Any:
+    if x is None and y is None:
+        return np.nonzero(_mask(condition))
+    if isinstance(condition, Array) and all(np.asarray(unwrap(z)).dtype.kind in "biu" for z in (x, y)):
+        return np.where(_mask(condition), x, y)
+    return _wrap(np.where(_mask(condition), like._operand(x), like._operand(y)), like)
+
+
+@implements(np.select)
+def select(condlist: Any, choicelist: list[Array], default: Any = 0, *, like: Array) -> Any:
+    return _wrap(np.select(condlist, [choice.data for choice in choicelist], like._operand(default)), like)
+
+
+@implements(np.choose)
+def choose(a: Any, choices: list[Array], mode: Any = "raise") -> Any:
+    return _wrap(np.choose(a, [choice.data for choice in choices], mode=mode), choices[0])
+
+
+@implements(np.compress)
+def compress(condition: Any, a: Array, axis: int | None = None) -> Any:
+    return _wrap(np.compress(_mask(condition), a.data, axis), a)
+
+
+@implements(np.shares_memory, np.may_share_memory)
+def shares_memory(a: Any, b: Any) -> bool:
+    return isinstance(a, Array) and isinstance(b, Array) and np.shares_memory(a.data, b.data)
+
+
+def _storage_to_write(target: Any, values: Array) -> Any:
+    if not isinstance(target, Array):
+        raise plain_store(values.ctx.name)
+    return target.data
+
+
+def _register_store(function: Callable[..., Any]) -> None:
+    @implements(function)
+    def store(target: Any, places: Any, values: Any, *arguments: Any, like: Array, **options: Any) -> None:
+        function(_storage_to_write(target, like), places, target._operand(values), *arguments, **options)
+
+
+for _store in (np.put, np.put_along_axis, np.putmask, np.place):
+    _register_store(_store)
 
 
 @implements(np.fill_diagonal)
-def fill_diagonal(a: Array, val: Array, wrap: bool = False) -> None:
-    np.fill_diagonal(a.data, val.data, wrap)
+def fill_diagonal(a: Any, val: Any, wrap: bool = False, *, like: Array) -> None:
+    np.fill_diagonal(_storage_to_write(a, like), a._operand(val), wrap)
 
 
 @implements(np.copyto)
-def copyto(dst: Any, src: Array, casting: str = "same_kind", where: Any = True) -> None:
+def copyto(dst: Any, src: Array, casting: Any = "same_kind", where: Any = True) -> None:
     if isinstance(dst, Array):
         np.copyto(dst.data, dst._operand(src), where=where)
     elif dst.dtype == object and not src.ndim:  # np.full(n, x), which keeps x as an object

@@ -6,9 +6,9 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import Breakdown
+from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.linalg.jacobi import singular_values, symmetric_eigen
 from roundoff.arithmetic.names import choose
-from roundoff.arithmetic.numpy_api.exits import Leak
 from roundoff.arithmetic.numpy_api.linalg import inv, norm, require_matrix
 from roundoff.arithmetic.numpy_api.neighbours import finfo
 from roundoff.arithmetic.numpy_api.reductions import total
@@ -45,7 +45,7 @@ def eig(a: Array) -> EighResult:
     require_matrix(a, "eig")
     if (a != a.T).any():
         cause = f"np.linalg.eig of an unsymmetric matrix cannot be computed in {a.ctx.name}"
-        raise Leak(cause, "call it on A.to_numpy(), in doubles")
+        raise Refusal(cause, "call it on A.to_numpy(), in doubles")
     return eigh(a)
 
 

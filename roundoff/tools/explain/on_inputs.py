@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.constants import DoubleWarning
 from roundoff.adapter.lines import Step
+from roundoff.adapter.notes import DoubleWarning
 from roundoff.adapter.places import failing_place
 from roundoff.adapter.running import entered, run_entered
 from roundoff.algorithms.factorization import Choice

@@ -74,7 +74,7 @@ def _is_one_array(values: list[Any]) -> bool:
     if not all(isinstance(value, Array) or kind_of(value) in "biuf" for value in leaves(values)):
         return False
     try:
-        return np.ndim(unwrap(values)) <= 2  # type: ignore[arg-type]
+        return np.ndim(unwrap(values)) <= 2
     except ValueError:  # it is ragged
         return False
 

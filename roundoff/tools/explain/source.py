@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from roundoff.adapter.calling import function_name
+from roundoff.adapter.compiling.source import definitions_in, rewritten
 from roundoff.adapter.lines import Step, is_built_in
 from roundoff.adapter.places import Owner, owner_of
-from roundoff.adapter.rewriting import definitions_in, rewritten
 from roundoff.adapter.running import home_of, underlying
 
 _COMMENT = re.compile(r"  # (.{,16})$")

@@ -8,7 +8,7 @@ import gmpy2
 
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.formats import Format
-from roundoff.arithmetic.numpy_api.text import format_entry, significant_digits
+from roundoff.arithmetic.text import format_entry, significant_digits
 from roundoff.output.result import Result
 from roundoff.output.table import Table
 from roundoff.tools.teach.trace import Number, Step, Trace, record_steps

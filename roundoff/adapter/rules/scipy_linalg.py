@@ -4,10 +4,7 @@ SciPy has no dispatch on foreign arrays, so these serve only inside a run. The o
 overwrite or skip a check are accepted, and change nothing.
 """
 
-import inspect
-import sys
 from collections.abc import Callable
-from functools import wraps
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,44 +17,17 @@ from roundoff.arithmetic.linalg.householder import householder_qr
 from roundoff.arithmetic.names import choose
 from roundoff.arithmetic.numpy_api import linalg, spectral
 from roundoff.arithmetic.numpy_api.elementary import rounded_once
-from roundoff.arithmetic.numpy_api.exits import Leak
-from roundoff.arithmetic.numpy_api.registry import enter
+from roundoff.arithmetic.numpy_api.registry import enter, implements
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_FUNCTIONS: dict[tuple[str, str], Callable[..., Any]] = {}
-_HINTS = {"check_finite", "overwrite_a", "overwrite_b", "lapack_driver", "driver", "assume_a"}
+
+def _linalg(function: F) -> F:
+    return implements(f"scipy.linalg:{function.__name__}")(function)
 
 
-def find_scipy_function(function: Any) -> Callable[..., Any] | None:
-    """SciPy is loaded if anyone has one of its functions, so this imports nothing."""
-    name = getattr(function, "__name__", "")
-    for module in ("scipy.linalg", "scipy.special"):
-        if (module, name) in _FUNCTIONS and getattr(sys.modules.get(module), name, None) is function:
-            return _FUNCTIONS[module, name]
-    return None
-
-
-def _as(module: str) -> Callable[[F], F]:
-    def register(function: F) -> F:
-        @wraps(function)
-        def without_hints(*arguments: Any, **options: Any) -> Any:
-            taken = inspect.signature(function).parameters
-            return function(*arguments, **{k: v for k, v in options.items() if k in taken or k not in _HINTS})
-
-        signature = inspect.signature(function)
-        hints = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
-            for name in sorted(_HINTS - {*signature.parameters})
-        ]
-        without_hints.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *hints])  # type: ignore[attr-defined]
-        _FUNCTIONS[module, function.__name__] = without_hints
-        return function
-
-    return register
-
-
-_linalg, _special = _as("scipy.linalg"), _as("scipy.special")
+def _special(function: F) -> F:
+    return implements(f"scipy.special:{function.__name__}")(function)
 
 
 @_linalg
@@ -202,14 +172,7 @@ def eigvalsh(a: Array, b: Any = None, *, lower: bool = True, subset_by_index: An
     return eigh(a, b, lower=lower, eigvals_only=True, subset_by_index=subset_by_index)
 
 
-@_linalg
-def get_lapack_funcs(names: Any, arrays: Any = (), dtype: Any = None) -> Any:
-    """Only the plane rotation, which is all that SciPy's gmres asks LAPACK for."""
-    if names != "lartg":
-        raise Leak(f"LAPACK's {names} is compiled code")
-    return _lartg
-
-
+@implements("scipy.linalg.lapack:dlartg")
 def _lartg(f: Array, g: Array) -> tuple[Any, Any, Any]:
     if g == 0:
         return 1, 0, f
@@ -248,7 +211,9 @@ def expit(x: Array) -> Any:
 
 
 def _register_rounded_once(name: str) -> None:
-    _FUNCTIONS["scipy.special", name] = lambda x: rounded_once(name, x)
+    @implements(f"scipy.special:{name}")
+    def function(x: Array) -> Array:
+        return rounded_once(name, x)
 
 
 for _name in ("erf", "erfc", "gamma"):

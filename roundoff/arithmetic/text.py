@@ -8,17 +8,22 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from roundoff.arithmetic.exact import Storage
+from roundoff.arithmetic.exact import Storage, isolation, mpfr_context
 
 _SPEC = re.compile(
     r"(?:(?P<fill>.)?(?P<align>[<>=^]))?(?P<sign>[-+ ]?)(?P<z>z?)(?P<point>#?)(?P<zero>0?)(?P<width>\d*)"
     r"(?P<group>[,_]?)(?:\.(?P<places>\d+))?(?P<kind>[eEfFgGn%]?)"
 )
 _MAX_FIXED_BITS = 10**7
+_TO_NEAREST = isolation(mpfr_context(53))
 
 
 def format_entry(entry: Any, spec: str) -> str:
     """`format(entry, spec)` as for a float, but from all the bits of an MPFR number."""
+    return _TO_NEAREST.copy().run(_formatted, entry, spec)  # whatever gmpy2 has been told by the caller
+
+
+def _formatted(entry: Any, spec: str) -> str:
     nearest, parts = float(entry), _SPEC.fullmatch(spec)
     if parts is None or not (isinstance(entry, gmpy2.mpfr) and gmpy2.is_regular(entry)):
         return format(nearest, spec)

@@ -7,7 +7,7 @@ from types import FrameType
 
 import numpy as np
 
-from roundoff.arithmetic.numpy_api.callers import callee, is_formatting, is_storing, package_of
+from roundoff.arithmetic.callers import callee, is_formatting, is_storing, package_of
 
 _sealed = ContextVar("sealed", default=False)
 
@@ -20,12 +20,14 @@ _OBJECT_COMPLAINTS = ("dtype('O')", "numpy.object_", "object arrays are not supp
 THROUGH_RUN = "call your function as ro.run(f, ...), which keeps this in the context"
 
 
-class Leak(TypeError):
-    """A number would leave its context. `cause` says how; the message adds a fix for a direct call."""
+class Refusal(TypeError):
+    """Something cannot be done in a context. `cause` says what; the message adds a fix for a direct call."""
 
     def __init__(self, cause: str, fix: str = "") -> None:
         super().__init__(f"{cause}; {fix}" if fix else cause)
-        self.cause = cause
+        self.cause, self.fix = cause, fix
+        self.inside = ""
+        """The library's function that the user called, if the refusal came from further in."""
 
 
 @contextmanager
@@ -62,10 +64,18 @@ def sealed() -> Iterator[None]:
         _sealed.reset(token)
 
 
-def plain_store(name: str) -> Leak:
-    return Leak(
+def plain_store(name: str) -> Refusal:
+    return Refusal(
         f"storing {name} numbers in a plain NumPy array would leave the context",
         f"create that array with like=A, as in np.zeros((n, n), like=A), or {THROUGH_RUN}",
+    )
+
+
+def unavailable(function: str, name: str) -> Refusal:
+    return Refusal(
+        f"{function} is not available in {name}",
+        "to do this one step in fp64, call it on A.to_numpy() and bring the result back "
+        "with A.ctx.array(result)",
     )
 
 
@@ -73,26 +83,26 @@ def _module(frame: FrameType | None) -> str:
     return str(frame.f_globals.get("__name__")) if frame else ""
 
 
-def plain_array(name: str, caller: FrameType) -> Leak:
+def plain_array(name: str, caller: FrameType) -> Refusal:
     """The error for code that wants our array as an `ndarray`."""
     if is_storing(caller):
         return plain_store(name)
     if _module(caller).startswith("numpy.lib._index_tricks"):
-        return Leak(f"np.c_ and np.r_ would leave {name}", "use np.column_stack or np.concatenate")
+        return Refusal(f"np.c_ and np.r_ would leave {name}", "use np.column_stack or np.concatenate")
     if callee(caller) is np.ndarray.dot:
-        return Leak(f"plain.dot(A) would leave {name}", "write plain @ A")
+        return Refusal(f"plain.dot(A) would leave {name}", "write plain @ A")
     if any(_module(frame).startswith("scipy.") for frame in (caller, caller.f_back)):
-        return Leak(f"SciPy would compute outside {name}", f"{THROUGH_RUN}, or leave it with A.to_numpy()")
-    return Leak(
+        return Refusal(f"SciPy would compute outside {name}", f"{THROUGH_RUN}, or leave it with A.to_numpy()")
+    return Refusal(
         f"a plain NumPy array would leave {name}",
         "add like=A, as in np.array(A, like=A), or leave the context with A.to_numpy()",
     )
 
 
-def check_conversion(name: str, how: str) -> None:
+def check_conversion(name: str, how: str, always: bool = False) -> None:
     """Refuse a conversion to Python numbers, spelt `how`, where the context is sealed."""
-    if _sealed.get():
-        raise Leak(
+    if always or _sealed.get():
+        raise Refusal(
             f"{how} would carry on in fp64, outside {name}",
             "drop the conversion, since entries work as numbers and print as they are, or leave the context "
             "with x.to_numpy()",
@@ -110,7 +120,7 @@ def check_store(name: str, caller: FrameType) -> None:
         raise plain_store(name)
 
 
-def check_float(name: str, caller: FrameType) -> None:
+def check_float(name: str, caller: FrameType, always_sealed: bool) -> None:
     """Let `float(x)` and `'%e' % x` through, but not the conversions that nobody asked for."""
     check_store(name, caller)
     function = callee(caller)
@@ -121,8 +131,8 @@ def check_float(name: str, caller: FrameType) -> None:
             return
         spelling = _NUMPY_SPELLINGS.get(called, called)
         fix = f"np.{spelling}" if hasattr(np, spelling.partition(".")[0]) else "NumPy's functions"
-        raise Leak(f"{package}.{called} would compute in fp64, outside {name}", f"use {fix} instead")
+        raise Refusal(f"{package}.{called} would compute in fp64, outside {name}", f"use {fix} instead")
     if package == "numpy":
         raise plain_store(name)
     if not is_formatting(caller):
-        check_conversion(name, "float(x)")
+        check_conversion(name, "float(x)", always_sealed)

@@ -1,0 +1,80 @@
+"""What a call is given, and the calls that are left to plain Python."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import gmpy2
+import numpy as np
+
+from roundoff.adapter.hooks import Run
+from roundoff.adapter.kinds import (
+    Doubles,
+    OnPurpose,
+    as_python_has_it,
+    is_data,
+    marked,
+)
+from roundoff.adapter.matrix import as_matrix
+from roundoff.adapter.sparse import Sparse
+from roundoff.adapter.values import has_floats, is_plain_sparse, leaves, mapped
+from roundoff.arithmetic.array import Array
+
+Arguments = Sequence[Any]
+Options = Mapping[str, Any]
+
+GIVE_ARRAYS = {
+    *(np.array, np.asarray, np.asanyarray, np.copy, np.where, np.broadcast_to, np.broadcast_arrays),
+    *(np.zeros, np.ones, np.empty, np.full, np.zeros_like, np.ones_like, np.empty_like, np.full_like),
+}
+"""Where other functions give a number, these give an array with no axes."""
+
+
+def all_given(arguments: Arguments, options: Options) -> list[Any]:
+    return list(leaves((arguments, list(options.values()))))
+
+
+def is_ours(value: object) -> bool:
+    return isinstance(value, Array | Sparse)
+
+
+def holds_data(values: list[Any]) -> bool:
+    return any(is_data(value) or isinstance(value, Sparse) for value in values)
+
+
+def in_plain_python(function: Callable[..., Any], arguments: Arguments, options: Options) -> Any:
+    return function(*mapped(as_python_has_it, arguments), **mapped(as_python_has_it, dict(options)))
+
+
+def is_on_purpose(given: list[Any]) -> bool:
+    """Whether a call is on doubles from `to_numpy`, and on none of the context's data."""
+    return any(isinstance(value, OnPurpose) for value in given) and not holds_data(given)
+
+
+def on_purpose(run: Run, function: Callable[..., Any], arguments: Arguments, options: Options) -> Any:
+    """The result stays in doubles. But an array that is built from single numbers is the context's."""
+    result = in_plain_python(function, arguments, options)
+    if function in GIVE_ARRAYS and not any(isinstance(x, Doubles) for x in all_given(arguments, options)):
+        return as_data(run, result)
+    return mapped(marked, result)
+
+
+def as_data(run: Run, result: Any) -> Any:
+    """Floats that come from outside, for which any double is as good as exact."""
+
+    def entered(value: Any) -> Any:
+        if not (has_floats(value) or _is_mpfr(value)):
+            return value
+        if is_plain_sparse(value):
+            return run.numbers.enter(value)
+        array = run.numbers.ctx.array(run.numbers.as_real(value))
+        if type(value) is float:
+            return array.item()
+        return as_matrix(array) if isinstance(value, np.matrix) else array
+
+    return mapped(entered, result)
+
+
+def _is_mpfr(value: Any) -> bool:
+    """A draw from the entries of one of our arrays may be."""
+    entries = list(leaves(value))
+    return bool(entries) and all(isinstance(entry, gmpy2.mpfr) for entry in entries)

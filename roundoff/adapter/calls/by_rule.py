@@ -1,0 +1,230 @@
+"""Calls of the functions that have a rule in the table, and of the methods of plain arrays."""
+
+from collections import UserList, deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from roundoff.adapter.calls.arguments import (
+    GIVE_ARRAYS,
+    Arguments,
+    Options,
+    all_given,
+    holds_data,
+    in_plain_python,
+    is_on_purpose,
+    is_ours,
+    on_purpose,
+)
+from roundoff.adapter.hooks import Run
+from roundoff.adapter.kinds import (
+    Cell,
+    Constant,
+    as_python_has_it,
+)
+from roundoff.adapter.matrix import Matrix, with_matrices
+from roundoff.adapter.objects import class_attribute, needs_run, special_method
+from roundoff.adapter.operators.numeric import check_foreign, leave_the_range, require_real
+from roundoff.adapter.packages import holds_foreign_floats
+from roundoff.adapter.sparse import Sparse
+from roundoff.adapter.values import (
+    has_floats,
+    is_number,
+    is_plain_sparse,
+    kind_of_dtype,
+    leaves,
+    mapped,
+)
+from roundoff.arithmetic.array import Array, Scalar, ShapedArray, scalar
+from roundoff.arithmetic.exits import Refusal, plain_store
+from roundoff.arithmetic.numpy_api.registry import ArrayRule, UnknownOption, are_in
+from roundoff.arithmetic.table import public_name
+
+_WRITE_INTO_OWNER = ("fill", "put", "sort", "partition", "resize", "setdiag", "__setitem__")
+_ARITHMETIC = ("__add__", "__mul__")
+
+
+def rule_caller(run: Run, rule: ArrayRule, from_source: Callable[[], Any]) -> Callable[..., Any]:
+    """`from_source` gives the library's own function, for an option that the rule lacks."""
+    numbers, signals, implementation = run.numbers, run.signals, rule.implementation
+    quick_count = None if rule.original in GIVE_ARRAYS else rule.quick_count
+
+    def call(*arguments: Any, **options: Any) -> Any:
+        is_watched = signals.may_listen or numbers.took_complex
+        if len(arguments) == quick_count and not (options or is_watched) and are_in(numbers.ctx, arguments):
+            return implementation(*arguments)
+        try:
+            return _by_rule(run, rule, arguments, options, from_source)
+        except UnknownOption:
+            if (source := from_source()) is not None:
+                with suppress(Refusal, AttributeError):
+                    return source(*arguments, **options)
+            raise
+
+    return call
+
+
+def _by_rule(
+    run: Run, rule: ArrayRule, arguments: Arguments, options: Options, from_source: Callable[[], Any]
+) -> Any:
+    original, given = rule.original, all_given(arguments, options)
+    if not all(map(_is_familiar, given)):
+        if (result := _overridden(run, original, arguments, options, given)) is not NotImplemented:
+            return result
+        if any(isinstance(value, Sparse) or is_plain_sparse(value) for value in given):
+            return _on_sparse(run, original, arguments, options, from_source)
+        arguments, options = mapped(lambda value: _as_array(run, value), (arguments, options))
+        given = all_given(arguments, options)
+    if run.numbers.has_left and is_on_purpose(given):
+        return on_purpose(run, original, arguments, options)
+    if any(map(is_ours, given)):
+        return _in_context(run, rule, arguments, options, given)
+    return _on_plain_values(run, rule, arguments, options, given)
+
+
+def _is_familiar(value: object) -> bool:
+    return value is None or type(value).__module__ in ("builtins", "numpy") or isinstance(value, Array)
+
+
+def _overridden(run: Run, original: Any, arguments: Arguments, options: Options, given: list[Any]) -> Any:
+    """NumPy lets an argument's class take a call over."""
+    ufunc = getattr(original, "__self__", original)
+    is_ufunc = isinstance(ufunc, np.ufunc)
+    protocol = "__array_ufunc__" if is_ufunc else "__array_function__"
+    if not (is_ufunc or hasattr(original, "_implementation")):
+        return NotImplemented
+    takers = [value for value in given if needs_run(class_attribute(type(value), protocol))]
+    if not takers:
+        return NotImplemented
+    method = special_method(run, takers[0], protocol)
+    if is_ufunc:
+        return method(ufunc, "__call__" if ufunc is original else original.__name__, *arguments, **options)
+    return method(original, (type(takers[0]), np.ndarray), tuple(arguments), dict(options))
+
+
+def _on_sparse(
+    run: Run, original: Any, arguments: Arguments, options: Options, from_source: Callable[[], Any]
+) -> Any:
+    """To NumPy a sparse matrix is one object, whose methods it calls."""
+    if (source := from_source()) is not None:
+        return source(*arguments, **options)
+    operands = [run.numbers.enter(x) if is_plain_sparse(x) and has_floats(x) else x for x in arguments]
+    if any(isinstance(value, ShapedArray) for value in operands):
+        raise Refusal(f"{public_name(original)} does not know sparse matrices", "use @, or their own methods")
+    return original(*(np.asarray(x) if isinstance(x, Scalar) else x for x in operands), **options)
+
+
+def _as_array(run: Run, value: Any) -> Any:
+    """What NumPy would make an array of by calling its methods."""
+    if needs_run(class_attribute(type(value), "__array__")):
+        return special_method(run, value, "__array__")()
+    is_sequence = all(needs_run(class_attribute(type(value), name)) for name in ("__len__", "__getitem__"))
+    if isinstance(value, deque | UserList) or (is_sequence and not isinstance(value, Mapping | np.ndarray)):
+        return [_as_array(run, part) for part in run.seen(value)]
+    return value
+
+
+def _on_plain_values(
+    run: Run, rule: ArrayRule, arguments: Arguments, options: Options, given: list[Any]
+) -> Any:
+    """NumPy shows what the call gives. If that is floating-point, it is done again in the context."""
+    original, name = rule.original, public_name(rule.original)
+    target = arguments[0] if name.endswith(".at") else rule.bind(arguments, options)[1].get("out")
+    if any(map(has_floats, leaves(target))):
+        raise plain_store(run.numbers.ctx.name)
+    if not name.startswith("np.") or (name.startswith("np.linalg.") and any(map(has_floats, given))):
+        return _in_context(run, rule, arguments, options, given)
+    with np.errstate(all="ignore"):
+        result = original(*arguments, **options)
+    if holds_foreign_floats(result):
+        check_foreign(run, result)
+    if not any(map(has_floats, leaves(result))):
+        _name_object_loops(run, rule, given)
+        return result
+    if isinstance(original, np.ufunc) and original.nout == 1 and leave_the_range(run, tuple(arguments)):
+        ours = run.numbers.enter(result)
+    else:
+        ours = _in_context(run, rule, arguments, options, given)
+    if type(ours) is Scalar and type(result) is np.float64 and not any(map(np.ndim, given)):
+        return Constant.of(ours, float(result))
+    return ours
+
+
+def _name_object_loops(run: Run, rule: ArrayRule, given: list[Any]) -> None:
+    computes = not rule.implementation.__module__.endswith(("shapes", "creation", "ordering"))
+    for value in given if computes else ():
+        if not is_number(value) and any(needs_run(class_attribute(type(value), x)) for x in _ARITHMETIC):
+            run.numbers.name_departure(
+                f"hands objects of class {type(value).__name__} to {public_name(rule.original)}, where their "
+                "arithmetic among plain numbers is in doubles; use operators or a loop"
+            )
+
+
+def _in_context(run: Run, rule: ArrayRule, arguments: Arguments, options: Options, given: list[Any]) -> Any:
+    numbers, original, has_ours = run.numbers, rule.original, any(map(is_ours, given))
+
+    def prepared(value: Any) -> Any:
+        if not isinstance(value, Array):
+            return numbers.as_real(value)
+        value = numbers.adopt(value)
+        return scalar(value.value, value.ctx) if isinstance(value, Constant) else value
+
+    def compute() -> Any:
+        like = numbers.example(numbers.context_of(given)) if has_ours else numbers.ctx.zeros(())
+        return rule(like, *mapped(prepared, (arguments, options)))
+
+    is_numpys = run.signals.may_listen and _has_signals(original)
+    result = run.signals.watch(compute, original, arguments, options) if is_numpys else compute()
+    if numbers.took_complex and isinstance(original, np.ufunc):
+        require_real(result, given)
+    if any(isinstance(value, Matrix | np.matrix) for value in given):
+        return with_matrices(result, original, arguments, options)
+    if original in GIVE_ARRAYS:
+        return _with_cells(original, arguments, result)
+    if isinstance(original, np.ufunc) and type(result) is Scalar and not (options or holds_data(given)):
+        with np.errstate(all="ignore"):
+            return Constant.of(result, float(in_plain_python(original, arguments, {})))
+    return result
+
+
+def _has_signals(function: Any) -> bool:
+    name = public_name(function)
+    return name.startswith("np.") and not name.startswith("np.linalg.")
+
+
+def _with_cells(original: Any, arguments: Arguments, result: Any) -> Any:
+    first = arguments[0] if original in (np.asarray, np.asanyarray) and arguments else None
+    if isinstance(first, Cell) and isinstance(result, Array) and result.ctx is first.ctx:
+        return first
+    return mapped(lambda x: Cell.of(x.data, x.ctx) if isinstance(x, Scalar) else x, result)
+
+
+def plain_method(run: Run, owner: Any, name: str, /, *arguments: Any, **options: Any) -> Any:
+    """If the method gives floats, or is given ours, the same method of the owner in the context is called."""
+    given = all_given((owner, *arguments), options)
+    if is_on_purpose(given):
+        return on_purpose(run, getattr(as_python_has_it(owner), name), arguments, options)
+    if name in _WRITE_INTO_OWNER:
+        return getattr(owner, name)(*arguments, **options)
+    if not any(map(is_ours, given)):
+        with np.errstate(all="ignore"):
+            result = getattr(owner, name)(*arguments, **options)
+        if not any(map(has_floats, leaves(result))):
+            return result
+        if name in ("astype", "view") and not has_floats(owner) and isinstance(owner, np.ndarray):
+            return run.call(np.array)(result, result.dtype, subok=True)
+        if name == "round":
+            return run.numbers.enter(result)
+    ours = run.numbers.enter(owner)
+    return run.call(getattr(ours.item() if isinstance(owner, float) else ours, name))(*arguments, **options)
+
+
+def scalar_type(run: Run, cls: Any, /, *arguments: Any) -> Any:
+    """`np.float32(x)`, `np.int64(x)` and their kin."""
+    if kind_of_dtype(np.dtype(cls)) not in "biufc":
+        return cls(*arguments)
+    (value,) = arguments or (0,)
+    cast = run.call(np.array)(cls(value) if isinstance(value, str) else value, cls)
+    return cast[()] if isinstance(cast, Cell | np.ndarray) else cast

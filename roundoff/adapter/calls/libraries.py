@@ -1,0 +1,161 @@
+"""Calls of the functions that have no rule, in each of the ways that `packages.py` names."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from roundoff.adapter.calls.arguments import (
+    all_given,
+    as_data,
+    holds_data,
+    in_plain_python,
+    is_on_purpose,
+    on_purpose,
+)
+from roundoff.adapter.constants import are_exact
+from roundoff.adapter.hooks import Run
+from roundoff.adapter.kinds import (
+    Measured,
+    as_python_has_it,
+    is_data,
+)
+from roundoff.adapter.matrix import in_doubles
+from roundoff.adapter.objects import class_attribute, needs_run
+from roundoff.adapter.operators.numeric import check_foreign
+from roundoff.adapter.packages import holds_foreign_floats, is_foreign
+from roundoff.adapter.places import failing_place
+from roundoff.adapter.sparse import Sparse
+from roundoff.adapter.values import has_floats, is_plain_sparse, leaves, mapped
+from roundoff.arithmetic.array import Array, ShapedArray
+from roundoff.arithmetic.exits import Refusal
+from roundoff.arithmetic.table import public_name
+
+_DRAW_FROM_DATA = ("shuffle", "permutation", "permuted", "choice", "choices", "sample")
+_ONLY_MOVE = (
+    "to_numpy numpy tolist to_list to_dict item detach cpu copy clone contiguous astype to double float size "
+    "dim numel keys items iterrows itertuples head tail dropna drop isna notna reshape squeeze flatten "
+    "transpose t select_dtypes to_string to_csv to_frame reset_index set_index sort_values "
+    "is_tensor __array__"
+)
+"""Methods of other libraries' arrays that compute nothing."""
+
+
+def library_function(run: Run, original: Any, adapted: Any, /, *arguments: Any, **options: Any) -> Any:
+    """It runs from its source. If that reaches compiled code on plain numbers, the doubles have to serve."""
+    if run.numbers.has_left and is_on_purpose(all_given(arguments, options)):
+        return on_purpose(run, original, arguments, options)
+    try:
+        return adapted(*arguments, **options)
+    except (TypeError, AttributeError) as error:
+        if failing_place(error, run.numbers.package) or not (refusal := as_refusal(error)):
+            raise
+        refusal.inside = public_name(original)
+        if not holds_data(all_given(arguments, options)):
+            with suppress(TypeError, AttributeError, ValueError):
+                return _in_doubles(run, original, in_plain_python(original, arguments, options))
+        raise refusal from refusal.__cause__
+
+
+def as_refusal(error: BaseException | None) -> Refusal | None:
+    """The error if it is a refusal, or the refusal for an attribute that only the real array has."""
+    if isinstance(error, AttributeError) and isinstance(error.obj, Array | Sparse) and error.name:
+        real = error.obj.pattern if isinstance(error.obj, Sparse) else in_doubles(error.obj)
+        if hasattr(real, error.name):
+            refusal = Refusal(f"{type(real).__name__}.{error.name} is not available in {error.obj.ctx.name}")
+            return refusal.with_traceback(error.__traceback__)
+    return error if isinstance(error, Refusal) else None
+
+
+def _in_doubles(run: Run, function: Any, result: Any) -> Any:
+    if not all(has_floats(x) and not is_plain_sparse(x) and are_exact(np.real(x)) for x in leaves(result)):
+        run.numbers.name_departure(
+            f"calls {public_name(function)}, which needs compiled code and so computes in doubles; "
+            "if its result is data, pass that as a positional argument"
+        )
+    return mapped(lambda x: run.numbers.enter(x) if has_floats(x) else x, result)
+
+
+def compiled_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
+    given = all_given(arguments, options)
+    if is_on_purpose(given):
+        return on_purpose(run, function, arguments, options)
+    if not holds_data(given):
+        arguments, options = mapped(as_python_has_it, (arguments, options))
+    arguments, options = mapped(
+        lambda x: run.numbers.adopt(x) if isinstance(x, Array) else x, (arguments, options)
+    )
+    try:
+        result = function(*arguments, **options)
+    except (TypeError, ValueError, BufferError) as error:
+        if failing_place(error, run.numbers.package) or not (holds_data(given) or as_refusal(error)):
+            raise
+        name = public_name(function)
+        raise Refusal(
+            f"{name} needs compiled code, which cannot compute in {run.numbers.ctx.name}"
+        ) from error
+    return _in_doubles(run, function, result) if any(map(has_floats, leaves(result))) else result
+
+
+def data_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
+    """Random numbers, files, plots and the assertions of `numpy.testing`."""
+    if getattr(function, "__name__", "") in _DRAW_FROM_DATA and arguments:
+        first, others = arguments[0], mapped(_shown, (arguments[1:], options))
+        if isinstance(first, list):
+            return as_data(run, function(first, *others[0], **others[1]))
+        if isinstance(first, ShapedArray):
+            return as_data(run, function(first.data, *others[0], **others[1]))
+    out = options.get("out")
+    result = as_data(run, function(*mapped(_shown, arguments), **mapped(_shown, options)))
+    if isinstance(out, ShapedArray):
+        out[...] = result
+    return result
+
+
+def _shown(value: Any) -> Any:
+    if isinstance(value, Sparse):
+        return value.to_scipy()
+    return in_doubles(value) if is_data(value) else as_python_has_it(value)
+
+
+def measure(run: Run, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+    result = function(*arguments, **options)
+    return Measured(result) if isinstance(result, float) else result
+
+
+def foreign_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
+    """PyTorch, JAX, pandas and the like may hand their numbers over, but not compute on them."""
+    name = getattr(function, "__name__", "")
+    foreign = [
+        x for x in (getattr(function, "__self__", None), *all_given(arguments, options)) if is_foreign(x)
+    ]
+    computes = bool(foreign) and name not in _ONLY_MOVE.split() and not isinstance(function, type)
+    if computes and (name.endswith("_") or options.get("inplace")):
+        for value in filter(holds_foreign_floats, foreign):
+            check_foreign(run, value)
+    result = in_plain_python(function, arguments, options)
+    if computes and any(has_floats(x) or holds_foreign_floats(x) for x in leaves(result)):
+        check_foreign(run, foreign[0])
+    return as_data(run, result)
+
+
+def with_callbacks(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
+    """Threads, executors and `itertools` call the functions that they are given, unseen by the run."""
+
+    def adapted(value: Any) -> Any:
+        is_function = inspect.isroutine(value) or isinstance(value, partial | np.ufunc)
+        return (
+            run.call(value) if is_function or needs_run(class_attribute(type(value), "__call__")) else value
+        )
+
+    owner = function if isinstance(function, type) else type(arguments[0] if arguments else None)
+    if owner.__name__ in ("Pool", "Process", "ProcessPoolExecutor") or function.__name__ == "Pool":
+        raise another_process(run)
+    return function(*map(adapted, arguments), **{name: adapted(value) for name, value in options.items()})
+
+
+def another_process(run: Run) -> Refusal:
+    return Refusal(f"a run in {run.numbers.ctx.name} cannot go on in another process", "use threads")

@@ -1,0 +1,254 @@
+"""Rewriting a function's source.
+
+`f(x)` becomes `runner.call(f)(x)`, `a / b` becomes `runner.truediv(a, b)` and `a[i]` becomes
+`runner.indexed(a)[i]`. File names and line numbers stay, so that tracebacks show the user's own lines.
+Only the function's own source is compiled, and nothing is executed.
+"""
+
+import __future__
+
+import ast
+import copy
+import dis
+import linecache
+from functools import lru_cache
+from itertools import pairwise
+from types import CodeType
+from typing import Any, TypeVar
+
+N = TypeVar("N", bound=ast.AST)
+Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
+
+RUNNER = ".runner"
+"""The free variable through which rewritten code reaches its runner. No user's name has a dot."""
+
+_OPERATORS: dict[type, str] = {
+    ast.Add: "add",
+    ast.Sub: "sub",
+    ast.Mult: "mul",
+    ast.Div: "truediv",
+    ast.FloorDiv: "floordiv",
+    ast.Mod: "mod",
+    ast.Pow: "pow",
+    ast.MatMult: "matmul",
+    ast.BitAnd: "and",
+    ast.BitOr: "or",
+    ast.BitXor: "xor",
+    ast.LShift: "lshift",
+    ast.RShift: "rshift",
+    ast.Lt: "lt",
+    ast.LtE: "le",
+    ast.Gt: "gt",
+    ast.GtE: "ge",
+    ast.Eq: "eq",
+    ast.NotEq: "ne",
+}
+_SEEN: dict[type, str] = {
+    **dict.fromkeys((ast.For, ast.comprehension), "iter"),
+    **dict.fromkeys((ast.If, ast.While, ast.IfExp), "test"),
+    **dict.fromkeys((ast.YieldFrom, ast.FormattedValue, ast.Starred), "value"),
+    ast.withitem: "context_expr",
+    ast.UnaryOp: "operand",
+}
+"""The part of each kind of node whose special methods Python calls."""
+_NO_OBJECTS = (ast.Constant, ast.Compare, ast.BoolOp, ast.Tuple, ast.List, ast.ListComp, ast.JoinedStr)
+_MAY_COUNT = ("ceil", "floor", "trunc", "rint")
+_CALLING_DETAILS = ("PUSH_NULL", "EXTENDED_ARG", "NOP", "COPY_FREE_VARS")
+
+
+def _name(name: str, ctx: ast.expr_context | None = None) -> ast.Name:
+    return ast.Name(name, ctx or ast.Load())
+
+
+class _Rewriter(ast.NodeTransformer):
+    def __init__(self, is_counting: bool = False) -> None:
+        self._is_counting = is_counting
+
+    def _hook(self, name: str, *arguments: ast.expr, at: ast.AST) -> ast.expr:
+        runner: ast.expr = _name(RUNNER)
+        if self._is_counting:
+            runner = ast.Attribute(runner, "counting", ast.Load())
+        # On one line, since Python gives a method's call the line on which its name ends.
+        line = {"lineno": getattr(at, "lineno", 0), "col_offset": 0, "end_col_offset": 0}
+        method = ast.Attribute(runner, name, ast.Load(), **line, end_lineno=line["lineno"])
+        return ast.copy_location(ast.Call(method, [*arguments], []), at)
+
+    def _seen(self, value: ast.expr) -> ast.expr:
+        return value if isinstance(value, _NO_OBJECTS) else self._hook("seen", value, at=value)
+
+    def generic_visit(self, node: N) -> N:
+        # Annotations may be kept as text, which has to stay the user's.
+        kept = {field: getattr(node, field) for field in ("annotation", "returns") if hasattr(node, field)}
+        for field in kept:
+            setattr(node, field, None)
+        part = _SEEN.get(type(node))
+        is_seen = part and not isinstance(getattr(node, part), _NO_OBJECTS)
+        super().generic_visit(node)
+        if part and is_seen and not isinstance(getattr(node, "ctx", None), ast.Store):
+            setattr(node, part, self._seen(getattr(node, part)))
+        for field, value in kept.items():
+            setattr(node, field, value)
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        question = None if self._is_counting else _counting_question(node)
+        counted: Any = question and _Rewriter(is_counting=True).visit(copy.deepcopy(node))
+        self.generic_visit(node)
+        node.func = self._hook("call", node.func, at=node)
+        if not question:
+            return node
+        return ast.copy_location(ast.IfExp(self._hook("counts", *question, at=node), counted, node), node)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
+        self.generic_visit(node)
+        if node.attr == "__class__" and isinstance(node.ctx, ast.Load):
+            return self._hook("class_of", node.value, at=node)
+        node.value = self._hook("attributes", node.value, at=node)
+        return node
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
+        self.generic_visit(node)
+        node.value = self._hook(
+            "stored_in" if isinstance(node.ctx, ast.Store) else "indexed", node.value, at=node
+        )
+        return node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        return self._hook(_OPERATORS[type(node.op)], node.left, node.right, at=node)
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        self.generic_visit(node)
+        relation = type(node.ops[0])
+        if len(node.ops) == 1 and relation in _OPERATORS:
+            return self._hook(_OPERATORS[relation], node.left, node.comparators[0], at=node)
+        if len(node.ops) == 1 and relation in (ast.In, ast.NotIn):
+            node.comparators = [self._seen(node.comparators[0])]
+        return node
+
+    def visit_Assign(self, node: ast.Assign) -> ast.stmt:
+        self.generic_visit(node)
+        if all(isinstance(target, ast.Tuple | ast.List) for target in node.targets):
+            node.value = self._seen(node.value)
+        return node
+
+    def visit_AugAssign(self, node: ast.AugAssign) -> list[ast.stmt]:
+        self.generic_visit(node)
+        steps: list[ast.stmt] = []
+        for part in ("value", "slice"):  # the target's parts are evaluated once
+            if hasattr(node.target, part):
+                steps.append(ast.Assign([_name(f".{part}", ast.Store())], getattr(node.target, part)))
+                setattr(node.target, part, _name(f".{part}"))
+        old = copy.copy(node.target)
+        old.ctx = ast.Load()
+        result = self._hook(f"i{_OPERATORS[type(node.op)]}", old, node.value, at=node)
+        return [ast.copy_location(step, node) for step in (*steps, ast.Assign([node.target], result))]
+
+    def visit_ExceptHandler(self, node: ast.ExceptHandler) -> ast.ExceptHandler:
+        self.generic_visit(node)
+        node.body.insert(0, ast.copy_location(ast.Expr(self._hook("caught", at=node)), node))
+        return node
+
+    def visit_Match(self, node: ast.Match) -> list[ast.stmt]:
+        """A pattern can only name its class, so each class is first put into a variable."""
+        patterns = [part for case in node.cases for part in ast.walk(case.pattern)]
+        steps: list[ast.stmt] = []
+        for pattern in patterns:
+            if isinstance(pattern, ast.MatchClass):
+                name = f".class{pattern.lineno}.{pattern.col_offset}"
+                steps.append(
+                    ast.Assign([_name(name, ast.Store())], self._hook("pattern_class", pattern.cls, at=node))
+                )
+                pattern.cls = _name(name)
+        return [ast.copy_location(step, node) for step in (*steps, self.generic_visit(node))]
+
+    def visit(self, node: ast.AST) -> Any:
+        return node if isinstance(node, ast.pattern) else super().visit(node)
+
+
+def _counting_question(call: ast.Call) -> list[ast.expr] | None:
+    """If the call could be one like `int(n / 2)`, what the runner needs to tell whether it is."""
+    if len(call.args) != 1 or call.keywords:
+        return None
+    if not any(isinstance(part, ast.BinOp | ast.Call) for part in ast.walk(call.args[0])):
+        return None
+    function = call.func
+    if isinstance(function, ast.Name):
+        return [_name(function.id)]
+    if isinstance(function, ast.Attribute) and isinstance(function.value, ast.Name):
+        return (
+            [_name(function.value.id), ast.Constant(function.attr)] if function.attr in _MAY_COUNT else None
+        )
+    return None
+
+
+@lru_cache(maxsize=128)
+def _definitions(source: str) -> list[Definition]:
+    try:
+        return [node for node in ast.walk(ast.parse(source)) if isinstance(node, Definition)]
+    except (SyntaxError, ValueError):
+        return []
+
+
+def definitions_in(file: str) -> list[Definition]:
+    return _definitions("".join(linecache.getlines(file)))
+
+
+def _codes_in(code: CodeType) -> list[CodeType]:
+    return [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+
+
+def _compiled(node: Definition, like: CodeType) -> CodeType:
+    """`node`, compiled inside a function that has `like`'s free variables and a class named like its own,
+    on which private names depend."""
+    scopes = like.co_qualname.split(".")
+    classes = [name for name, after in pairwise(scopes) if "<" not in name and after != "<locals>"]
+    module: Any = ast.parse(f"def outer():\n class {classes[-1] if classes else '_'}: pass")
+    module.body[0].args.args = [ast.arg(name) for name in (RUNNER, *like.co_freevars) if name != "__class__"]
+    module.body[0].body[0].body = [ast.Expr(node) if isinstance(node, ast.Lambda) else node]
+    flags = like.co_flags & __future__.annotations.compiler_flag
+    code: CodeType = compile(
+        ast.fix_missing_locations(module), like.co_filename, "exec", flags, dont_inherit=True
+    )
+    while code.co_name != like.co_name or code.co_qualname.count(".") < 3:
+        code = _codes_in(code)[-1]
+    return code
+
+
+def _fingerprint(code: CodeType) -> list[object]:
+    """What the code does, whichever way it was compiled. It differs if the source was edited after it was
+    imported, and between two lambdas on one line."""
+    steps: list[object] = [code.co_varnames]
+    for step in dis.get_instructions(code):
+        if isinstance(step.argval, CodeType):
+            steps.append(_fingerprint(step.argval))
+        elif step.opname in ("LOAD_METHOD", "LOAD_ATTR"):
+            steps.append(step.argval)
+        elif step.opcode in dis.hasjrel or "<locals>" in str(step.argval):
+            steps.append(step.opname)
+        elif step.opname not in _CALLING_DETAILS:
+            steps.append(
+                (step.opname, step.argval if isinstance(step.argval, frozenset) else repr(step.argval))
+            )
+    if code.co_name == "<lambda>":
+        steps.append(max((line or 0, end or 0) for _, line, _, end in code.co_positions()))
+    return steps
+
+
+def _has_asserts_of_pytest(code: CodeType) -> bool:
+    return "@pytest_ar" in code.co_names or any(map(_has_asserts_of_pytest, _codes_in(code)))
+
+
+@lru_cache(maxsize=4096)
+def rewritten(code: CodeType, file: str) -> CodeType | None:
+    """None if there is no source, or it is no longer the source of this code. Equal code may stand in two
+    files, so `file` is part of the key."""
+    for _ in range(2):
+        for found in definitions_in(file):
+            first = min([found.lineno, *(line.lineno for line in getattr(found, "decorator_list", ()))])
+            if (first, getattr(found, "name", "<lambda>")) != (code.co_firstlineno, code.co_name):
+                continue
+            if _has_asserts_of_pytest(code) or _fingerprint(_compiled(found, code)) == _fingerprint(code):
+                return _compiled(_Rewriter().visit(copy.deepcopy(found)), code)
+        linecache.checkcache(file)  # the lines may be those from before a reload
+    return None

@@ -1,0 +1,159 @@
+"""The same hooks for a function whose source is gone, as after `exec` or at Python's prompt.
+
+They are put into its bytecode. Python has worked constants such as 1/3 out by then, so those are doubles,
+and a finer context names them.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from types import CodeType
+from typing import Any
+
+from bytecode import BinaryOp, Bytecode, Instr
+
+from roundoff.adapter.kinds import as_python_has_it
+
+_OPERATORS = {
+    "SUBTRACT": "sub",
+    "MULTIPLY": "mul",
+    "TRUE_DIVIDE": "truediv",
+    "FLOOR_DIVIDE": "floordiv",
+    "REMAINDER": "mod",
+    "POWER": "pow",
+    "MATRIX_MULTIPLY": "matmul",
+}
+_OBJECT_HOOKS = {
+    "LOAD_ATTR": ("attributes", 1),
+    "LOAD_METHOD": ("attributes", 1),
+    "STORE_ATTR": ("attributes", 1),
+    "BINARY_SUBSCR": ("indexed", 2),
+    "BINARY_SLICE": ("indexed", 3),
+    "STORE_SUBSCR": ("stored_in", 2),
+    "STORE_SLICE": ("stored_in", 3),
+    "GET_ITER": ("seen", 1),
+    "UNARY_NEGATIVE": ("seen", 1),
+    "UNPACK_SEQUENCE": ("seen", 1),
+    "BEFORE_WITH": ("seen", 1),
+}
+"""The hook for each instruction, and how deep in the stack its object lies."""
+_NULL_IS_ABOVE = sys.version_info >= (3, 13)
+"""Beside the function of a call, the stack holds `self` or a NULL: before Python 3.13 under it."""
+
+
+class _Hook:
+    """A constant of the new code. `hook @ value` calls it, which every Python spells alike."""
+
+    def __init__(self, name: str, runner: Any = None) -> None:
+        self.name = name
+        if runner is not None:
+            self._function = _hook_of(runner, name)
+
+    def __matmul__(self, value: Any) -> Any:
+        return self._function(value)
+
+
+def _hook_of(runner: Any, name: str) -> Callable[[Any], Any]:
+    if name in runner.operators:
+        operate = runner.operators[name]
+        return lambda operands: operate(*operands)
+    if name != "call":
+        return getattr(runner, name)  # type: ignore[no-any-return]
+
+    def call(function: Any) -> Any:
+        if not runner.counts(function):
+            return runner.call(function)
+        # Bytecode does not show where `int(n / 2)` begins, but the quotient remembers its double.
+        return lambda *arguments: runner.counting.call(function)(*map(as_python_has_it, arguments))
+
+    return call
+
+
+def instrumented(code: CodeType, runner: Any) -> CodeType:
+    return _bound(code if _has_hooks(code) else _with_hooks(code, code.co_filename), runner)
+
+
+def _has_hooks(code: CodeType) -> bool:
+    inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
+    return any(isinstance(constant, _Hook) for constant in code.co_consts) or any(map(_has_hooks, inner))
+
+
+def _bound(code: CodeType, runner: Any) -> CodeType:
+    def bound(constant: object) -> object:
+        if isinstance(constant, CodeType):
+            return _bound(constant, runner)
+        return _Hook(constant.name, runner) if isinstance(constant, _Hook) else constant
+
+    return code.replace(co_consts=tuple(map(bound, code.co_consts)))
+
+
+@lru_cache(maxsize=256)
+def _with_hooks(code: CodeType, file: str) -> CodeType:
+    """Equal code may stand in two files, so `file` is part of the key."""
+    program = Bytecode.from_code(code)
+    old, new = list(program), list[Any]()
+    for position, step in enumerate(old):
+        if not isinstance(step, Instr):
+            new.append(step)
+            continue
+        for added in _replacement(step, old, position):
+            added.location = step.location
+            new.append(added)
+    program[:] = new
+    return program.to_code()
+
+
+def _replacement(step: Instr, program: list[Any], position: int) -> Iterator[Instr]:
+    argument: Any = step.arg
+    if isinstance(argument, CodeType):
+        yield Instr(step.name, _with_hooks(argument, argument.co_filename))
+    elif step.name == "BINARY_OP" and BinaryOp(argument).name != "SUBSCR":
+        name = BinaryOp(argument).name
+        bare = name.removeprefix("INPLACE_")
+        yield Instr("BUILD_TUPLE", 2)
+        yield from _applied(("" if bare == name else "i") + _OPERATORS.get(bare, bare.lower()), 1)
+    else:
+        if step.name in _OBJECT_HOOKS or step.name == "BINARY_OP":
+            yield from _applied(*_OBJECT_HOOKS.get(step.name, ("indexed", 2)))
+        elif depth := _depth_of_function(program, position):
+            yield from _applied("call", depth)
+        yield from _as_plain_attribute(step)
+
+
+def _applied(hook: str, depth: int) -> Iterator[Instr]:
+    """Replace the value at this depth of the stack by what the hook makes of it."""
+    yield Instr("LOAD_CONST", _Hook(hook))
+    yield Instr("COPY", depth + 1)
+    yield Instr("BINARY_OP", BinaryOp.MATRIX_MULTIPLY)
+    yield Instr("SWAP", depth + 1)
+    yield Instr("POP_TOP")
+
+
+def _as_plain_attribute(step: Instr) -> Iterator[Instr]:
+    """Python keeps a method apart from its object. The runner needs to see the two together."""
+    argument: Any = step.arg
+    if step.name == "LOAD_METHOD":
+        yield Instr("LOAD_ATTR", argument)
+    elif step.name in ("LOAD_ATTR", "LOAD_SUPER_ATTR") and isinstance(argument, tuple) and argument[0]:
+        yield Instr(step.name, (False, *argument[1:]))
+    else:
+        yield step
+        return
+    yield Instr("PUSH_NULL")
+    if not _NULL_IS_ABOVE:
+        yield Instr("SWAP", 2)
+
+
+def _depth_of_function(program: list[Any], position: int) -> int:
+    """If a call begins at this instruction, how deep in the stack its function lies; otherwise 0."""
+    step, before = program[position], getattr(program[position - 1], "name", "")
+    if step.name == "CALL_FUNCTION_EX":
+        has_keywords = sys.version_info >= (3, 14) or bool(step.arg & 1)
+        return 2 + has_keywords + _NULL_IS_ABOVE
+    if step.name not in ("KW_NAMES", "PRECALL", "CALL", "CALL_KW") or before in ("KW_NAMES", "PRECALL"):
+        return 0
+    count: int = program[position + (step.name == "KW_NAMES")].arg
+    if _NULL_IS_ABOVE:
+        return count + 2 + int(step.name == "CALL_KW")
+    # A decorator's or a comprehension's one argument lies where other calls have their function.
+    return 0 if not count and before in ("MAKE_FUNCTION", "CALL", "GET_ITER") else count + 1

@@ -1,0 +1,59 @@
+"""Arithmetic that only counts, as in `int(n / 2)`. It is not rounded: a coarse format would miscount."""
+
+import math
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from roundoff.adapter.hooks import Run
+from roundoff.adapter.operators.table import OPERATORS, Binary
+from roundoff.adapter.values import is_number, leaves
+from roundoff.arithmetic.table import rule_for
+
+_GIVE_WHOLE_NUMBERS = frozenset(
+    map(id, (int, round, math.ceil, math.floor, math.trunc, np.ceil, np.floor, np.trunc, np.rint))
+)
+
+
+def counts(function: Any, attribute: str = "") -> bool:
+    """Whether the function, or that attribute of a module, makes a whole number of its argument."""
+    if attribute:
+        function = getattr(function, attribute, None) if isinstance(function, ModuleType) else None
+    return id(function) in _GIVE_WHOLE_NUMBERS
+
+
+class Counting:
+    """The runner inside the argument of such a function. There, plain numbers stay plain."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        for name, op in OPERATORS.items():
+            setattr(self, name, partial(_operate, op.function, run.operators[name]))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._run, name)
+
+    def call(self, function: Any) -> Any:
+        adapted = self._run.call(function)
+        if not (rule_for(function) or isinstance(getattr(function, "__self__", None), np.ndarray)):
+            return adapted
+
+        def call(*arguments: Any, **options: Any) -> Any:
+            if arguments and _are_plain(arguments) and not options:
+                result = function(*arguments)
+                is_new_array = np.ndim(result) and not any(map(np.ndim, arguments))
+                if not is_new_array:
+                    return result
+            return adapted(*arguments, **options)
+
+        return call
+
+
+def _operate(plain: Binary, rounded: Binary, a: Any, b: Any) -> Any:
+    return plain(a, b) if _are_plain((a, b)) else rounded(a, b)
+
+
+def _are_plain(values: Any) -> bool:
+    return all(isinstance(x, int | float | np.number | np.ndarray) and is_number(x) for x in leaves(values))

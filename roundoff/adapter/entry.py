@@ -1,0 +1,104 @@
+"""A function's arguments on their way into a context."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+import gmpy2
+import numpy as np
+from numpy.lib.array_utils import byte_bounds
+from numpy.lib.stride_tricks import as_strided
+
+from roundoff.adapter.kinds import Cell, Float, unmarked
+from roundoff.adapter.matrix import Matrix, as_matrix
+from roundoff.adapter.numbers import complex_data
+from roundoff.adapter.sparse import Sparse
+from roundoff.adapter.values import is_plain_sparse, kind_of, mapped
+from roundoff.arithmetic.array import Array, ShapedArray
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import Storage
+from roundoff.arithmetic.exits import Refusal
+
+
+def entered(argument: Any, ctx: Context) -> Any:
+    """A copy in the context of each float and each array of floats in `argument`. Arrays are stored by rows,
+    but those that share memory go on sharing it."""
+    arrays: list[Any] = []
+    mapped(arrays.append, argument, {})
+    shared = _shared_copies([x for x in arrays if isinstance(x, np.ndarray | ShapedArray)], ctx)
+
+    def leaf(value: Any) -> Any:
+        copy = shared[id(value)] if id(value) in shared else _copy(unmarked(value), ctx)
+        if isinstance(value, np.matrix | Matrix):
+            return as_matrix(copy)
+        if isinstance(copy, Array) and isinstance(value, np.ndarray | Cell) and not value.ndim:
+            return Cell.of(copy.data, ctx)
+        return Float.of(copy) if type(unmarked(value)) in (float, Float) else copy
+
+    return mapped(leaf, argument, {})
+
+
+def _copy(value: Any, ctx: Context) -> Any:
+    if kind_of(value) == "c" or (is_plain_sparse(value) and value.dtype.kind == "c"):
+        raise complex_data()
+    if type(value).__module__.startswith("mpmath.matrices"):
+        raise Refusal(f"an mpmath matrix would not compute in {ctx.name}", "pass ctx.array of it")
+    if isinstance(value, Sparse):
+        return value.with_entries(_copy(value.entries, ctx))
+    if is_plain_sparse(value):
+        return Sparse.of_data(value, ctx) if value.dtype.kind == "f" else value.copy()
+    if isinstance(value, Array) and value.ctx is ctx:
+        return Array(value.data.copy("C"), ctx)  # rounding it again would use up random draws
+    if isinstance(value, Array | Decimal | gmpy2.mpfr) or kind_of(value) == "f" or hasattr(value, "_mpf_"):
+        return Array(ctx.array(value).data.copy("C"), ctx)
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
+def _storage(array: Any) -> Storage:
+    return array.data if isinstance(array, Array) else array
+
+
+def _shared_copies(arrays: list[Any], ctx: Context) -> dict[int, Any]:
+    """By their ids, copies of the arrays that overlap another one."""
+    by_base: dict[int, list[Any]] = {}
+    for array in arrays:
+        base = _storage(array)
+        while isinstance(base.base, np.ndarray):
+            base = base.base
+        by_base.setdefault(id(base), []).append(array)
+    copies: dict[int, Any] = {}
+    for group in by_base.values():
+        if len(group) > 1 and len({_storage(x).dtype for x in group}) == 1 and _overlap(group):
+            view = _copy_of_span(group, ctx)
+            copies |= {id(array): view(_storage(array)) for array in group}
+    return copies
+
+
+def _overlap(group: list[Any]) -> bool:
+    """Whether two of them share an entry. Asking each pair would be slow for a matrix's rows."""
+    stores = [_storage(array) for array in group]
+    addresses = np.concatenate([_addresses(store).ravel() for store in stores])
+    return len(np.unique(addresses)) < len(addresses)
+
+
+def _addresses(store: Storage) -> Any:
+    steps = (np.arange(size) * stride for size, stride in zip(store.shape, store.strides, strict=True))
+    return np.asarray(sum(np.ix_(*steps), store.ctypes.data))
+
+
+def _copy_of_span(group: list[Any], ctx: Context) -> Callable[[Storage], Any]:
+    """The entries that the arrays cover are copied once. The function gives an array's view of that copy."""
+    stores = [_storage(array) for array in group]
+    size, start = stores[0].itemsize, min(byte_bounds(store)[0] for store in stores)
+    span = np.zeros((max(byte_bounds(store)[1] for store in stores) - start) // size, stores[0].dtype)
+    for store in stores:
+        span[(_addresses(store) - start) // size] = store
+    copy = _copy(Array(span, group[0].ctx) if isinstance(group[0], Array) else span, ctx)
+    flat = _storage(copy)
+
+    def view(store: Storage) -> Any:
+        strides = [stride // size * flat.itemsize for stride in store.strides]
+        part = as_strided(flat[(store.ctypes.data - start) // size :], store.shape, strides)
+        return Array(part, ctx) if isinstance(copy, Array) else part
+
+    return view

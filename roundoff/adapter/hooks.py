@@ -1,0 +1,47 @@
+"""What the parts of a runner may ask of the whole."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Protocol, TypeVar
+
+from roundoff.adapter.numbers import Numbers
+from roundoff.adapter.signals import Signals
+from roundoff.arithmetic.table import add_rule
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Run(Protocol):
+    numbers: Numbers
+    signals: Signals
+    operators: dict[str, Callable[[Any, Any], Any]]
+    """By the names of the module `operator`: "add", "iadd", "lt" and so on."""
+
+    call: Callable[[Any], Any]
+    """What to call in place of a function."""
+    seen: Callable[[Any], Any]
+    """The value itself, or a proxy through which its special methods run in the context."""
+    attributes: Callable[[Any], Any]
+    """The same for its properties."""
+
+
+class StandIn:
+    """A rule that needs the run. It takes the run, the library's function, and then that one's arguments."""
+
+    def __init__(self, original: Any, function: Callable[..., Any]) -> None:
+        self.original, self.function = original, function
+
+    def in_run(self, run: Run) -> Callable[..., Any]:
+        return partial(self.function, run, self.original)
+
+    def __call__(self, like: Any, arguments: Any, options: Any) -> Any:
+        return NotImplemented  # NumPy has dispatched on one of our arrays outside a run
+
+
+def stands_in_for(*functions: object) -> Callable[[F], F]:
+    def register(function: F) -> F:
+        for original in functions:
+            add_rule(original, partial(StandIn, function=function))
+        return function
+
+    return register

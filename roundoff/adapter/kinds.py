@@ -1,0 +1,156 @@
+"""The kinds of number in a run. Python tells a float from NumPy's numbers, and so do we."""
+
+import math
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from roundoff.arithmetic.array import Array, Scalar, ShapedArray
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import Storage
+
+T = TypeVar("T")
+
+
+class Constant(Scalar):
+    """A number of the context that remembers the `double` which Python would have in its place. That is None
+    once the data have had a part in it. The double serves where the number meets real doubles."""
+
+    __slots__ = ("double",)
+    double: float | None
+
+    @classmethod
+    def of(cls, number: Array, double: float | None = None) -> Self:
+        made = object.__new__(cls)
+        made.value, made.ctx, made.double = number.data.item(), number.ctx, double
+        return made
+
+    def __neg__(self) -> Self:
+        return self.of(super().__neg__(), None if self.double is None else -self.double)
+
+    def __abs__(self) -> Self:
+        return self.of(super().__abs__(), None if self.double is None else abs(self.double))
+
+    def __pos__(self) -> Self:
+        return self
+
+    __copy__ = __pos__
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __round__(self, digits: int | None = None) -> Any:
+        if digits is None:
+            return super().__round__()
+        return self.of(self.round(digits), None if self.double is None else round(self.double, digits))
+
+
+class Float(Constant):
+    """What would be one of Python's own floats. Division by zero raises, and comparisons give a `bool`."""
+
+    __slots__ = ()
+
+
+class Cell(ShapedArray):
+    """An array with no axes. Unlike a single number, it can be written to."""
+
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, data: Storage, ctx: Context) -> Self:
+        made = object.__new__(cls)
+        made.data, made.ctx = data, ctx
+        return made
+
+    @property
+    def value(self) -> Any:
+        return self.data.item()
+
+    def copy(self, order: Any = "K") -> Self:
+        return self.of(self.data.copy(), self.ctx)
+
+    __copy__ = copy
+
+    def astype(self, *arguments: Any, **options: Any) -> Any:
+        cast = super().astype(*arguments, **options)
+        return self.of(cast.data, cast.ctx) if isinstance(cast, Scalar) else np.asanyarray(cast)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Storage:
+        return self[()].__array__(dtype)
+
+    def __format__(self, spec: str) -> str:
+        return format(self[()], spec)
+
+    def __int__(self) -> int:
+        return math.trunc(self[()])  # type: ignore[arg-type]
+
+
+class Measured(float):
+    """What one of our measures returned inside a run. It is right to three digits, and claims no more."""
+
+
+class OnPurpose:
+    """Marks plain numbers that `to_numpy` gave, and all that is computed from them: they stay in doubles."""
+
+    __slots__ = ()
+
+    def __neg__(self) -> Any:
+        return marked(-unmarked(self))
+
+    def __abs__(self) -> Any:
+        return marked(abs(unmarked(self)))
+
+    def __repr__(self) -> str:
+        return repr(unmarked(self))
+
+
+class Doubles(OnPurpose, np.ndarray[Any, Any]):
+    def __getitem__(self, index: Any) -> Any:
+        return marked(self.view(np.ndarray)[index])
+
+
+_MARKED = {
+    plain: type(plain.__name__, (OnPurpose, plain), {})
+    for plain in (float, complex, np.float16, np.float32, np.float64, np.complex128)
+}
+
+
+def marked(value: Any) -> Any:
+    if type(value) is np.ndarray and value.dtype.kind in "fc":
+        return value.view(Doubles)
+    return _MARKED[type(value)](value) if type(value) in _MARKED else value
+
+
+def unmarked(value: Any) -> Any:
+    if not isinstance(value, OnPurpose):
+        return value
+    return value.view(np.ndarray) if isinstance(value, Doubles) else type(value).__bases__[1](value)
+
+
+def is_data(value: object) -> bool:
+    """Whether it is one of our arrays for which Python's double is not known."""
+    return isinstance(value, Array) and getattr(value, "double", None) is None
+
+
+def as_python_has_it(value: Any) -> Any:
+    """A constant as its double, and doubles without their mark."""
+    if isinstance(value, Constant) and value.double is not None:
+        return value.double if isinstance(value, Float) else np.float64(value.double)
+    return unmarked(value)
+
+
+def is_python_number(value: object) -> bool:
+    return isinstance(value, Float | int | float) and not isinstance(value, np.generic)
+
+
+def moved(array: Array, ctx: Context) -> Array:
+    """The same kind of array on the same storage, in a twin of its context."""
+    other: Any = object.__new__(type(array))
+    other.ctx = ctx
+    if isinstance(array, Constant):
+        other.double = array.double
+    if isinstance(array, Scalar):
+        other.value = array.value
+    else:
+        other.data = array.data
+    return other  # type: ignore[no-any-return]

@@ -1,0 +1,241 @@
+"""What numbers and NumPy's types mean in one run: its context stands for float64."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import gmpy2
+import numpy as np
+
+from roundoff.adapter.constants import are_exact, as_meant
+from roundoff.adapter.kinds import Constant, Float, Measured, moved, unmarked
+from roundoff.adapter.matrix import Matrix, as_matrix
+from roundoff.adapter.notes import DOUBLE, Coarse, Departure
+from roundoff.adapter.places import running_place
+from roundoff.adapter.sparse import Sparse
+from roundoff.adapter.values import finest, is_plain_sparse, kind_of, kind_of_dtype, mapped
+from roundoff.arithmetic.array import Array, Scalar, scalar
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.conventions import DIRECT, Conventions
+from roundoff.arithmetic.exact import exact_entries, map_entries
+from roundoff.arithmetic.exits import Refusal
+from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.numpy_api.registry import enter
+
+_OWN_TYPE = np.dtype(np.float64, metadata={"roundoff": "the run's context"})
+"""It equals float64, and yet `x.astype(A.dtype)` can be told from a cast that spells float64 out."""
+_FORMATS = {
+    "float32": "fp32",
+    "complex64": "fp32",
+    "float16": "fp16",
+    "bfloat16": "bf16",
+    "float8_e4m3fn": "e4m3",
+    "float8_e5m2": "e5m2",
+}
+_AFTER_A_RUN = Conventions()
+"""Those of a direct call. They mark the arrays that a run has left behind, in an object or a cache."""
+
+
+def complex_data() -> Refusal:
+    return Refusal("complex numbers are not supported", "carry real and imaginary parts in two real arrays")
+
+
+class Numbers(Conventions):
+    """Every array of the run is in a twin of its context that has these conventions."""
+
+    keeps_layout = False
+    rereads_doubles = True
+    is_sealed = True
+
+    def __init__(self, ctx: Context, package: str, dtypes: Mapping[Any, Any]) -> None:
+        self.package = package
+        self.notes: dict[object, Coarse | Departure] = {}
+        self._twins: dict[Context, Context] = {}
+        self._originals: dict[Context, Context] = {}
+        self.ctx = self._twin(ctx)
+        self._chosen = {np.dtype(dtype).name: context(choice) for dtype, choice in dtypes.items()}
+        self._cast_types: dict[Context, np.dtype[Any]] = {}
+        """The NumPy type that each context stands for, if a cast has brought it in."""
+        self.has_narrow_data = False
+        """Whether some of the context's numbers would be narrower than doubles in plain NumPy."""
+        self.took_complex = False
+        """Whether a complex zero or a complex type was taken for real."""
+        self.has_left = False
+        """Whether `to_numpy` has been called."""
+
+    # Twins
+
+    def _twin(self, ctx: Context, original: Context | None = None) -> Context:
+        if ctx not in self._twins:
+            self._twins[ctx], self._originals[ctx] = ctx.twin(self), original or ctx
+        return self._twins[ctx]
+
+    def adopt(self, array: Array) -> Array:
+        """One of our arrays, as an array of this run."""
+        if array.ctx.conventions is self:
+            return array
+        if array.ctx.conventions is not _AFTER_A_RUN or array.ctx == self.ctx:
+            return moved(array, self._twin(array.ctx))
+        if array.ctx.name != self.ctx.name:
+            words = f"uses numbers that an earlier run in {array.ctx.name} left in an object or a cache"
+            self.name_departure(f"{words}; make that object anew, or empty that cache, for each run")
+        rounded = self.ctx.array(array)
+        return as_matrix(rounded) if isinstance(array, Matrix) else rounded
+
+    def release(self, array: Array) -> Array:
+        """An array of this run, as its caller gets it."""
+        if array.ctx.conventions is not self:
+            return array
+        original = self._originals[array.ctx]
+        return moved(array, original) if array.ndim else scalar(array.data.item(), original)
+
+    def close(self) -> None:
+        for twin in self._twins.values():
+            twin.conventions = _AFTER_A_RUN if twin is self.ctx else DIRECT
+
+    # Notes
+
+    def name_coarse(self, what: str) -> None:
+        place = running_place(self.package)
+        self.notes.setdefault(place, Coarse(place, what, self.ctx.name))
+
+    def name_departure(self, words: str) -> None:
+        if words not in self.notes:
+            self.notes[words] = Departure(running_place(self.package), words)
+
+    # Entering
+
+    def context_of(self, operands: Iterable[Any]) -> Context:
+        """The context in which these meet: the finest, but beside NumPy's types by NumPy's promotion."""
+        operands = list(operands)
+        ours = [self.adopt(x) for x in map(_entries_of, operands) if isinstance(x, Array)]
+        narrow = [self._cast_types[x.ctx] for x in ours if x.ctx in self._cast_types]
+        if narrow:
+            ours = [x for x in ours if not isinstance(x, Float)] or ours
+            arrays = [x for x in operands if isinstance(x, np.ndarray | np.generic)]
+            if not all(np.can_cast(x.dtype, narrow[0]) for x in arrays):
+                ours.append(self.example())
+        return finest(ours) if ours else self.ctx
+
+    def example(self, ctx: Context | None = None) -> Array:
+        """An array of the context. Making a zero the usual way might use up a random draw."""
+        return scalar(0.0, ctx or self.ctx)
+
+    def enter(self, value: Any, ctx: Context | None = None) -> Any:
+        """Any number, array or sparse matrix in the context, as the same kind of thing."""
+        like = self.example(ctx)
+        if isinstance(value, Sparse):
+            return value.with_entries(self.enter(value.entries, ctx))
+        if is_plain_sparse(value):
+            return Sparse.of_data(value, like.ctx)
+        entered = enter(like, self.adopt(value) if isinstance(value, Array) else self.as_real(value))
+        return as_matrix(entered) if isinstance(value, np.matrix | Matrix) else entered
+
+    def as_real(self, value: Any) -> Any:
+        """A complex zero such as `0j` often starts a sum of real numbers."""
+        if kind_of(value) != "c":
+            return value
+        if np.any(value.imag):
+            raise complex_data()
+        self.took_complex = True
+        return value.real
+
+    def fits(self, value: Any) -> bool:
+        """Whether plain numbers lie in the context's normal range."""
+        if isinstance(value, np.ndarray):
+            return all(map(self.fits, (value.min(initial=0).item(), value.max(initial=0).item())))
+        size = abs(value)
+        return not (0 < size < self.ctx.smallest_normal or self.ctx.largest < size < math.inf)
+
+    # What our arrays ask
+
+    def dtype(self, array: Array) -> np.dtype[Any]:
+        return _OWN_TYPE if array.ctx is self.ctx else super().dtype(array)
+
+    def example_of(self, dtype: Any, like: Array) -> Array:
+        dtype = np.dtype(dtype)
+        if dtype.kind == "O" or dtype.metadata:
+            return self.example()
+        if kind_of_dtype(dtype) not in "fc" or (dtype.itemsize < 8 and dtype.name not in _FORMATS):
+            raise Refusal(f"numbers of {like.ctx.name} cannot be cast to {dtype}")
+        self.took_complex |= dtype.kind == "c"
+        if dtype.name in self._chosen:
+            return self.example(self._twin(self._chosen[dtype.name]))
+        if dtype.name in _FORMATS:
+            return self.example(self._narrow_context(dtype))
+        is_longer = np.finfo(dtype).nmant > 52
+        if self.ctx.precision <= np.finfo(dtype).nmant and (self.has_narrow_data or is_longer):
+            self.name_departure(
+                f"asks for {dtype}, which in this run means {self.ctx.name}; for the wider type, pass "
+                f"dtypes={{'{dtype}': '{'mp64' if is_longer else 'fp64'}'}} to ro.run, "
+                "or compute on x.to_numpy()"
+            )
+        return self.example()
+
+    def _narrow_context(self, dtype: np.dtype[Any]) -> Context:
+        narrow = context(_FORMATS[dtype.name])
+        if narrow.format == self.ctx.format:
+            self.has_narrow_data = True
+            return self.ctx
+        if narrow.precision < self.ctx.precision:
+            self.name_coarse(f"a {dtype}")
+        else:
+            self.name_departure(
+                f"asks for {dtype}, and what follows from it is in {narrow.name} and not in {self.ctx.name}; "
+                f"to lower it, write float for that dtype, or pass dtypes={{'{dtype}': '{self.ctx.name}'}} "
+                "to ro.run"
+            )
+        self.has_narrow_data = True
+        summing = context(narrow, accumulate="fp32") if dtype == np.float16 else narrow  # as NumPy does
+        self._cast_types[summing] = dtype
+        return self._twin(summing, narrow)
+
+    def cast(self, array: Array, dtype: Any) -> Any:
+        if np.dtype(dtype).kind == "b":
+            return array != 0
+        if np.dtype(dtype).kind in "iu":
+            if not array.isfinite().all():
+                return array.to_numpy().astype(dtype)[()]  # NumPy gives some integer, and warns
+            whole = map_entries(lambda entry: math.trunc(gmpy2.mpq(entry)), exact_entries(array.data))
+            return whole.astype(np.int64 if np.dtype(dtype).itemsize < 8 else dtype).astype(dtype)[()]
+        ctx = self.example_of(dtype, array).ctx
+        return array if ctx is array.ctx else ctx.array(array)
+
+    def admit(self, values: object, like: Array) -> object:
+        """In a context finer than a double, plain numbers are read as they were meant."""
+
+        def as_it_was_meant(value: Any) -> Any:
+            if isinstance(value, float) and (meant := as_meant(float(value), like.ctx.precision)) is not None:
+                return meant
+            if kind_of(value) == "f" and not isinstance(value, Measured) and not are_exact(value):
+                self.name_coarse(DOUBLE)
+            return value
+
+        return mapped(as_it_was_meant, values) if like.ctx.precision > 53 else values
+
+    def mix(self, other: Array, like: Array) -> Array:
+        return like.ctx.array(self.adopt(other))
+
+    def python_numbers(self, array: Array, how: str) -> Any:
+        if array.ndim:
+            return [self.python_numbers(part, how) for part in Array(array.data, array.ctx)]
+        if array.ctx in self._cast_types:
+            array = self.enter(array, finest([array, self.example()]))  # Python's floats are doubles
+        return Float.of(array, array.double if isinstance(array, Constant) else None)
+
+
+def _entries_of(value: Any) -> Any:
+    return value.entries if isinstance(value, Sparse) else value
+
+
+def python_type(value: object) -> type:
+    """The class that `value` would have in plain Python."""
+    if isinstance(value, Sparse):
+        return type(value.pattern)
+    if isinstance(value, Float):
+        return float
+    if isinstance(value, Scalar):
+        return np.float64 if value.dtype == object else value.dtype.type
+    if isinstance(value, Array):
+        return np.matrix if isinstance(value, Matrix) else np.ndarray
+    return type(unmarked(value))

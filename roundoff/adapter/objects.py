@@ -1,0 +1,248 @@
+"""Objects of other classes in a run. Python calls their properties and special methods by itself, so they are
+reached through a proxy, which hands each of those to the run first."""
+
+from collections.abc import Callable, Collection
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from roundoff.adapter.hooks import Run
+from roundoff.adapter.kinds import Cell, Doubles, as_python_has_it
+from roundoff.adapter.packages import Treatment, treatment_of
+from roundoff.adapter.values import leaves, mapped
+from roundoff.arithmetic.array import Array, Scalar
+
+_FORWARDED = (
+    "getitem setitem delitem iter next reversed len contains bool neg pos abs invert enter exit "
+    "int index round floor ceil trunc format repr str hash eq lt gt"
+)
+_SPECIAL_METHODS = [f"__{name}__" for name in _FORWARDED.split()]
+_ATTRIBUTE_METHODS = ("__getattribute__", "__getattr__", "__setattr__", "__delattr__")
+
+
+def class_attribute(cls: type, name: str) -> Any:
+    """As Python looks a special method up: in the class and its bases, and with no descriptor applied."""
+    for base in cls.__mro__:
+        if name in vars(base):
+            return vars(base)[name]
+    return None
+
+
+def needs_run(member: Any) -> bool:
+    """Whether a member of a class is Python code that the run adapts."""
+    member = getattr(member, "__func__", member) if isinstance(member, staticmethod | classmethod) else member
+    if isinstance(member, FunctionType):
+        return treatment_of(member) is Treatment.SOURCE
+    return _is_descriptor(member)
+
+
+def _is_descriptor(member: Any) -> bool:
+    if isinstance(member, property):
+        return needs_run(member.fget) or needs_run(member.fset)
+    methods = (class_attribute(type(member), name) for name in ("__get__", "__set__"))
+    return any(isinstance(method, FunctionType) and needs_run(method) for method in methods)
+
+
+def special_method(run: Run, value: Any, name: str) -> Any:
+    """The method bound to `value`, as the run calls it; None if the class has none."""
+    member = class_attribute(type(value), name)
+    return None if member is None else run.call(_bound(run, member, value, type(value)))
+
+
+def _bound(run: Run, member: Any, instance: Any, cls: type) -> Any:
+    getter = class_attribute(type(member), "__get__")
+    if getter is property.__get__ and member.fget:
+        return run.call(member.fget)(instance)
+    if isinstance(getter, FunctionType):
+        getter = run.call(getter)
+    return member if getter is None else getter(member, instance, cls)
+
+
+def _attribute(run: Run, value: Any, name: str) -> Any:
+    """`getattr`, by the rules of Python's data model."""
+    if type(value) is super:
+        return _attribute_of_base(run, value, name)
+    cls = type(value)
+    try:
+        own, member = class_attribute(cls, "__getattribute__"), class_attribute(cls, name)
+        if isinstance(own, FunctionType):
+            return run.call(own)(value, name)
+        if member is None or isinstance(member, FunctionType) or isinstance(value, type):
+            return own(value, name)
+        overrides = hasattr(type(member), "__set__") or name not in getattr(value, "__dict__", ())
+        return _bound(run, member, value, cls) if overrides else own(value, name)
+    except AttributeError:
+        if (fallback := special_method(run, value, "__getattr__")) is None:
+            raise
+    return fallback(name)
+
+
+def _attribute_of_base(run: Run, parent: Any, name: str) -> Any:
+    """Of what `super()` gave."""
+    classes = parent.__self_class__.__mro__
+    later = classes[classes.index(parent.__thisclass__) + 1 :]
+    member = next((vars(base)[name] for base in later if name in vars(base)), None)
+    if _is_descriptor(member) and not isinstance(parent.__self__, type):
+        return _bound(run, member, parent.__self__, parent.__self_class__)
+    return getattr(parent, name)
+
+
+def _set_attribute(run: Run, value: Any, name: str, new: Any) -> None:
+    own = class_attribute(type(value), "__setattr__")
+    if isinstance(own, FunctionType):
+        run.call(own)(value, name, new)
+    else:
+        set_by_descriptor(run, value, name, new, own)
+
+
+def set_by_descriptor(run: Run, value: Any, name: str, new: Any, otherwise: Callable[..., None]) -> None:
+    member = class_attribute(type(value), name)
+    setter = class_attribute(type(member), "__set__")
+    if setter is property.__set__ and member.fset:
+        run.call(member.fset)(value, new)
+    elif isinstance(setter, FunctionType):
+        run.call(setter)(member, value, new)
+    else:
+        otherwise(value, name, new)
+
+
+class Proxy:
+    __slots__ = ("pair",)
+
+    def __getattribute__(self, name: str) -> Any:
+        return _attribute(*_pair(self), name)
+
+    def __setattr__(self, name: str, new: Any) -> None:
+        _set_attribute(*_pair(self), name, new)
+
+    def __delattr__(self, name: str) -> None:
+        delattr(_pair(self)[1], name)
+
+
+_pair: Callable[[Proxy], tuple[Run, Any]] = vars(Proxy)["pair"].__get__
+_set_pair = vars(Proxy)["pair"].__set__
+
+
+def behind(value: Any) -> Any:
+    """The object itself, if `value` is a proxy."""
+    return _pair(value)[1] if issubclass(type(value), Proxy) else value
+
+
+def _forwarded(name: str) -> Callable[..., Any]:
+    def method(proxy: Proxy, *arguments: Any) -> Any:
+        run, value = _pair(proxy)
+        result = special_method(run, value, name)(*map(behind, arguments))
+        return run.seen(result) if name == "__iter__" else result
+
+    return method
+
+
+def _proxy_maker(run: Run, cls: type) -> Callable[[Any], Proxy]:
+    """The proxy has just the special methods that the class has."""
+    methods = {name: _forwarded(name) for name in _SPECIAL_METHODS if class_attribute(cls, name) is not None}
+    proxy_class = type(cls.__name__, (Proxy,), {"__slots__": (), **methods})
+
+    def make(value: Any) -> Proxy:
+        proxy: Proxy = object.__new__(proxy_class)
+        _set_pair(proxy, (run, value))
+        return proxy
+
+    return make
+
+
+Wrap = Callable[[Any], Any]
+
+
+def _hook(wrap_for: Callable[[type], Wrap | None]) -> Wrap:
+    """Runs for each attribute, index and loop, so the question is asked once for each class."""
+    wraps: dict[type, Wrap | None] = {}
+
+    def hook(value: Any) -> Any:
+        try:
+            wrap = wraps[type(value)]
+        except KeyError:
+            wrap = wraps[type(value)] = wrap_for(type(value))
+        return value if wrap is None else wrap(value)
+
+    return hook
+
+
+def _proxy_for(run: Run, cls: type, names: Collection[str]) -> Wrap | None:
+    if treatment_of(cls) is not Treatment.SOURCE or cls.__module__.startswith("scipy.sparse._"):
+        return None
+    is_needed = any(needs_run(class_attribute(cls, name)) for name in names)
+    return _proxy_maker(run, cls) if is_needed and not issubclass(cls, np.matrix) else None
+
+
+def special_methods_hook(run: Run) -> Wrap:
+    return _hook(lambda cls: _proxy_for(run, cls, _SPECIAL_METHODS))
+
+
+def attributes_hook(run: Run) -> Wrap:
+    def wrap_for(cls: type) -> Wrap | None:
+        if cls is super:
+            return _proxy_maker(run, cls)
+        if issubclass(cls, np.matrix):
+            return lambda matrix: _PlainMatrix(run, matrix)
+        if treatment_of(cls) is not Treatment.SOURCE:
+            return None
+        members = [item for base in cls.__mro__[:-1] for item in vars(base).items()]
+        descriptors = [name for name, member in members if _is_descriptor(member)]
+        return _proxy_for(run, cls, [*_ATTRIBUTE_METHODS, *descriptors])
+
+    return _hook(wrap_for)
+
+
+def index_hook(run: Run) -> Wrap:
+    def wrap_for(cls: type) -> Wrap | None:
+        if issubclass(cls, Scalar):  # NumPy's numbers take the indices (), ... and None
+            return lambda number: Cell.of(number.data, number.ctx)
+        return _proxy_for(run, cls, ("__getitem__", "__delitem__"))
+
+    return _hook(wrap_for)
+
+
+def store_hook(run: Run) -> Wrap:
+    def wrap_for(cls: type) -> Wrap | None:
+        if cls in (np.ndarray, Doubles):
+            return lambda array: _PlainTarget(run, array)
+        return _proxy_for(run, cls, ("__getitem__", "__setitem__"))
+
+    return _hook(wrap_for)
+
+
+class _PlainMatrix:
+    """Of the attributes of a plain `np.matrix`, only the inverse computes."""
+
+    def __init__(self, run: Run, matrix: Any) -> None:
+        vars(self).update(_run=run, _matrix=matrix)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._run.numbers.enter(self._matrix) if name == "I" else self._matrix, name)
+
+    def __setattr__(self, name: str, new: Any) -> None:
+        setattr(self._matrix, name, new)
+
+
+class _PlainTarget:
+    """A plain array that is being stored into. Integers cut our numbers off, as they do floats."""
+
+    def __init__(self, run: Run, array: Any) -> None:
+        self._run, self._array = run, array
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._array[index]
+
+    def __setitem__(self, index: Any, values: Any) -> None:
+        array = self._array
+        if isinstance(array, Doubles):
+            values = mapped(as_python_has_it, values)
+        elif type(values) is not int and any(isinstance(value, Array) for value in leaves(values)):
+            if array.dtype.kind in "biu":
+                values = self._run.numbers.cast(self._run.numbers.enter(values), array.dtype)
+            elif (
+                array.dtype == object and isinstance(values, Array) and np.ndim(np.empty(array.shape)[index])
+            ):
+                values = values.tolist()
+        array[index] = values

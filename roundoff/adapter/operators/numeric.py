@@ -1,0 +1,206 @@
+"""Operators on numbers, arrays and sparse matrices, ours or plain."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from roundoff.adapter.hooks import Run
+from roundoff.adapter.kinds import (
+    Constant,
+    Float,
+    OnPurpose,
+    as_python_has_it,
+    is_data,
+    is_python_number,
+    marked,
+)
+from roundoff.adapter.matrix import Matrix, as_matrix, in_doubles
+from roundoff.adapter.numbers import complex_data
+from roundoff.adapter.operators.table import COMPARISONS, OPERATORS, Operator
+from roundoff.adapter.packages import foreign_words, holds_foreign_floats, is_foreign
+from roundoff.adapter.sparse import Sparse, is_sparse
+from roundoff.adapter.values import has_floats, is_number, is_plain_sparse, kind_of, leaves
+from roundoff.arithmetic.array import Array, ShapedArray
+from roundoff.arithmetic.exits import Refusal, plain_store
+
+
+def without_methods(run: Run, op: Operator, a: Any, b: Any) -> Any:
+    if isinstance(a, str | bytes) and op.name == "mod":
+        return a % b  # spelt so, our numbers know that they are only being printed
+    if is_foreign(a) or is_foreign(b):
+        return _beside_foreign(run, op, a, b)
+    if not all(is_number(x) or is_sparse(x) or _is_list_beside(x, y) for x, y in ((a, b), (b, a))):
+        return entry_by_entry(run, op, a, b) if "O" in (kind_of(a), kind_of(b)) else op.function(a, b)
+    parts = list(leaves((a, b)))
+    if not any(isinstance(x, Sparse) or is_data(x) for x in parts):
+        if any(isinstance(x, OnPurpose) or (run.numbers.has_left and kind_of(x) == "c") for x in parts):
+            result = op.function(as_python_has_it(a), as_python_has_it(b))
+            return a if op.in_place and isinstance(a, np.ndarray) else marked(result)
+        if not any(isinstance(x, Array) for x in parts) and _needs_no_rounding(op, a, b, parts):
+            return op.function(a, b)
+    if is_sparse(a) or is_sparse(b):
+        return _on_sparse(run, op, a, b)
+    if is_python_number(a) and is_python_number(b):
+        return _on_python_numbers(run, op, a, b)
+    return run.signals.watch(lambda: _on_numpy_numbers(run, op, a, b), op.ufunc, (a, b), {})
+
+
+def _needs_no_rounding(op: Operator, a: Any, b: Any, parts: list[Any]) -> bool:
+    """For plain operands. Fractions, decimals and mpmath's numbers have an arithmetic of their own."""
+    if op.name in COMPARISONS or any(kind_of(x) == "-" and not _is_exact(x) for x in parts):
+        return True
+    if any(map(has_floats, parts)):
+        return False
+    if any(isinstance(x, Fraction) for x in parts):
+        return op.name != "pow" or getattr(b, "denominator", 1) == 1
+    if op.name == "pow":
+        return not (isinstance(a, int) and isinstance(b, int) and b < 0)
+    return op.name != "truediv" or (op.in_place and isinstance(a, np.ndarray))
+
+
+def _is_exact(value: object) -> bool:
+    return isinstance(value, Fraction | range) or is_plain_sparse(value)
+
+
+def _beside_foreign(run: Run, op: Operator, a: Any, b: Any) -> Any:
+    foreign, other = (a, b) if is_foreign(a) else (b, a)
+    if is_data(other):
+        run.numbers.name_departure(
+            f"reads {foreign_words(foreign)} as a NumPy array, without its labels and its own methods; "
+            "np.asarray of it says so"
+        )
+        return without_methods(run, op, *(run.call(np.asarray)(x) for x in (a, b)))
+    a, b = as_python_has_it(a), as_python_has_it(b)
+    if op.in_place and holds_foreign_floats(a):
+        check_foreign(run, a)
+    result = op.function(a, b)
+    if holds_foreign_floats(result):
+        check_foreign(run, foreign)
+    return result
+
+
+def check_foreign(run: Run, value: object) -> None:
+    """Another library has computed on its own floats, or is about to. After `to_numpy` that may be meant."""
+    cause = f"{foreign_words(value)} cannot hold numbers of {run.numbers.ctx.name}"
+    if not run.numbers.has_left:
+        raise Refusal(cause, "pass np.asarray of it, and compute with NumPy")
+    run.numbers.name_departure(f"computes outside the context, since {cause}")
+
+
+def _on_sparse(run: Run, op: Operator, a: Any, b: Any) -> Any:
+    numbers = run.numbers
+    if op.in_place and not isinstance(a, Sparse | Array) and (is_plain_sparse(a) or np.ndim(a)):
+        if op.name in ("mul", "truediv") or isinstance(a, np.ndarray):
+            raise plain_store(numbers.ctx.name)
+    ctx = numbers.context_of((a, b))
+    x = a if isinstance(a, Sparse) and a.ctx is ctx else numbers.enter(a, ctx)
+    y = b if op.name == "pow" or (isinstance(b, Sparse) and b.ctx is ctx) else numbers.enter(b, ctx)
+    if isinstance(x, Sparse):
+        return op.function(x, y)
+    return getattr(y, f"__{op.reflected}__")(x)
+
+
+def _on_python_numbers(run: Run, op: Operator, a: Any, b: Any) -> Any:
+    """Python raises where NumPy gives an infinity or NaN, so in that case it is asked."""
+    double = _double(op, a, b)
+    if isinstance(a, int) and isinstance(b, int):  # the integers need not fit the format
+        op.function(a, b)
+        return Float.of(run.numbers.ctx.array(op.function(Fraction(a), b)), double)
+    result = _rounded(run, op, a, b)
+    if op.name in COMPARISONS:
+        return bool(result)
+    if not result.isfinite() or (op.name in ("truediv", "floordiv", "mod") and not b):
+        x, y = (float(in_doubles(x)) if isinstance(x, Array) else x for x in (a, b))
+        if isinstance(op.function(x, y), complex):
+            raise complex_data()
+    return Float.of(result, double)
+
+
+def _double(op: Operator, a: Any, b: Any) -> float | None:
+    """The result in plain Python, if both are single numbers in which the data have had no part."""
+    if is_data(a) or is_data(b) or np.ndim(a) or np.ndim(b):
+        return None
+    try:
+        with np.errstate(all="ignore"):
+            double = op.function(as_python_has_it(a), as_python_has_it(b))
+    except ArithmeticError:
+        return None
+    return float(double) if kind_of(double) == "f" else None
+
+
+def _on_numpy_numbers(run: Run, op: Operator, a: Any, b: Any) -> Any:
+    if op.in_place and isinstance(a, np.ndarray):
+        if a.dtype != object:
+            raise plain_store(run.numbers.ctx.name)
+        return entry_by_entry(run, op, a, b)
+    double = _double(op, a, b)
+    result = _rounded(run, op, a, b)
+    if run.numbers.took_complex and op.name == "pow":
+        require_real(result, (a, b))
+    return result if double is None else Constant.of(result, double)
+
+
+def _rounded(run: Run, op: Operator, a: Any, b: Any) -> Any:
+    numbers = run.numbers
+    if leave_the_range(run, (a, b)) and op.name != "matmul":
+        with np.errstate(all="ignore"):
+            return numbers.enter(op.ufunc(*(np.asarray(x, float) for x in (a, b))))
+    ctx = numbers.context_of(leaves((a, b)))
+    x = numbers.enter(a, ctx)
+    # An exponent may count factors, and a double that is only compared is no loss of accuracy.
+    stays_plain = (op.name == "pow" or op.name in COMPARISONS) and kind_of(b) in "iuf"
+    y = b if stays_plain else numbers.enter(b, ctx)
+    result = OPERATORS[op.name].function(x, y)
+    if op.in_place and isinstance(a, ShapedArray):
+        a._overwrite(numbers.enter(result, numbers.adopt(a).ctx))
+        return a
+    if not (isinstance(x, Matrix) or isinstance(y, Matrix)):
+        return result
+    return as_matrix(result) if isinstance(result, Array) else result.view(np.matrix)
+
+
+def leave_the_range(run: Run, operands: tuple[Any, ...]) -> bool:
+    """Whether the operands are plain numbers or counts, of which one is outside the format's range. They are
+    then combined as they are, and only the result is rounded: the logarithm of 1e-300 fits fp32."""
+    are_plain = all(kind_of(x) in "biu" or (kind_of(x) == "f" and not np.ndim(x)) for x in operands)
+    return are_plain and not all(map(run.numbers.fits, operands))
+
+
+def require_real(result: Any, operands: Any) -> None:
+    """After a complex zero has been taken for real, a new NaN may stand for a complex result."""
+
+    def has_nan(values: Any) -> bool:
+        return any(np.isnan(x).any() for x in leaves(values) if isinstance(x, Array) or has_floats(x))
+
+    if has_nan(result) and not has_nan(operands):
+        raise complex_data()
+
+
+def _is_list_beside(value: object, other: object) -> bool:
+    """NumPy reads a list as an array beside an array, and Python repeats or joins it beside anything else."""
+    is_array = isinstance(other, Array | np.ndarray | np.floating) or is_sparse(other)
+    return isinstance(value, list | tuple | range) and is_array and all(map(is_number, leaves(value)))
+
+
+def entry_by_entry(run: Run, op: Operator, a: Any, b: Any) -> Any:
+    """NumPy's loop over arrays of objects."""
+    x, y = (np.array(v.tolist(), object) if isinstance(v, Array) else v for v in (a, b))
+    if op.name == "matmul":
+        return _object_product(run, x, y)
+    result = np.frompyfunc(run.operators[op.name], 2, 1)(x, y)
+    if op.name in COMPARISONS and isinstance(result, np.ndarray):
+        return result.astype(bool)
+    if op.in_place and kind_of(a) == "O":
+        a[...] = result
+        return a
+    return result
+
+
+def _object_product(run: Run, a: Any, b: Any) -> Any:
+    if not (0 < np.ndim(a) < 3 and 0 < np.ndim(b) < 3) or np.shape(a)[-1] != len(b):
+        raise ValueError(f"cannot multiply arrays of objects of shapes {np.shape(a)} and {np.shape(b)}")
+    multiply, add = (np.frompyfunc(run.operators[name], 2, 1) for name in ("mul", "add"))
+    if np.ndim(b) == 1:
+        return add.reduce(multiply(a, b), axis=-1)
+    return add.reduce(multiply(np.asarray(a)[..., None], b), axis=-2)

@@ -1,0 +1,85 @@
+"""How a run treats the code of each package, where the table has no rule for a function."""
+
+import sys
+from enum import Enum, auto
+from functools import cache
+from types import FunctionType, ModuleType
+from typing import Any
+
+from roundoff.adapter.places import Owner, owner_of
+
+
+class Treatment(Enum):
+    SOURCE = auto()
+    """Its Python code runs like the user's own, and its compiled code is refused."""
+    AS_IT_IS = auto()
+    """It does not compute on floats, or it has an arithmetic that the user has chosen on purpose."""
+    CALLS_BACK = auto()
+    """It only calls the functions that it is given."""
+    DATA = auto()
+    """It shows, saves or makes numbers. It is given doubles, and what it returns is data."""
+    MEASURES = auto()
+    FOREIGN = auto()
+    """It has arrays of its own, which cannot hold a context's numbers."""
+
+
+_TREATMENTS = {
+    Treatment.SOURCE: "collections contextlib copy dataclasses functools statistics cmath math",
+    Treatment.AS_IT_IS: "roundoff mpmath gmpy2 sympy pytest _pytest IPython ipykernel typing_extensions "
+    "numpy.dtypes numpy._core.arrayprint tqdm threadpoolctl packaging",
+    Treatment.CALLS_BACK: "itertools _functools heapq _heapq _bisect concurrent multiprocessing threading "
+    "_thread timeit asyncio",
+    Treatment.DATA: "random _random numpy.random numpy.lib._npyio_impl numpy.testing scipy.io h5py "
+    "matplotlib mpl_toolkits seaborn plotly",
+    Treatment.MEASURES: "roundoff.measures",
+    Treatment.FOREIGN: "torch jax jaxlib pandas tensorflow keras cupy xarray polars dask",
+}
+_BY_MODULE = {module: treatment for treatment, modules in _TREATMENTS.items() for module in modules.split()}
+
+
+@cache
+def _treatment_of_module(module: str) -> Treatment:
+    if module in _BY_MODULE:
+        return _BY_MODULE[module]
+    if "." in module:
+        return _treatment_of_module(module.rpartition(".")[0])
+    return Treatment.AS_IT_IS if module in sys.stdlib_module_names else Treatment.SOURCE
+
+
+def _module_of(thing: Any) -> str:
+    if isinstance(thing, FunctionType):  # a wrapper's `__module__` is that of what it wraps
+        return str(thing.__globals__.get("__name__"))
+    owner = getattr(thing, "__self__", None)
+    if owner is not None and not isinstance(owner, ModuleType):
+        return _module_of(owner if isinstance(owner, type) else type(owner))
+    defined_in = getattr(thing, "__objclass__", thing)
+    return str(getattr(defined_in, "__module__", None) or type(thing).__module__)
+
+
+def treatment_of(thing: Any) -> Treatment:
+    """Of a function, a method or a class."""
+    module = _module_of(thing)
+    if isinstance(thing, FunctionType):
+        file = thing.__code__.co_filename
+    else:
+        file = getattr(sys.modules.get(module), "__file__", None) or "<frozen>"
+    # The user's file may be named like a library. Generated code has no file, and goes by its module.
+    if owner_of(file) is Owner.USER and not file.startswith("<") and _BY_MODULE.get(module) is None:
+        return Treatment.SOURCE
+    return _treatment_of_module(module)
+
+
+def is_foreign(value: object) -> bool:
+    return _treatment_of_module(type(value).__module__) is Treatment.FOREIGN
+
+
+def holds_foreign_floats(value: Any) -> bool:
+    if not is_foreign(value):
+        return False
+    dtypes: Any = getattr(value, "dtypes", getattr(value, "dtype", None))
+    names = list(dtypes) if hasattr(type(dtypes), "__iter__") else [dtypes]
+    return any(word in str(name).lower() for name in names for word in ("float", "complex"))
+
+
+def foreign_words(value: object) -> str:
+    return f"a {type(value).__name__} of {type(value).__module__.partition('.')[0]}"

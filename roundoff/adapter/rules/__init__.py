@@ -1,0 +1,9 @@
+"""The rules that serve only inside a run. Each of these modules enters its own in the table."""
+
+from roundoff.adapter.rules import (  # noqa: F401
+    math_module,
+    numpy_objects,
+    python,
+    scipy_linalg,
+    scipy_sparse,
+)

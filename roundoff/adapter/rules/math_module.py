@@ -1,0 +1,124 @@
+"""The `math` module, in a context."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from roundoff.adapter.calls.arguments import (
+    in_plain_python,
+    is_on_purpose,
+)
+from roundoff.adapter.hooks import Run, stands_in_for
+from roundoff.adapter.kinds import Float, is_data, marked
+from roundoff.adapter.matrix import in_doubles
+from roundoff.adapter.objects import class_attribute, needs_run
+from roundoff.adapter.operators.numeric import leave_the_range
+from roundoff.adapter.values import leaves, mapped
+from roundoff.arithmetic.array import Array, Scalar
+from roundoff.arithmetic.numpy_api.elementary import rounded_once
+
+Function = Callable[..., Any]
+
+_TAKE_SEQUENCES = ("fsum", "dist", "sumprod")
+
+
+def _log(x: Any, base: Any = None) -> Any:
+    return np.log(x) if base is None else np.log(x) / np.log(base)
+
+
+def _fsum(terms: Array) -> Array:
+    return Array(terms.ctx.exact_sum(terms.data), terms.ctx) if terms.isfinite().all() else terms.sum()
+
+
+def _isclose(a: Array, b: Array, *, rel_tol: Any = 1e-9, abs_tol: Any = 0) -> bool:
+    return bool(np.isclose(a, b, rel_tol, 0) | np.isclose(b, a, rel_tol, 0) | np.isclose(a, b, 0, abs_tol))
+
+
+def _frexp(x: Array) -> tuple[Any, int]:
+    significand, exponent = np.frexp(x)
+    return significand, int(exponent)
+
+
+_AS_IN_NUMPY = (
+    "sqrt cbrt exp exp2 expm1 log2 log10 log1p sin cos tan sinh cosh tanh fabs fmod copysign degrees radians "
+    "ldexp modf nextafter isnan isinf isfinite asin acos atan atan2 asinh acosh atanh pow"
+)
+_FUNCTIONS: dict[str, Function] = {
+    **{name: getattr(np, name) for name in _AS_IN_NUMPY.split()},
+    **{name: partial(rounded_once, name) for name in ("erf", "erfc", "gamma", "lgamma")},
+    "remainder": partial(rounded_once, "nearest_remainder"),
+    "log": _log,
+    "fsum": _fsum,
+    "frexp": _frexp,
+    "isclose": _isclose,
+    "hypot": lambda x, *others: reduce(np.hypot, others, abs(x)),
+    "dist": lambda p, q: np.linalg.norm(p - q),
+    "sumprod": np.dot,
+    "ulp": lambda x: np.spacing(abs(x)),
+    "fma": Array.fma,
+}
+
+
+@stands_in_for(*(f"math:{name}" for name in _FUNCTIONS))
+def _function(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+    if original is math.sqrt and len(arguments) == 1 and type(x := arguments[0]) is Scalar:
+        if x.value >= 0 and x.ctx is run.numbers.ctx:  # by far the commonest
+            return Float.of(x.sqrt())
+    name = original.__name__
+    if name in _TAKE_SEQUENCES:
+        arguments = tuple(x if isinstance(x, Array) else list(run.seen(x)) for x in arguments)
+    arguments = mapped(partial(_as_float, run), arguments)
+    given, double = list(leaves(arguments)), None
+    if is_on_purpose(given):
+        return mapped(marked, in_plain_python(original, arguments, options))
+    if not any(isinstance(value, Array) for value in given):
+        double = original(*arguments, **options)
+        if not any(type(value) is float for value in leaves(double)):
+            return double
+        if leave_the_range(run, arguments) and type(double) is float:
+            return Float.of(run.numbers.enter(double), double)
+    elif not any(map(is_data, given)):
+        double = _in_python(original, arguments, options)
+    result = _FUNCTIONS[name](*_entered(run, name, arguments, given), **options)
+    if isinstance(result, Scalar) and not result.isfinite():
+        original(*mapped(in_doubles, arguments), **options)  # for its ValueError or OverflowError
+    if isinstance(result, Scalar):
+        return Float.of(result, double)
+    return bool(result) if isinstance(result, np.bool_) else mapped(partial(_as_float, run), result)
+
+
+def _as_float(run: Run, value: Any) -> Any:
+    is_number = isinstance(value, Scalar) or needs_run(class_attribute(type(value), "__float__"))
+    return run.call(float)(value) if is_number else value
+
+
+def _in_python(original: Function, arguments: Any, options: Any) -> Any:
+    try:
+        return in_plain_python(original, arguments, options)
+    except (ArithmeticError, ValueError):  # the context's numbers decide whether it fails
+        return None
+
+
+def _entered(run: Run, name: str, arguments: tuple[Any, ...], given: list[Any]) -> list[Any]:
+    ctx = run.numbers.context_of(given)
+    if name == "ldexp":
+        return [run.numbers.enter(arguments[0], ctx), *arguments[1:]]
+    arrays = [run.numbers.enter(argument, ctx) for argument in arguments]
+    if name in _TAKE_SEQUENCES:
+        return arrays
+    if any(array.size != 1 for array in arrays):
+        raise TypeError(f"math.{name} takes single numbers, not arrays")
+    return [array.reshape(()) for array in arrays]
+
+
+@stands_in_for(math.prod)
+def _prod(run: Run, original: Function, factors: Iterable[Any], /, *, start: Any = 1) -> Any:
+    return reduce(run.operators["mul"], run.seen(factors), start)
+
+
+@stands_in_for(math.floor, math.ceil, math.trunc)
+def _whole(run: Run, original: Function, x: Any, /) -> Any:
+    return original(x.reshape(()) if isinstance(x, Array) and x.size == 1 else run.seen(x))

@@ -1,0 +1,237 @@
+"""Python's own functions, where they would compute in doubles, ask for a type, or call code unseen."""
+
+import collections
+import functools
+import operator
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from roundoff.adapter.calls.arguments import (
+    in_plain_python,
+    is_on_purpose,
+)
+from roundoff.adapter.calls.libraries import data_function
+from roundoff.adapter.hooks import Run, stands_in_for
+from roundoff.adapter.kinds import Float, OnPurpose, marked
+from roundoff.adapter.numbers import complex_data, python_type
+from roundoff.adapter.objects import behind, class_attribute, needs_run, set_by_descriptor, special_method
+from roundoff.adapter.operators.table import OPERATORS
+from roundoff.adapter.places import Owner, owner_of
+from roundoff.adapter.sparse import Sparse
+from roundoff.adapter.values import is_number
+from roundoff.arithmetic.array import Array, Scalar
+from roundoff.arithmetic.exact import to_fraction
+from roundoff.arithmetic.exits import Refusal
+
+Function = Callable[..., Any]
+
+# Numbers
+
+
+@stands_in_for(float)
+def _float(run: Run, original: type, x: Any = 0, /) -> Any:
+    if type(x) is Scalar and x.ctx is run.numbers.ctx:
+        return Float.of(x)
+    if isinstance(x, OnPurpose):
+        return marked(float(x))  # type: ignore[arg-type]
+    if needs_run(class_attribute(type(x), "__float__")):
+        return special_method(run, x, "__float__")()
+    if not is_number(x) or isinstance(x, complex):
+        return float(x)  # from text it may be a mere tolerance, or infinity
+    if isinstance(x, Array):
+        number = run.numbers.adopt(x)
+    elif isinstance(x, int | float) and not run.numbers.fits(x):
+        return float(x)
+    else:
+        number = run.numbers.enter(x)
+    if number.size != 1:
+        raise TypeError(f"an array of shape {number.shape} is not one number")
+    result = run.numbers.python_numbers(number.reshape(()) if number.ndim else number, "float(x)")
+    return result if isinstance(x, Array) else Float.of(result, float(x))
+
+
+@stands_in_for(complex)
+def _complex(run: Run, original: type, real: Any = 0, imag: Any = 0) -> Any:
+    if is_on_purpose([real, imag]):
+        return marked(in_plain_python(complex, (real, imag), {}))
+    if imag:
+        raise complex_data()
+    run.numbers.took_complex = True
+    return _float(run, float, run.numbers.as_real(complex(real) if isinstance(real, str) else real))
+
+
+@stands_in_for(Fraction)
+def _fraction(run: Run, original: type, *arguments: Any, **options: Any) -> Fraction:
+    return Fraction(*(to_fraction(x.value) if isinstance(x, Scalar) else x for x in arguments), **options)
+
+
+@stands_in_for(Decimal)
+def _decimal(run: Run, original: type, value: Any = "0", *arguments: Any, **options: Any) -> Decimal:
+    if isinstance(value, Scalar) and value.ctx.precision > 53:
+        raise Refusal(f"Decimal cannot read a number of {value.ctx.name}", "use Fraction, or str of it")
+    return Decimal(value.value if isinstance(value, Scalar) else value, *arguments, **options)
+
+
+@stands_in_for(sum)
+def _sum(run: Run, original: Function, terms: Iterable[Any], /, start: Any = 0) -> Any:
+    return functools.reduce(run.operators["add"], run.seen(terms), start)
+
+
+@stands_in_for(pow)
+def _pow(run: Run, original: Function, base: Any, exp: Any, mod: Any = None) -> Any:
+    return run.operators["pow"](base, exp) if mod is None else pow(base, exp, mod)
+
+
+@stands_in_for(divmod)
+def _divmod(run: Run, original: Function, a: Any, b: Any, /) -> Any:
+    if not (is_number(a) and is_number(b)):
+        return divmod(a, b)
+    return run.operators["floordiv"](a, b), run.operators["mod"](a, b)
+
+
+def _register_operator(name: str) -> None:
+    @stands_in_for(OPERATORS[name].function)
+    def operate(run: Run, original: Function, a: Any, b: Any, /) -> Any:
+        return run.operators[name](a, b)
+
+
+for _name in OPERATORS:
+    _register_operator(_name)
+
+
+@stands_in_for(time.time, time.perf_counter, time.process_time, time.monotonic)
+def _clock(run: Run, original: Function) -> Any:
+    return marked(original())  # a duration is no part of the algorithm
+
+
+@stands_in_for("json:load", "pickle:load", np.fromfile, np.frombuffer, np.fromstring)
+def _read(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+    return data_function(run, original, *arguments, **options)
+
+
+# Types
+
+
+@stands_in_for(isinstance)
+def _isinstance(run: Run, original: Function, value: object, classes: Any, /) -> bool:
+    if isinstance(value, classes):
+        return True
+    if isinstance(value, Array | Sparse):
+        with suppress(TypeError):  # a protocol with data allows no `issubclass`
+            return issubclass(python_type(value), classes)
+    return False
+
+
+@stands_in_for(type)
+def _type(run: Run, original: type, /, *arguments: Any, **options: Any) -> Any:
+    return python_type(arguments[0]) if len(arguments) == 1 else type(*arguments, **options)
+
+
+def _python_has(value: Any, name: str, caller: Any) -> bool:
+    """Whether code that asks is to find this attribute on one of our arrays. A library must not find our own
+    additions: to it, `to_numpy` is a sign of pandas."""
+    if hasattr(python_type(value), name) or (isinstance(value, Sparse) and hasattr(value.pattern, name)):
+        return True
+    is_ours_alone = not hasattr(np.ndarray, name) and hasattr(value, name)
+    return is_ours_alone and owner_of(caller.f_code.co_filename) is Owner.USER
+
+
+@stands_in_for(hasattr)
+def _hasattr(run: Run, original: Function, value: Any, name: str, /) -> bool:
+    if isinstance(value, Array | Sparse):
+        return _python_has(value, name, sys._getframe(1))
+    return hasattr(run.attributes(value), name)
+
+
+@stands_in_for(getattr)
+def _getattr(run: Run, original: Function, value: Any, name: str, /, *default: Any) -> Any:
+    if not (default and isinstance(value, Array | Sparse)):
+        return getattr(run.attributes(value), name, *default)
+    if not _python_has(value, name, sys._getframe(1)):
+        return default[0]
+    return getattr(value, name, *default) if name.startswith("_") else getattr(value, name)
+
+
+@stands_in_for(setattr)
+def _setattr(run: Run, original: Function, value: Any, name: str, new: Any, /) -> None:
+    setattr(run.attributes(value), name, new)
+
+
+@stands_in_for(object.__setattr__)
+def _object_setattr(run: Run, original: Function, value: Any, name: str, new: Any, /) -> None:
+    set_by_descriptor(run, value, name, new, original)
+
+
+@stands_in_for(locals, vars)
+def _locals(run: Run, original: Function, /, *value: Any) -> Any:
+    if value:
+        return original(*value)
+    return {name: local for name, local in sys._getframe(1).f_locals.items() if not name.startswith(".")}
+
+
+# Functions that call special methods, or functions
+
+
+@stands_in_for(abs, len, iter, next, reversed, list, tuple, set, enumerate, any, all, int, bool, round)
+@stands_in_for(str, repr, format, operator.neg, operator.abs, operator.getitem, collections.deque)
+def _on_first(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+    if not arguments:
+        return original(**options)
+    result = original(run.seen(arguments[0]), *arguments[1:], **options)
+    return behind(result) if original is iter else result
+
+
+@stands_in_for(zip, print)
+def _on_each(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+    return original(*map(run.seen, arguments), **options)
+
+
+@stands_in_for(map, filter, functools.reduce, collections.defaultdict)
+def _function_first(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+    if not arguments:
+        return original(**options)
+    function, *others = arguments
+    iterables = len(others) if original is map else 1
+    return original(run.call(function), *map(run.seen, others[:iterables]), *others[iterables:], **options)
+
+
+@stands_in_for(min, max, sorted, list.sort)
+def _with_key(run: Run, original: Function, /, *arguments: Any, key: Any = None, **options: Any) -> Any:
+    if len(arguments) == 1 and original is not list.sort:
+        arguments = (run.seen(arguments[0]),)
+    if key is None:
+        return original(*arguments, key=run.seen, **options)
+    return original(*arguments, key=run.call(key), **options)
+
+
+@stands_in_for(functools.partial)
+def _partial(run: Run, original: type, /, *arguments: Any, **options: Any) -> Any:
+    return original(*arguments, **options)  # its function is adapted when it is called
+
+
+@stands_in_for(threading.Thread.start)
+def _start(run: Run, original: Function, thread: Any) -> None:
+    thread.run = run.call(thread.run)
+    thread.start()
+
+
+@stands_in_for("joblib:Parallel.__call__")
+def _in_parallel(run: Run, original: Function, parallel: Any, iterable: Any) -> list[Any]:
+    """One after another, since other processes would not know the run."""
+    return [run.call(function)(*arguments, **options) for function, arguments, options in iterable]
+
+
+@stands_in_for(warnings.simplefilter, warnings.filterwarnings, warnings.catch_warnings)
+def _listen(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+    if options.get("record") or "error" in (*arguments[:1], options.get("action")):
+        run.signals.hears_warnings = run.signals.may_listen = True
+    return original(*arguments, **options)

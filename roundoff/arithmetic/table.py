@@ -1,0 +1,59 @@
+"""The one table from a library's function to the rule that stands in for it."""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import reduce
+from typing import Any
+
+Rule = Callable[..., Any]
+MakeRule = Callable[[Any], Rule]
+
+RULES: dict[Any, Rule] = {}
+_WAITING: dict[str, dict[str, MakeRule]] = {}
+"""By module, the rules for functions that nobody can hold yet, since their library has not been imported."""
+
+
+def add_rule(function: Any, make: MakeRule) -> None:
+    """`function` may be a name such as "scipy.linalg:solve", so that its library need not be imported. A name
+    that this version of the library lacks is passed over."""
+    if isinstance(function, str):
+        module, _, name = function.partition(":")
+        _WAITING.setdefault(module, {})[name] = make
+    else:
+        RULES[function] = make(function)
+
+
+def rule_for(function: object) -> Rule | None:
+    try:
+        return RULES.get(function) or _after_imports(function)
+    except TypeError:  # what has no hash is no library's function
+        return None
+
+
+def _after_imports(function: object) -> Rule | None:
+    for module in _WAITING.keys() & sys.modules.keys():
+        if getattr(sys.modules[module].__spec__, "_initializing", False):
+            continue
+        for name, make in _WAITING.get(module, {}).items():
+            with suppress(AttributeError):
+                add_rule(reduce(getattr, name.split("."), sys.modules[module]), make)
+        _WAITING.pop(module, None)
+    return RULES.get(function)
+
+
+def public_name(function: Any) -> str:
+    """As a user would write it: np.linalg.qr, np.add.at, scipy.linalg.expm."""
+    owner, name = getattr(function, "__self__", None), getattr(function, "__name__", type(function).__name__)
+    if type(owner).__name__ == "ufunc":
+        return f"{public_name(owner)}.{name}"
+    module = (
+        getattr(function, "__module__", None) or getattr(function, "__objclass__", type(owner)).__module__
+    )
+    if type(function).__name__ == "ufunc":
+        module = "numpy" if getattr(sys.modules["numpy"], name, None) is function else "scipy.special"
+    if type(function).__name__ == "fortran":
+        return f"the routine {name.removeprefix('function ')} of BLAS or LAPACK"
+    path = [part for part in str(module).split(".") if not part.startswith("_") and part != "builtins"]
+    name = getattr(function, "__qualname__", name).rpartition("<locals>.")[2]
+    return ".".join(["np" if path[:1] == ["numpy"] else "".join(path[:1]), *path[1:], name]).lstrip(".")
