@@ -43,7 +43,7 @@ def outcomes(name: str, seed: int) -> list[tuple[str, ...]]:
             judged.append((trial, trial.judge(runs[key])))
         in_fp64 = [(trial, case) for trial, case in judged if case.context.startswith("fp64")]
         for label, pairs in (("default", judged), ("fp64", in_fp64)):
-            probe = needs_probe(version, [trial for trial, _ in pairs])
+            probe = needs_probe([trial for trial, _ in pairs])
             cases = [trial.in_other_precisions(replace(case, sharp=False), probe) for trial, case in pairs]
             rows.append((name, kind, label, combined(cases)))
         # On piled matrices each of the paper's bounds is attained, so the slope is known.

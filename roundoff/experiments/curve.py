@@ -1,6 +1,7 @@
 """A sampled curve, as plain data. Magnitudes are log₁₀ values, since they outgrow a double."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from roundoff.experiments.fit import Fit
 from roundoff.matrices.family import Shape
@@ -42,6 +43,10 @@ class Curve:
     log10_u: float
     points: tuple[Point, ...]
     fit: Fit | None
+    is_relative: bool = True
+    """Whether the error is, so that it lies between about u and 1."""
+    sizes: Mapping[str, int] = field(default_factory=dict, hash=False)
+    """Those that the family or the algorithm is given, and that are not swept."""
 
     @property
     def measured_exponent(self) -> float | None:

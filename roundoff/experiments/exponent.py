@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from roundoff.experiments.curve import Curve, Point
 from roundoff.experiments.fit import LOG10_SATURATION, Fit, fit_line
-from roundoff.experiments.sampling import Experiment, Sample, undelivered
+from roundoff.experiments.sample import Sample
+from roundoff.experiments.sampling import Experiment, undelivered
 from roundoff.experiments.threshold import errors_in_two_precisions
 
 FAMILIES = ("piled", "piled_hard", "glued", "default")
@@ -62,7 +63,7 @@ class Measurement:
 
 def measure_curve(experiment: Experiment, measure: str = "loo") -> MeasuredCurve:
     lowest, highest = experiment.log10_range
-    if experiment.variable == "kappa":
+    if experiment.axis.is_measured:
         highest = max(lowest, min(highest, -experiment.log10_u - 1))
         samples, failure = _find_failure(experiment, lowest, highest)
         end = min(highest if failure is None else failure.log10_x, experiment.log10_underflow_limit)
@@ -78,7 +79,7 @@ def measure_curve(experiment: Experiment, measure: str = "loo") -> MeasuredCurve
     )
     obstacle = obstacle or _not_rounding(experiment, samples, measure)
     fit, lower_bound = None if obstacle else fit, None
-    if fit is None and not obstacle and failure and not failure.breakdown and experiment.variable == "kappa":
+    if fit is None and not obstacle and failure and not failure.breakdown and experiment.axis.is_measured:
         rises = (
             (min(y, 0) - experiment.log10_floor) / s.log10_x
             for s in samples
@@ -95,7 +96,7 @@ def measure_curve(experiment: Experiment, measure: str = "loo") -> MeasuredCurve
         fit=fit,
         log10_failure=failure.log10_x if failure else None,
         failure=str(failure.breakdown or "the error passes 0.1") if failure else None,
-        lower_bound=lower_bound if experiment.log10_floor < LOG10_SATURATION - 3 else None,
+        lower_bound=lower_bound if -math.inf < experiment.log10_floor < LOG10_SATURATION - 3 else None,
         obstacle=obstacle,
     )
 
@@ -105,9 +106,7 @@ def _first_order_fit(
 ) -> Fit | None:
     pairs = [(s.log10_x, s.log10_errors[measure]) for s in samples if not s.failed]
     fitted, floor = [pair for pair in pairs if pair[0] <= limit], experiment.log10_floor
-    rise = (
-        fit_line([pair for pair in pairs if pair[1] > floor + 1]) if experiment.variable == "kappa" else None
-    )
+    rise = fit_line([pair for pair in pairs if pair[1] > floor + 1]) if experiment.axis.is_measured else None
     # A line this far below u at κ = 1 is a term in u², which takes over only where failure sets in.
     if rise is not None and rise.intercept < 1.5 * experiment.log10_u:
         on_floor = [(x, y) for x, y in fitted if x < rise.pairs[0][0] and y <= floor]

@@ -66,10 +66,10 @@ def fit_line(pairs: Sequence[Pair]) -> Fit | None:
     )
 
 
-def unsaturated(pairs: Sequence[Pair]) -> list[Pair]:
+def unsaturated(pairs: Sequence[Pair], log10_saturation: float) -> list[Pair]:
     """The sorted points up to the first whose error has saturated."""
     pairs = sorted(pairs)
-    return pairs[: next((i for i, (_, y) in enumerate(pairs) if y > LOG10_SATURATION), len(pairs))]
+    return pairs[: next((i for i, (_, y) in enumerate(pairs) if y > log10_saturation), len(pairs))]
 
 
 def stays_near_floor(pairs: Sequence[Pair], log10_floor: float) -> bool:
@@ -77,13 +77,16 @@ def stays_near_floor(pairs: Sequence[Pair], log10_floor: float) -> bool:
 
 
 def fit_growth(
-    pairs: Sequence[Pair], log10_floor: float, fewest_decades: float = MIN_FITTED_DECADES
+    pairs: Sequence[Pair],
+    log10_floor: float,
+    fewest_decades: float = MIN_FITTED_DECADES,
+    log10_saturation: float = LOG10_SATURATION,
 ) -> Fit | None:
     """The line through the points between the O(u) floor and saturation, if they reach far enough.
 
     An error that never gets ten times above the floor has no such points, and is fitted as it is.
     """
-    usable = [(x, y) for x, y in unsaturated(pairs) if y > -math.inf]
+    usable = [(x, y) for x, y in unsaturated(pairs, log10_saturation) if math.isfinite(y)]
     if not stays_near_floor(usable, log10_floor):
         # Cutting by κ, not by height alone, keeps lucky high points near the floor from flattening the line.
         on_floor = sum(y <= log10_floor for _, y in usable)

@@ -1,9 +1,9 @@
 """From a claim and a user's choices to experiments that fit the hypothesis and the time there is."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product, takewhile
 from typing import Any, NamedTuple
 
@@ -12,26 +12,31 @@ from roundoff.algorithms.factorization import Algorithm, Choice
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import context
-from roundoff.experiments.cost import Cost, count_cost
-from roundoff.experiments.engine import Subject, run_subject
+from roundoff.experiments.axes import Span
+from roundoff.experiments.cost import count_cost
+from roundoff.experiments.engine import SetupFault, Subject, run_subject
 from roundoff.experiments.exponent import FAMILIES
+from roundoff.experiments.fit import LOG10_SATURATION
 from roundoff.experiments.hardest import SEARCHED, SearchedFamily
-from roundoff.experiments.sampling import LOG10_MARGIN, Experiment
+from roundoff.experiments.means import within_means
+from roundoff.experiments.sampling import Experiment
 from roundoff.experiments.settings import Settings
 from roundoff.experiments.sources import Source, input_source
-from roundoff.experiments.subjects import ClaimedSubject, QRSubject, claim_subject
-from roundoff.matrices.family import Family, Shape
+from roundoff.experiments.subjects import ClaimedSubject, FunctionSubject, QRSubject, claim_subject
+from roundoff.matrices.boxes import as_family
+from roundoff.matrices.family import Family, Shape, Sizes
 from roundoff.matrices.steering import make_matrix
 from roundoff.theory.catalog import CLAIMS
-from roundoff.theory.claim import Claim, several
+from roundoff.theory.claim import AGAINST_THE_TRUE_ANSWER, NO_VARIABLE, Claim, several
+from roundoff.theory.formulas import names_in
 from roundoff.theory.lemma import Lemma
-from roundoff.theory.statement import Statement, specialise
+from roundoff.theory.statement import Statement, log10_range_of, specialise
 
 _SMALLER_SHAPES = (Shape(8, 2, 2), Shape(12, 3, 2), Shape(16, 3, 3), Shape(24, 4, 3), Shape(40, 5, 4))
 _SECONDS_FOR_A_USUAL_RUN = 0.07
 """A measurement takes some 200 runs."""
-_SECONDS_FOR_THE_LARGEST_SIZE, _SECONDS_AT_MOST = 0.6, 30
-_ENTRIES_AT_MOST = 20_000_000
+_PILOT_RUNS = 4
+"""A correctly rounded result is within 0.1 ulps on all four once in 600 times."""
 _PROBLEM = ("error", "reference", "condition", "quantities", "variable", "hypothesis", "trials", "shape")
 _ONLY_ROUNDING = (
     "Without a reference the algorithm is compared with itself in higher precision: only rounding "
@@ -40,19 +45,66 @@ _ONLY_ROUNDING = (
 )
 
 
+@dataclass(frozen=True)
+class Problem:
+    """A claim about one algorithm with the user's choices, which can be stated for any sizes and context."""
+
+    claim: Claim
+    algorithm: Algorithm | None
+    bound: object
+    """The user's, in place of the claim's."""
+    given_sizes: Mapping[str, int]
+
+    def statement(self, experiment: Experiment) -> Statement:
+        claim, shape, ctx, subject = self.claim, experiment.shape, experiment.ctx, experiment.subject
+        assert isinstance(subject, ClaimedSubject)
+        routines = {slot: one.name for slot, one in self.algorithm.routines.items()} if self.algorithm else {}
+        varying = [*{"p": "mn", "s": "mn"}.get(experiment.variable, ""), *experiment.source.own_sizes]
+        sizes = {**vars(shape), "n": shape.n} | ({} if "r" in claim.quantities else {"r": ctx.random_bits})
+        statement = specialise(claim, routines, sizes, self.bound, varying, experiment.variable)
+        powers = {
+            f"eps_{name}": log10(one.unit_roundoff) / experiment.log10_u
+            for name, one in subject.contexts_beside(ctx).items()
+        }
+        return replace(statement, powers_of_eps=powers)
+
+    def stated_range(self, letter: str, log10_u: float) -> Span:
+        """What the hypothesis allows for a size, whatever the other sizes and the data are."""
+        return log10_range_of(self.claim.hypotheses, letter, {"eps": log10_u})
+
+    def states_lower_limit(self, letter: str) -> bool:
+        return any(str(one.gts) == letter and one.lts.is_number for one in self.claim.hypotheses)
+
+    def bound_names(self, letter: str) -> bool:
+        return letter in names_in(
+            self.claim.bound if self.bound is None else self.claim.formula(str(self.bound))
+        )
+
+    def with_columns(self, experiment: Experiment, n: int) -> Experiment:
+        """The experiment with about n columns, and rows in proportion unless they were given."""
+        shape, sizes = experiment.shape, experiment.sizes
+        s = shape.s if "s" in sizes or "p" in sizes else 1
+        p = max(1, round(n / s))
+        m = self.given_sizes.get("m") or math.ceil(shape.m * p * s / shape.n)
+        if "m" in sizes and m < p * s and shape.m >= shape.n:
+            raise ValueError(f"the matrix would be wide: m = {m} rows but {p * s} columns; raise m")
+        return replace(experiment, shape=type(shape)(m, p, s))
+
+
 class Planned(NamedTuple):
     experiment: Experiment
     measure: str
     statement: Statement
     notes: tuple[str, ...]
     """What was chosen on the user's behalf."""
+    problem: Problem
 
 
 def plan_experiments(claim: Claim, settings: Settings, searches: bool) -> list[Planned]:
     """One for each variant, context and family. `searches` says whether the search is the default."""
     contexts = list(map(context, several(claim.contexts if settings.ctx is None else settings.ctx)))
-    families = several(claim.families if settings.family is None else settings.family)
-    if not (contexts and families):
+    sources = _sources(claim, settings)
+    if not (contexts and sources):
         raise ValueError("there is nothing to run: give at least one context and one family")
     groups: dict[object, list[Planned]] = {}
     for variant in claim.variants:
@@ -60,11 +112,11 @@ def plan_experiments(claim: Claim, settings: Settings, searches: bool) -> list[P
         # Variants that differ only in a routine fall together once that routine is chosen.
         if (key := (variant.method, subject.label)) in groups:
             continue
-        sources = [input_source(family, claim.variable, claim.condition) for family in families]
-        shape, notes = _shape_for(subject, sources[0], claim, settings)
-        unchecked = [_ONLY_ROUNDING] if measure == "forward" and claim.reference is None else []
+        problem = Problem(claim, algorithm, settings.bound, settings.given_sizes(claim.shape))
+        shape, notes = _shape_for(subject, sources, claim, settings)
+        unchecked = [_ONLY_ROUNDING] if measure in AGAINST_THE_TRUE_ANSWER and claim.reference is None else []
         pairs = list(product(contexts, sources))
-        if _is_searched(subject, claim, settings, searches):
+        if _can_search(subject, sources[0], shape) and tries_other_families(claim, settings, searches):
             found = SearchedFamily(subject, measure, shape, settings.seed, settings.progress)
             pairs += product(contexts, [Source(Family(SEARCHED, found), condition=claim.condition)])
         groups[key] = []
@@ -72,47 +124,80 @@ def plan_experiments(claim: Claim, settings: Settings, searches: bool) -> list[P
             experiment = Experiment(
                 subject, source, ctx, shape, settings.seed, claim.trials, settings.progress
             )
-            statement = _statement(claim, algorithm, subject, experiment, settings.bound)
-            experiment, shortened = _within_means(experiment, statement)
-            groups[key].append(Planned(experiment, measure, statement, (*notes, *shortened, *unchecked)))
+            experiment = _at_a_stated_size(problem, experiment)
+            statement = problem.statement(experiment)
+            experiment, shortened = within_means(experiment, statement)
+            experiment = _with_its_scale(experiment, measure)
+            groups[key].append(
+                Planned(experiment, measure, statement, (*notes, *shortened, *unchecked), problem)
+            )
     return [planned for group in groups.values() for planned in group]
 
 
-def _is_searched(subject: Subject, claim: Claim, settings: Settings, by_default: bool) -> bool:
-    possible = (
-        isinstance(subject, QRSubject) and claim.variable == "kappa" and settings.shape(claim.shape).n > 1
-    )
-    if settings.search and not possible:
-        raise ValueError(
-            f"the search is among matrices for a QR method, over κ; {claim.name} is another kind of claim"
-        )
-    usual = by_default and settings.family is None and not claim.names_families
-    return possible and (usual if settings.search is None else settings.search)
+def _sources(claim: Claim, settings: Settings) -> list[Source]:
+    families = several(as_family(claim.families if settings.family is None else settings.family))
+    sources = [input_source(family, claim.variable, claim.condition) for family in families]
+    taken = {name for source in sources for name in source.parameters}
+    has_fixed_sizes = not taken or settings.given_sizes(claim.shape)
+    if claim.variable == "kappa" and "kappa" not in taken and has_fixed_sizes:
+        return [replace(source, variable=NO_VARIABLE) for source in sources]
+    return sources
 
 
-def _statement(
-    claim: Claim, algorithm: Algorithm | None, subject: ClaimedSubject, experiment: Experiment, bound: object
-) -> Statement:
-    shape, ctx = experiment.shape, experiment.ctx
-    routines = {slot: routine.name for slot, routine in algorithm.routines.items()} if algorithm else {}
-    varying = {"p": "mn", "s": "mn"}.get(claim.variable, "")
-    sizes = {**vars(shape), "n": shape.n} | ({} if "r" in claim.quantities else {"r": ctx.random_bits})
-    statement = specialise(claim, routines, sizes, bound, [*varying, *experiment.source.own_sizes])
-    beside = subject.contexts_beside(ctx)
-    return replace(
-        statement,
-        powers_of_eps={
-            f"eps_{name}": log10(one.unit_roundoff) / experiment.log10_u for name, one in beside.items()
-        },
-    )
+def _can_search(subject: Subject, source: Source, shape: Shape) -> bool:
+    """Whether the search for the hardest family applies: it is among matrices for a QR method, over κ."""
+    return isinstance(subject, QRSubject) and source.axis.is_measured and shape.n > 1
 
 
-def _shape_for(subject: Subject, source: Source, claim: Claim, settings: Settings) -> tuple[Shape, list[str]]:
-    """A user's QR function may take only square matrices, or be too slow for the usual ones."""
-    shape = settings.shape(claim.shape)
-    if not (
-        isinstance(subject, QRSubject) and isinstance(source.family, Family) and source.variable == "kappa"
+def tries_other_families(claim: Claim, settings: Settings, by_default: bool) -> bool:
+    """Families that the user names are part of the hypothesis, and others are tried only on request."""
+    if settings.search is not None:
+        return settings.search
+    return by_default and settings.family is None and not claim.names_families
+
+
+def _at_a_stated_size(problem: Problem, experiment: Experiment) -> Experiment:
+    """Our usual number of columns gives way to a hypothesis that rules it out."""
+    if problem.given_sizes.keys() & {"p", "s"} or not (
+        experiment.axis.is_measured and experiment.source.has_columns
     ):
+        return experiment
+    low, high = problem.stated_range("n", experiment.log10_u)
+    if low <= math.log10(experiment.shape.n) <= high or low > high:
+        return experiment
+    step = experiment.sizes.get("s", 1)
+    if low > math.log10(experiment.shape.n):
+        return problem.with_columns(experiment, step * math.ceil(10**low / step - 1e-6))
+    return problem.with_columns(experiment, step * math.floor(10**high / step + 1e-6))
+
+
+def _with_its_scale(experiment: Experiment, measure: str) -> Experiment:
+    """Tells a relative error from one that is not. A user's own measure is taken to be relative unless it is
+    past saturation on the easiest inputs, as a count of ulps is."""
+    subject = experiment.subject
+    if not isinstance(subject, FunctionSubject) or (subject.error is None and measure == "forward"):
+        return experiment
+    target = experiment.log10_range[0]
+    if subject.error is not None:
+        runs = replace(experiment, trials=_PILOT_RUNS, progress=None).runs(target)
+        is_large = any(run.log10_errors.get(measure, -math.inf) > LOG10_SATURATION for run in runs)
+        return replace(experiment, is_relative=not is_large)
+    magnitudes = [0.0]
+    if measure == "absolute":
+        with suppress(SetupFault):
+            inputs, _ = experiment.draw(target, 0)
+            values = [*inputs, *(run_subject(subject, inputs, experiment.shape.s).result or ())]
+            magnitudes += [part.max_exponent() * math.log10(2) for part in values if isinstance(part, Array)]
+    return replace(experiment, is_relative=False, log10_scale=max(magnitudes))
+
+
+def _shape_for(
+    subject: Subject, sources: Sequence[Source], claim: Claim, settings: Settings
+) -> tuple[Shape, list[str]]:
+    """A user's QR function may take only square matrices, or be too slow for the usual ones."""
+    is_tall_matrix = isinstance(subject, QRSubject) or any(source.is_ours for source in sources)
+    shape = settings.shape(claim.shape, Shape if is_tall_matrix else Sizes)
+    if not (isinstance(subject, QRSubject) and sources[0].is_ours and sources[0].axis.is_measured):
         return shape, []
     if subject.algorithm.method in METHODS and all(
         one in METHODS for one in subject.algorithm.routines.values()
@@ -150,62 +235,6 @@ def _shape_for(subject: Subject, source: Source, claim: Claim, settings: Setting
     return replace(shape, m=shape.n) if square else shape, notes
 
 
-def _within_means(experiment: Experiment, statement: Statement) -> tuple[Experiment, list[str]]:
-    """Refuses a run that would take too long, and ends an open range of sizes where it gets slow."""
-    letter, shape = experiment.variable, experiment.shape
-    low, high = statement.log10_range(experiment.log10_u + (0 if statement.explicit else LOG10_MARGIN))
-    if letter == "kappa":
-        seconds = 1.5e-6 * shape.m * shape.n**2 * experiment.trials * (experiment.ctx.precision > 53)
-        if seconds > _SECONDS_AT_MOST:
-            raise ValueError(
-                f"each of some 30 points would take {seconds:.0f} s in {experiment.ctx.name}; "
-                "use smaller sizes, or fp64, or a sweep"
-            )
-        return replace(experiment, log10_span=(low + 0.03 * (low > 0), math.inf)), []
-    first, last = experiment.log10_range
-    top = math.floor(10 ** min(high, last) * (1 + 1e-8))
-    top -= not statement.holds(experiment.log10_u, math.log10(max(top, 1)), {}) and not statement.data
-    start = max(math.ceil(10 ** max(first, low) * (1 - 1e-8)), 1)
-    asked_for = high <= last and statement.threshold_exponent is None
-    affordable = _affordable(
-        experiment, start, top, _SECONDS_AT_MOST if asked_for else _SECONDS_FOR_THE_LARGEST_SIZE
-    )
-    if affordable < top and asked_for:
-        raise ValueError(
-            f"{letter} = {top} would need too much time or memory for {experiment.subject.label}; "
-            f"the hypothesis {letter} <= {affordable} is within reach"
-        )
-    # The smallest sizes, where n − 1 is not like n, are left out if the range can spare them.
-    start = max(start, min(10 if affordable >= 500 else 4 if affordable >= 40 else 1, affordable))
-    span = math.log10(start), math.log10(max(affordable, start))
-    notes = [f"{letter} was swept up to {affordable} only, to save time."] if affordable < top else []
-    return replace(experiment, log10_span=span, needs_kappa="kappa" in statement.data), notes
-
-
-def _affordable(experiment: Experiment, start: int, top: int, seconds: float) -> int:
-    """The largest size up to `top` that fits the limits, by the growth of the cost over small sizes."""
-
-    def cost(size: int) -> Cost:
-        target = math.log10(size)
-        inputs, _ = experiment.source.draw(experiment.shape, target, experiment.seed, 0, context("fp64"))
-        return count_cost(
-            experiment.subject, inputs, experiment.source.shape_at(experiment.shape, target).s, seconds
-        )
-
-    size = min(max(start, 4), 64 if experiment.variable == "n" else start)
-    if 2 * size >= top:
-        return top
-    earlier, later = cost(size), cost(size := 2 * size)
-    while later.seconds < 0.02 and 2 * size < top:
-        earlier, later = later, cost(size := 2 * size)
-    limits = seconds / experiment.trials, _ENTRIES_AT_MOST
-    reaches = [
-        size * (limit / b) ** (1 / max(math.log2(b / a), 0.5))
-        for limit, a, b in zip(limits, earlier, later, strict=True)
-    ]
-    return top if min(reaches) >= top else max(start, int(float(f"{min(reaches):.2g}")))
-
-
 def measured_claim(method: Choice | Claim, options: Mapping[str, Any]) -> tuple[Claim, dict[str, Any]]:
     """The options that a `Claim` knows describe the problem; the others, also returned, are the method's."""
     stated = {name: value for name, value in options.items() if name in _PROBLEM}
@@ -226,7 +255,14 @@ def plan_measurement(method: Choice | Claim, settings: Settings) -> list[Planned
     """The experiments that measure an exponent."""
     claim, others = measured_claim(method, settings.routines)
     planned = plan_experiments(claim, replace(settings, routines=others), searches=True)
-    if "hypothesis" not in settings.routines or claim.variable != "kappa":
+    first = planned[0].experiment
+    if not first.axis.has_slope:
+        raise ValueError("an exponent needs a family with a parameter called kappa, or a size to sweep")
+    if settings.search and not _can_search(first.subject, first.source, first.shape):
+        raise ValueError(
+            f"the search is among matrices for a QR method, over κ; {claim.name} is another kind of claim"
+        )
+    if "hypothesis" not in settings.routines or not first.axis.is_measured:
         return planned
     ranges = (one.statement.log10_range(one.experiment.log10_u) for one in planned)
     return [

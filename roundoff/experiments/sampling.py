@@ -1,12 +1,11 @@
 """One curve: a subject on one family in one context, sampled where there is something to see."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
-
-import numpy as np
 
 from roundoff.adapter.notes import DOUBLE
 from roundoff.arithmetic.array import Array
@@ -15,50 +14,22 @@ from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import in_format
 from roundoff.arithmetic.formats import Format
+from roundoff.experiments.axes import Axis, Course, Span
 from roundoff.experiments.engine import Progress, SetupFault, Subject, run_subject
-from roundoff.experiments.fit import LOG10_SATURATION, Fit, Pair, fit_growth
-from roundoff.experiments.sources import Source
+from roundoff.experiments.fit import LOG10_SATURATION, Fit, Pair
+from roundoff.experiments.sample import Sample
+from roundoff.experiments.sources import Inputs, Source
 from roundoff.experiments.subjects import QUANTITY, ClaimedSubject, QRSubject
-from roundoff.matrices.family import Family, Shape
+from roundoff.matrices.family import Shape
 
 LOG10_MARGIN = 1.0
 """The hypothesis hides a constant too, so only points that meet it with 10·u for ε are judged."""
 MAX_OPERATIONS = 10**9
 
-_COARSE_POINTS = 7
-_SUBDIVISIONS = ((1.5, 1), (5, 8), (10, 4), (math.inf, 2))
-"""Into how many parts each coarse step is cut, by the decades swept. The scatter of log error is the same
-everywhere, so a short range needs more points, unless it is too short for any slope."""
-_ZOOMS = 4
-_SIZES = 25
-_STEERING_SLACK = 0.03
-"""Aim this far below a limit, in decades, since steering is only so exact."""
-
 
 def log10_floor(log10_u: float, size: int) -> float:
     """The O(u) error that even a stable method leaves: some three times that of Householder QR."""
     return log10_u + math.log10(3 * math.sqrt(size))
-
-
-@dataclass(frozen=True)
-class Sample:
-    """One run. `log10_errors` is empty after a breakdown or a fault."""
-
-    log10_x: float
-    log10_errors: Mapping[str, float]
-    breakdown: Breakdown | None = None
-    fault: str | None = None
-    """Why the run says nothing of the algorithm, if the set-up is at fault."""
-    data: Mapping[str, float] = field(default_factory=dict)
-    """log₁₀ of the sizes and quantities that a claim's formulas may use."""
-    target: float = 0
-    trial: int = 0
-    trials: tuple["Sample", ...] = ()
-    """The runs of which this is the worst."""
-
-    @property
-    def failed(self) -> bool:
-        return not self.log10_errors or max(self.log10_errors.values()) > LOG10_SATURATION
 
 
 @dataclass(frozen=True)
@@ -70,57 +41,100 @@ class Experiment:
     seed: int
     trials: int = 1
     progress: Progress | None = None
-    log10_span: tuple[float, float] = (0, math.inf)
+    log10_span: Span = (0, math.inf)
     """Outside it no input is ever asked for."""
     needs_kappa: bool = False
-    """Whether κ is measured although a size is swept."""
+    """Whether κ is measured although it is not swept."""
+    log10_top_kappa: float = 0
+    """κ is swept up to this or to 1/u, whichever is more."""
+    is_relative: bool = True
+    """Whether the error is: it then has a floor near u, and saturates near 1."""
+    log10_scale: float = 0
+    """Of an absolute error: the size of the data, which a hidden constant may hold."""
 
     @property
     def variable(self) -> str:
         return self.source.variable
 
+    @property
+    def axis(self) -> Axis:
+        return self.source.axis
+
     def __post_init__(self) -> None:
-        if (operations := self.shape.m * self.shape.n**2) > MAX_OPERATIONS:
+        if not self.source.own_sizes and (operations := self.shape.m * self.shape.n**2) > MAX_OPERATIONS:
             raise ValueError(f"m·n² = {operations:.1e} is past a sweep's limit of {MAX_OPERATIONS:.0e}")
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        """Those that the family or the algorithm is given, without the one that is swept."""
+        letters = {*self.source.parameters}
+        if isinstance(self.subject, ClaimedSubject) and self.subject.takes_block_size:
+            letters.add("s")
+        if self.source.is_ours or self.variable in ("p", "s"):
+            letters = {*letters, "p", "s"} - {"n"}  # n is their product
+        values = {"m": self.shape.m, "n": self.shape.n, "p": self.shape.p, "s": self.shape.s}
+        return {letter: size for letter, size in values.items() if letter in letters - {self.variable}}
 
     @cached_property
     def log10_u(self) -> float:
         return log10(self.ctx.unit_roundoff)
 
     @cached_property
-    def log10_range(self) -> tuple[float, float]:
-        """What the source can give and the context can hold: κ ends at 1/u."""
+    def log10_range(self) -> Span:
+        """What the source can give and the claim asks for."""
         lowest, highest = self.source.log10_range(self.shape, self.seed)
-        lowest, highest = max(lowest, self.log10_span[0]), min(highest, self.log10_span[1])
-        return lowest, min(highest, -self.log10_u) if self.variable == "kappa" else highest
+        if self.axis.is_measured:
+            highest = min(highest, max(-self.log10_u, self.log10_top_kappa))
+        return max(lowest, self.log10_span[0]), min(highest, self.log10_span[1])
 
     @property
     def log10_underflow_limit(self) -> float:
-        """Past this κ the squares of the smallest entries underflow, which rounding-error bounds rule out."""
-        return -log10(self.ctx.smallest_factor) if self.variable == "kappa" else math.inf
+        return self.axis.log10_underflow_limit(self.ctx)
 
     @property
     def log10_floor(self) -> float:
-        size = self.shape.m + self.shape.n if self.variable != "n" else 1
-        return log10_floor(self.log10_u, size)
+        if not self.is_relative:
+            return -math.inf
+        return log10_floor(self.log10_u, self.shape.m + self.shape.n if self.variable != "n" else 1)
 
     @property
+    def log10_saturation(self) -> float:
+        return LOG10_SATURATION if self.is_relative else math.inf
+
+    @cached_property
     def log10_plausible_constant(self) -> float:
-        """O(ε) hides a polynomial of low degree in the sizes. This is well above those met in practice."""
-        return math.log10(
-            100
-            * (self.shape.m * self.shape.n if self.variable == "kappa" else 1 if self.variable == "n" else 10)
-        )
+        rows, columns = self.shape.m, self.shape.n
+        if self.source.own_sizes:
+            # A vector counts as a square matrix, since its algorithm may take n² steps.
+            rows = columns = max(self._lengths())
+        return self.axis.log10_plausible_constant(rows * columns) + self.log10_scale
 
-    @property
-    def fewest_decades(self) -> float:
-        """That a slope needs. A size has no decades to spare, and its errors scatter less."""
-        return 2.0 if self.variable == "kappa" else 0.9
+    def _lengths(self) -> list[int]:
+        """The lengths of an easy input's sides, and the sizes that the family is given."""
+        lengths = [1, *self.sizes.values()]
+        with suppress(SetupFault):
+            inputs, _ = self.draw(self.log10_range[0], 0)
+            lengths += [length for part in inputs for length in part.shape]
+        return lengths
 
     def fit(self, pairs: Sequence[Pair]) -> Fit | None:
-        if self.variable == "kappa":
-            return fit_growth(pairs, self.log10_floor)
-        return fit_growth(pairs, -math.inf, self.fewest_decades)
+        return self.axis.fit(pairs, self.log10_floor, self.log10_saturation)
+
+    def with_finer_reference(self, extra_bits: int) -> "Experiment":
+        """The same, with errors, quantities and κ measured in that many more bits."""
+        subject, source = self.subject, replace(self.source, extra_bits=self.source.extra_bits + extra_bits)
+        if isinstance(subject, ClaimedSubject):
+            subject = replace(subject, extra_bits=subject.extra_bits + extra_bits)
+        return replace(self, subject=subject, source=source)
+
+    def without_range_limits(self) -> "Experiment | None":
+        """The same, in precisions in which nothing overflows or underflows."""
+        other = self.in_precision(self.ctx.accurate_bits)
+        if other is None or not isinstance(subject := other.subject, ClaimedSubject):
+            return other
+        beside = subject.contexts_beside(self.ctx)
+        wide = {name: in_format(ctx, Format(ctx.accurate_bits)) or ctx for name, ctx in beside.items()}
+        return replace(other, subject=replace(subject, precisions=wide))
 
     def in_precision(self, bits: int) -> "Experiment | None":
         """The same, with any further precisions in proportion. None if the context has no such relative."""
@@ -134,13 +148,22 @@ class Experiment:
     def describe(self) -> dict[str, Any]:
         """The fields that every curve of this experiment shares."""
         names = {"algorithm": self.subject.label, "context": self.ctx.name, "family": self.source.name}
-        return {**names, "shape": self.shape, "variable": self.variable, "log10_u": self.log10_u}
+        return {
+            **names,
+            "shape": self.shape,
+            "sizes": self.sizes,
+            "is_relative": self.is_relative,
+            "variable": self.variable,
+            "log10_u": self.log10_u,
+        }
 
     def sample(self, target: float) -> Sample:
         """The worst of the trials with the variable near 10^target."""
         runs = list(self.runs(target))
         sound = tuple(run for run in runs if not run.fault)
-        if broken := [run for run in sound if run.breakdown] or ([] if sound else runs):
+        if not sound:
+            return runs[0]
+        if broken := [run for run in sound if run.breakdown]:
             return broken[0]
         worst = {name: max(run.log10_errors[name] for run in sound) for name in sound[0].log10_errors}
         return replace(sound[0], log10_x=max(run.log10_x for run in sound), log10_errors=worst, trials=sound)
@@ -158,7 +181,7 @@ class Experiment:
                 sample = Sample(target, {}, fault=str(fault))
             yield replace(sample, target=target, trial=trial)
 
-    def draw(self, target: float, trial: int) -> tuple[list[Array], float]:
+    def draw(self, target: float, trial: int) -> Inputs:
         # Stochastic rounding gets a stream of its own for each point, whatever ran before.
         ctx = self.ctx.restarted(self.seed, trial, round(1000 * target))
         return self.source.draw(self.shape, target, self.seed, trial, ctx)
@@ -169,17 +192,33 @@ class Experiment:
         doubles = [one for one in outcome.coarse if one.what == DOUBLE]
         if doubles and self.ctx.precision > 53 and self._doubles_matter:
             raise SetupFault(str(doubles[0]))
-        if outcome.cause and not isinstance(self.source.family, Family):
+        if outcome.cause and not self.source.is_ours:
             self._blame_input(inputs, shape.s, outcome.cause)
-        own = inputs[0].shape or (1,)
-        sizes = {**vars(shape), "n": shape.n} | {k: own[-(k == "n")] for k in self.source.own_sizes}
-        data = {letter: math.log10(size) for letter, size in sizes.items()}
-        data |= {"kappa": self.source.log10_kappa(inputs)} if self.needs_kappa else {}
-        data |= {
-            k.removeprefix(QUANTITY): v for k, v in outcome.log10_errors.items() if k.startswith(QUANTITY)
-        }
-        errors = {k: v for k, v in outcome.log10_errors.items() if not k.startswith(QUANTITY)}
-        return Sample(log10_x, errors, outcome.cause, data=data)
+        errors, data = {}, self._log10_sizes(shape, inputs[0])
+        if self.needs_kappa:
+            data["kappa"] = self.source.log10_kappa(inputs)
+        for name, value in outcome.log10_errors.items():
+            if name.startswith(QUANTITY):
+                data[name.removeprefix(QUANTITY)] = value
+            else:
+                errors[name] = value
+        if outcome.cause and isinstance(self.subject, ClaimedSubject):
+            data |= {name: log10(x) for name, x in self.subject.quantities_without_result(inputs).items()}
+        fingerprint = hash(tuple(tuple(part.data.ravel().tolist()) for part in inputs))
+        return Sample(
+            log10_x,
+            errors,
+            outcome.cause,
+            data=data,
+            fingerprint=fingerprint,
+            log10_saturation=self.log10_saturation,
+        )
+
+    def _log10_sizes(self, shape: Shape, first: Array) -> dict[str, float]:
+        sides = first.shape or (1,)
+        own = {"m": sides[0], "n": sides[-1]}
+        sizes = {**vars(shape), "n": shape.n} | {letter: own[letter] for letter in self.source.own_sizes}
+        return {letter: math.log10(size) for letter, size in sizes.items()}
 
     def _blame_input(self, inputs: Sequence[Array], block_size: int, breakdown: Breakdown) -> None:
         """A breakdown that no precision cures is the input's doing, as when a matrix is not definite."""
@@ -202,32 +241,11 @@ class Experiment:
         outcome = run_subject(finer.subject, inputs, self.source.shape_at(self.shape, log10_x).s)
         return any(v > self.log10_u for k, v in outcome.log10_errors.items() if not k.startswith(QUANTITY))
 
-    def sweep(self, log10_limit: float, beyond: int = 0) -> list[Sample]:
-        """Samples up to the limit, dense where the error has not yet failed, and `beyond` more past it."""
-        lowest, highest = self.log10_range
-        if self.variable != "kappa":
-            sizes = np.unique(np.logspace(lowest, max(lowest, highest), _SIZES).round())
-            return [self.sample(math.log10(size)) for size in sizes]
-        end = top = max(lowest, min(log10_limit - _STEERING_SLACK, highest))
-        samples: dict[float, Sample] = {}
-
-        def visit(start: float, stop: float, count: int) -> list[float]:
-            targets = list(dict.fromkeys(np.linspace(start, stop, count).round(6).tolist()))
-            samples.update({target: self.sample(target) for target in targets if target not in samples})
-            return targets
-
-        for _ in range(_ZOOMS):
-            coarse = visit(lowest, end, _COARSE_POINTS)
-            # A family may stop short of its target, as one built in doubles does near 1e16.
-            spent = [t for t in coarse if samples[t].failed or not t - 2 < samples[t].log10_x < math.inf]
-            end = spent[0] if spent else end
-            if len(coarse) == 1 or end != coarse[1] or end - lowest < 1:
-                break
-        intervals = next(count for decades, count in _SUBDIVISIONS if end - lowest < decades)
-        visit(lowest, end, intervals * (_COARSE_POINTS - 1) + 1)
-        if beyond and highest > top + 0.5:
-            visit(top, min(highest, max(1.3 * top, top + 2.5)), beyond + 1)
-        return sorted((s for s in samples.values() if s.log10_x < math.inf), key=lambda s: s.log10_x)
+    def sweep(
+        self, log10_limit: float, beyond: int = 0, inside: Callable[[Sample], bool] = lambda sample: True
+    ) -> list[Sample]:
+        """Samples up to the limit, and `beyond` more past it."""
+        return self.axis.sweep(Course(self.sample, self.log10_range, log10_limit, beyond, inside))
 
 
 def undelivered(experiment: Experiment, samples: Sequence[Sample]) -> str | None:
@@ -235,7 +253,7 @@ def undelivered(experiment: Experiment, samples: Sequence[Sample]) -> str | None
     source = experiment.source
     pairs = sorted({(s.target, s.log10_x) for s in samples if not s.fault and s.log10_x < math.inf})
     early = [pair for pair in pairs if pair[0] <= 12] if len(pairs) > 3 and pairs[3][0] <= 12 else pairs
-    if isinstance(source.family, Family) or experiment.variable != "kappa" or not early:
+    if source.is_ours or not source.axis.is_measured or not early:
         return None
     (first, start), (last, end) = early[0], early[-1]
     if last - first < 1 or end - start > 0.3 * (last - first):

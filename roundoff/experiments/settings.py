@@ -32,8 +32,13 @@ class Settings:
         choices = {**vars(self), **self.routines, "threshold": self.threshold or None}
         return {k: v for k, v in choices.items() if v is not None and k not in ("routines", "progress")}
 
-    def shape(self, preferred: Mapping[str, int]) -> Shape:
+    def given_sizes(self, preferred: Mapping[str, int]) -> dict[str, int]:
+        return {
+            **preferred,
+            **{letter: size for letter in "mps" if (size := getattr(self, letter)) is not None},
+        }
+
+    def shape(self, preferred: Mapping[str, int], kind: type[Shape] = Shape) -> Shape:
         """Unless given, there are 40 rows, or twice as many as columns if that is more."""
-        asked = {letter: size for letter in "mps" if (size := getattr(self, letter)) is not None}
-        sizes = {**_USUAL_SIZES, **preferred, **asked}
-        return Shape(**{"m": max(_USUAL_ROWS, 2 * sizes["p"] * sizes["s"]), **sizes})
+        sizes = _USUAL_SIZES | self.given_sizes(preferred)
+        return kind(**{"m": max(_USUAL_ROWS, 2 * sizes["p"] * sizes["s"]), **sizes})

@@ -13,20 +13,21 @@ from roundoff.adapter.calling import block_size_parameter, function_name
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import log10
+from roundoff.experiments.axes import Axis, Span, axis_of
 from roundoff.experiments.engine import SetupFault
 from roundoff.experiments.subjects import accurate_number
+from roundoff.matrices.boxes import Box, as_family
 from roundoff.matrices.catalog import find_family
-from roundoff.matrices.family import MAX_ENTRIES, Family, Shape, seeded_generator
-from roundoff.matrices.steering import log10_kappa_at, steer
+from roundoff.matrices.family import Family, Shape, seeded_generator
+from roundoff.matrices.steering import difficulty_for, log10_kappa_at, steer
 from roundoff.measures.qr_errors import condition_number
+
+Inputs = tuple[list[Array], float]
+"""An algorithm's inputs, and log₁₀ of the value that the swept variable has on them."""
 
 _TRIAL_STRIDE = 2**32
 """Keeps the seeds of repeated trials clear of those that people choose."""
-_LARGEST_SIZE = 100_000
-_LOG10_LARGEST_FLOAT_KAPPA = 300
 _LOG10_END_OF_DOUBLES = 14
-_LOG10_HELD_KAPPA = 2
-"""Where a size is swept, this κ is asked for."""
 
 
 @dataclass(frozen=True)
@@ -34,29 +35,60 @@ class Source:
     family: Family | Callable[..., Any]
     variable: str = "kappa"
     condition: Callable[..., Any] | None = None
+    log10_held_kappa: float = 2
+    """Where a size is swept, this κ is asked for."""
+    extra_bits: int = 0
+    """For `condition`, beyond those of a usual reference."""
+
+    @cached_property
+    def axis(self) -> Axis:
+        return axis_of(self.variable)
+
+    @property
+    def is_ours(self) -> bool:
+        return isinstance(self.family, Family)
 
     @property
     def name(self) -> str:
+        if isinstance(self.family, Box):
+            return "box"
         return self.family.name if isinstance(self.family, Family) else function_name(self.family)
 
     @cached_property
     def parameters(self) -> Collection[str]:
-        return "mnps" if isinstance(self.family, Family) else inspect.signature(self.family).parameters
+        """Which of kappa, m, n, p and s the family is given."""
+        if isinstance(self.family, Family):
+            return ("kappa", "m", "n", "p", "s")
+        offered = ("kappa", "n") if self.variable == "n" else ("kappa", "m", "n", "p")
+        taken = [name for name in offered if name in self._signature]
+        return [*taken, "s"] if self._block_size_name else taken
+
+    @cached_property
+    def _signature(self) -> Collection[str]:
+        assert callable(self.family)
+        return inspect.signature(self.family).parameters
+
+    @cached_property
+    def _block_size_name(self) -> str | None:
+        assert callable(self.family)
+        if self.variable == "s" and "s" in self._signature:
+            return "s"
+        return block_size_parameter(self.family, 0)
+
+    @property
+    def has_columns(self) -> bool:
+        return "n" in self.parameters or "p" in self.parameters
 
     @property
     def own_sizes(self) -> list[str]:
         """The sizes that a function chooses for itself, and that are read off its first input."""
-        asked = set(self.parameters) - ({"m"} if self.variable == "n" else set())
-        return [letter for letter in "mn" if letter not in asked and not (letter == "n" and "p" in asked)]
+        given = {"m": "m" in self.parameters, "n": self.has_columns}
+        return [letter for letter, is_given in given.items() if not is_given]
 
-    def log10_range(self, shape: Shape, seed: int) -> tuple[float, float]:
+    def log10_range(self, shape: Shape, seed: int) -> Span:
         """The values of the swept variable that it makes sense to ask for."""
-        if self.variable != "kappa":
-            return math.log10(max(2, shape.n if self.variable == "m" else 2)), math.log10(
-                self._largest(shape)
-            )
-        if not isinstance(self.family, Family):
-            return 1, _LOG10_LARGEST_FLOAT_KAPPA
+        if not (self.axis.is_measured and isinstance(self.family, Family)):
+            return self.axis.span(shape, self.has_columns)
         # Below difficulty 1 it is the family's fixed part that sets κ, and errors grow while κ stands still.
         lowest = log10_kappa_at(self.family, shape, 1, seed)
         if math.isinf(lowest):
@@ -65,83 +97,93 @@ class Source:
             )
         return lowest, math.inf if self.family.steerable else lowest
 
-    def _largest(self, shape: Shape) -> int:
-        if self.variable in "ps":
-            return math.isqrt(MAX_ENTRIES // 2) // (shape.s if self.variable == "p" else shape.p)
-        return _LARGEST_SIZE if self.variable == "n" else min(_LARGEST_SIZE, MAX_ENTRIES // shape.n)
-
     def shape_at(self, shape: Shape, target: float) -> Shape:
-        """Where the blocks grow in number or width, the rows keep ahead of them."""
-        if self.variable in ("kappa", "n"):
-            return shape
-        sizes = vars(shape) | {self.variable: round(10**target)}
-        return Shape(**sizes | {"m": max(sizes["m"], (1 + (self.variable != "m")) * sizes["p"] * sizes["s"])})
+        return self.axis.shape_at(shape, target)
 
     def log10_kappa(self, inputs: Sequence[Array]) -> float:
         if self.condition is not None:
-            return log10(accurate_number(self.condition, inputs))
-        return log10(condition_number(inputs[0])) if inputs[0].ndim == 2 else 0
+            return log10(accurate_number(self.condition, inputs, extra_bits=self.extra_bits))
+        if inputs[0].ndim == 2:
+            return log10(condition_number(inputs[0]))
+        if not self.axis.is_measured:
+            raise ValueError("the claim uses kappa, but its first input is not a matrix; give condition=")
+        return 0  # such a family is then found not to deliver its κ
 
-    def draw(
-        self, shape: Shape, target: float, seed: int, trial: int, ctx: Context
-    ) -> tuple[list[Array], float]:
-        """Inputs whose variable is near 10^target, and log₁₀ of the value that it really has."""
-        shape, sweeps_kappa = self.shape_at(shape, target), self.variable == "kappa"
-        log10_kappa = target if sweeps_kappa else _LOG10_HELD_KAPPA
-        if isinstance(self.family, Family):
-            X, reached = steer(self.family, shape, log10_kappa, seed + trial * _TRIAL_STRIDE, ctx)
-            inputs, in_doubles = [X], False
-        else:
-            offered = {"rng": seeded_generator(seed, trial), "ctx": ctx, "kappa": 10.0**log10_kappa}
-            offered |= (
-                {"n": round(10**target)}
-                if self.variable == "n"
-                else {"m": shape.m, "n": shape.n, "p": shape.p}
+    def draw(self, shape: Shape, target: float, seed: int, trial: int, ctx: Context) -> Inputs:
+        """Inputs whose variable is near 10^target."""
+        if not isinstance(self.family, Family):
+            # Along an axis all points share their random numbers, so that they lie on one smooth curve.
+            key = (trial,) if self.axis.has_slope else (trial, round(10**target))
+            return self._from_function(shape, target, seeded_generator(seed, *key), ctx)
+        shape = self.shape_at(shape, target)
+        X, reached = steer(self.family, shape, self._log10_asked(target), seed + trial * _TRIAL_STRIDE, ctx)
+        if self.axis.is_measured and self.condition is None:
+            return [X], reached
+        return [X], self.log10_x([X], target)
+
+    def make(self, shape: Shape, target: float, seed: int, rng: np.random.Generator, ctx: Context) -> Inputs:
+        """Like `draw`, but from the numbers of `rng`, and with no steering."""
+        if not isinstance(self.family, Family):
+            return self._from_function(shape, target, rng, ctx)
+        shape, asked = self.shape_at(shape, target), self._log10_asked(target)
+        X = self.family.drawn(shape, difficulty_for(self.family, shape, asked, seed), rng, ctx)
+        if not self.axis.is_measured and not log10(condition_number(X)) < asked + 1:
+            raise SetupFault(f"these {self.name} matrices are far from the κ that is held")
+        return [X], self.log10_x([X], target)
+
+    def log10_x(self, inputs: Sequence[Array], target: float) -> float:
+        return self.log10_kappa(inputs) if self.axis.is_measured else math.log10(round(10**target))
+
+    def _log10_asked(self, target: float) -> float:
+        return target if self.axis.is_measured else self.log10_held_kappa
+
+    def _from_function(self, shape: Shape, target: float, rng: np.random.Generator, ctx: Context) -> Inputs:
+        self._require_variable()
+        parts = self._call(self.shape_at(shape, target), target, rng, ctx)
+        inputs = [ctx.array(part) for part in parts]
+        if not all(part.isfinite().all() for part in inputs):
+            raise SetupFault(
+                f"the family {self.name} gave entries that are not finite in {ctx.name}{self._at(target)}; "
+                "scale them down"
             )
-            inputs, in_doubles = self._call(self.family, offered, shape.s, ctx)
-        if not sweeps_kappa:
-            return inputs, math.log10(round(10**target))
-        if self.condition or not isinstance(self.family, Family):
-            reached = self.log10_kappa(inputs)
-        if (
-            in_doubles
-            and ctx.precision > 53
-            and target > _LOG10_END_OF_DOUBLES
-            and not target - 1 < reached < math.inf
-        ):
+        reached = self.log10_x(inputs, target)
+        in_doubles = ctx.precision > 53 and not any(isinstance(part, Array) for part in parts)
+        if in_doubles and target > _LOG10_END_OF_DOUBLES and not target - 1 < reached < math.inf:
             raise SetupFault(
                 f"the family {self.name} builds in doubles, which give out past κ ≈ 1e16; to go further, "
                 "give it a parameter ctx and build with ctx.array"
             )
         return inputs, reached
 
-    def _call(
-        self, function: Callable[..., Any], offered: dict[str, Any], s: int, ctx: Context
-    ) -> tuple[list[Array], bool]:
-        if (
-            key := "s"
-            if self.variable == "s" and "s" in self.parameters
-            else block_size_parameter(function, 0)
-        ):
-            offered[key] = s
-        swept = {"s": key, "p": "p" if "p" in self.parameters else "n"}.get(self.variable, self.variable)
-        if swept not in self.parameters:
-            raise ValueError(
-                f"the family {self.name} needs a parameter called {self.variable}, which is swept"
-            )
-        at = f"at {self.variable} = {offered[swept or self.variable]:.3g}"
+    def _call(self, shape: Shape, target: float, rng: np.random.Generator, ctx: Context) -> Sequence[Any]:
+        assert callable(self.family)
+        values: dict[str, Any] = {**vars(shape), "n": shape.n, "kappa": 10.0 ** self._log10_asked(target)}
+        if self.variable == "n":
+            values["n"] = round(10**target)
+        offered = {name: values[name] for name in self.parameters if name != "s"} | {"rng": rng, "ctx": ctx}
+        if self._block_size_name:
+            offered[self._block_size_name] = shape.s
         try:
             with np.errstate(all="ignore"):
-                made = function(**{name: value for name, value in offered.items() if name in self.parameters})
+                made = self.family(**{name: offered[name] for name in offered if name in self._signature})
         except (np.linalg.LinAlgError, ArithmeticError) as error:
-            raise SetupFault(f"the family {self.name} fails {at}: {error}") from error
-        parts = made if isinstance(made, tuple) else [made]
-        inputs = [ctx.array(part) for part in parts]
-        if not all(part.isfinite().all() for part in inputs):
-            raise SetupFault(
-                f"the family {self.name} gave entries that are not finite in {ctx.name} {at}; scale them down"
-            )
-        return inputs, not any(isinstance(part, Array) for part in parts)
+            raise SetupFault(f"the family {self.name} fails{self._at(target)}: {error}") from error
+        return made if isinstance(made, tuple) else [made]
+
+    def _at(self, target: float) -> str:
+        return f" at {self.variable} = {10**target:.3g}" if self.axis.has_slope else ""
+
+    def _require_variable(self) -> None:
+        """A family that is not given the variable cannot be swept."""
+        takes = self.has_columns if self.variable == "p" else self.variable in self.parameters
+        if takes or not self.axis.has_slope:
+            return
+        hint = ""
+        if self.axis.is_measured and "n" in self.parameters:
+            hint = "; or give variable='n' to sweep n, or shape={'n': 10} for one size"
+        raise ValueError(
+            f"the family {self.name} needs a parameter called {self.variable}, which is swept{hint}"
+        )
 
 
 def input_source(
@@ -149,6 +191,7 @@ def input_source(
     variable: str = "kappa",
     condition: Callable[..., Any] | None = None,
 ) -> Source:
+    family = as_family(family)
     if variable == "n" and not callable(family):
         raise ValueError("a sweep over n needs family= to be a function of n and rng; or sweep m, p or s")
     return Source(family if callable(family) else find_family(family), variable, condition)

@@ -1,14 +1,16 @@
 """What an experiment runs, and how its errors are measured."""
 
 import re
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import gmpy2
 import numpy as np
 
-from roundoff.adapter.calling import function_name, user_results, with_arguments
+from roundoff.adapter.calling import block_size_parameter, function_name, user_results, with_arguments
 from roundoff.adapter.running import entered, run_entered
 from roundoff.algorithms.factorization import Algorithm, Factorization, configure
 from roundoff.algorithms.method import SLOTS
@@ -22,7 +24,7 @@ from roundoff.arithmetic.names import choose
 from roundoff.experiments.engine import SetupFault, Subject
 from roundoff.measures.accurate import two_norm
 from roundoff.measures.qr_errors import QR_MEASURES
-from roundoff.theory.claim import Claim, Variant, several
+from roundoff.theory.claim import AGAINST_THE_TRUE_ANSWER, Claim, Variant, several
 
 MEASURES = tuple(QR_MEASURES)
 QUANTITY = "quantity "
@@ -52,6 +54,12 @@ class ClaimedSubject(Subject):
     precisions: Mapping[str, Any] = field(default_factory=dict)
     made_for: int | None = None
     quantities: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    extra_bits: int = 0
+    """For the reference, the error and the quantities, beyond their usual precision."""
+
+    @property
+    @abstractmethod
+    def takes_block_size(self) -> bool: ...
 
     def contexts_beside(self, ctx: Context) -> dict[str, Context]:
         return {name: second_context(choice, ctx, self.made_for) for name, choice in self.precisions.items()}
@@ -62,9 +70,24 @@ class ClaimedSubject(Subject):
 
     def _quantities(self, results: Sequence[Any], inputs: Sequence[Array]) -> dict[str, Real]:
         return {
-            QUANTITY + name: accurate_number(function, inputs, results)
+            QUANTITY + name: accurate_number(function, inputs, results, self.extra_bits)
             for name, function in self.quantities.items()
         }
+
+    def quantities_without_result(self, inputs: Sequence[Array]) -> dict[str, Real]:
+        """After a breakdown: those that depend on the inputs alone. The others fail when given no result."""
+        found = {}
+        for name, function in self.quantities.items():
+            with suppress(Exception):
+                found[name] = accurate_number(function, inputs, [_NoResult()], self.extra_bits)
+        return found
+
+
+class _NoResult:
+    """Unlike None, which NumPy reads as NaN or as nothing, this cannot be used by mistake."""
+
+    def __array__(self, *arguments: Any, **options: Any) -> Any:
+        raise TypeError("there is no result")
 
 
 @dataclass(frozen=True)
@@ -75,6 +98,10 @@ class QRSubject(ClaimedSubject):
     @property
     def label(self) -> str:
         return self.algorithm.label
+
+    @property
+    def takes_block_size(self) -> bool:
+        return self.algorithm.method.blocked
 
     def admit(self, inputs: Sequence[Array]) -> Sequence[Array]:
         return [tall_matrix(inputs[0], inputs[0].ctx)]
@@ -90,11 +117,13 @@ class QRSubject(ClaimedSubject):
 
 @dataclass(frozen=True)
 class FunctionSubject(ClaimedSubject):
-    """Any function of arrays, with an error measure of the user's own or else its forward error."""
+    """Any function of arrays, with an error measure of the user's own or else one against the true answer."""
 
     function: Algorithm | Callable[..., Any]
     error: Callable[..., Any] | None
     reference: Callable[..., Any] | None = None
+    distance: str = "forward"
+    """How the result is compared with the true answer, if there is no `error`."""
 
     @property
     def label(self) -> str:
@@ -102,7 +131,13 @@ class FunctionSubject(ClaimedSubject):
 
     @property
     def measure(self) -> str:
-        return "forward" if self.error is None else function_name(self.error)
+        return self.distance if self.error is None else function_name(self.error)
+
+    @property
+    def takes_block_size(self) -> bool:
+        if isinstance(self.function, Algorithm):
+            return self.function.method.blocked
+        return block_size_parameter(self.function) is not None
 
     def run(self, inputs: Sequence[Array], block_size: int) -> list[Any]:
         if isinstance(self.function, Algorithm):
@@ -113,15 +148,15 @@ class FunctionSubject(ClaimedSubject):
 
     def errors(self, result: list[Any], inputs: Sequence[Array], block_size: int) -> Mapping[str, Real]:
         error = (
-            accurate_number(self.error, inputs, result)
+            accurate_number(self.error, inputs, result, self.extra_bits)
             if self.error
-            else self._forward(result, inputs, block_size)
+            else self._distance(result, inputs, block_size)
         )
         return {self.measure: error, **self._quantities(result, inputs)}
 
-    def _forward(self, result: list[Any], inputs: Sequence[Array], block_size: int) -> Real:
-        """The largest relative error, in the 2-norm, of any of the results."""
-        fine = finer_than(inputs[0].ctx)
+    def _distance(self, result: list[Any], inputs: Sequence[Array], block_size: int) -> Real:
+        """The largest of any of the results."""
+        fine = _reference_context(inputs[0].ctx, self.extra_bits)
         exact_inputs = [fine.array(part) for part in inputs]
         with _as_setup("the reference" if self.reference else f"{self.label} in {fine.name}"):
             if self.reference is None:
@@ -129,7 +164,7 @@ class FunctionSubject(ClaimedSubject):
             else:
                 answer = run_entered(self.reference, [part.copy() for part in exact_inputs], {}, fine)
                 exact = [fine.array(part) for part in (answer if isinstance(answer, tuple) else [answer])]
-        ratios = []
+        distances = []
         for computed, true in zip(
             (fine.array(x) for x in result if isinstance(x, Array)), exact, strict=False
         ):
@@ -139,10 +174,41 @@ class FunctionSubject(ClaimedSubject):
                 )
             if not true.isfinite().all():
                 raise SetupFault("the true answer is not finite")
-            error, size = (_norm(x) for x in (computed.reshape(true.shape) - true, true))
+            difference = computed.reshape(true.shape) - true
             with mpfr_context(53):
-                ratios.append(error / size if error else error)
-        return to_real(max(ratios))
+                distances.append(_DISTANCES[self.distance](difference, true, inputs[0].ctx))
+        return to_real(max(distances))
+
+
+def _relative(difference: Array, true: Array, ctx: Context) -> Any:
+    error = _norm(difference)
+    return error / _norm(true) if error else error
+
+
+def _absolute(difference: Array, true: Array, ctx: Context) -> Any:
+    return max(map(abs, difference.data.flat))
+
+
+def _in_ulps(difference: Array, true: Array, ctx: Context) -> Any:
+    """The unit is the gap between the context's numbers where the true answer lies."""
+
+    def ulps(error: Any, value: Any) -> Any:
+        size = max(abs(value), gmpy2.mpfr(ctx.smallest_normal))
+        if not (error and size):
+            return gmpy2.inf() if error else error
+        return abs(error) * gmpy2.exp2(ctx.precision - gmpy2.get_exp(size))
+
+    # In 53 bits, a value just below a power of two would be rounded up into the next binade.
+    with mpfr_context(true.ctx.precision):
+        return max(map(ulps, difference.data.flat, true.data.flat))
+
+
+_DISTANCES = dict(zip(AGAINST_THE_TRUE_ANSWER, (_relative, _absolute, _in_ulps), strict=True))
+
+
+def _reference_context(ctx: Context, extra_bits: int) -> Context:
+    fine = finer_than(ctx)
+    return context(f"mp{fine.precision + extra_bits}") if extra_bits else fine
 
 
 def _norm(array: Array) -> Any:
@@ -158,11 +224,11 @@ def _as_setup(what: str) -> Iterator[None]:
 
 
 def accurate_number(
-    function: Callable[..., Any], inputs: Sequence[Array], results: Sequence[Any] = ()
+    function: Callable[..., Any], inputs: Sequence[Array], results: Sequence[Any] = (), extra_bits: int = 0
 ) -> Real:
     """`function(result, *inputs)`, or without results `function(*inputs)`, where its own rounding is
     negligible."""
-    fine, name = finer_than(inputs[0].ctx), function_name(function)
+    fine, name = _reference_context(inputs[0].ctx, extra_bits), function_name(function)
     given = [results[0] if len(results) == 1 else tuple(results)] if results else []
     with _as_setup(name):
         number = fine.array(run_entered(function, entered([*given, *inputs], fine), {}, fine))
@@ -177,9 +243,9 @@ def claim_subject(
     claim: Claim, variant: Variant, chosen: Mapping[str, Any]
 ) -> tuple[ClaimedSubject, str, Algorithm | None]:
     """What a claim runs with the `chosen` options, the name of its error, and the QR method if it is one."""
-    error = (
-        claim.error if callable(claim.error) else choose("error measure", claim.error, (*MEASURES, "forward"))
-    )
+    error = claim.error
+    if not callable(error):
+        error = choose("error measure", error, (*MEASURES, *AGAINST_THE_TRUE_ANSWER))
     options = {**variant.routines, **claim.precisions, **chosen}
     precisions = {name: options.pop(name) for name in ("high", "low") if name in options}
     extras: dict[str, Any] = {"precisions": precisions, "quantities": claim.quantities}
@@ -197,5 +263,8 @@ def claim_subject(
         measures = (error, "residual") if claim.residual_bound_text and error != "residual" else (error,)
         return QRSubject(named, measures, **extras), error, named
     function = named or with_arguments(method, **options)
-    subject = FunctionSubject(function, error if callable(error) else None, claim.reference, **extras)
+    if callable(error):
+        subject = FunctionSubject(function, error, **extras)
+    else:
+        subject = FunctionSubject(function, None, claim.reference, error, **extras)
     return subject, subject.measure, named

@@ -1,16 +1,17 @@
 """The other two exponents of a theorem: θ, in its hypothesis, and that of ε in its bound."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import context
-from roundoff.experiments.fit import LOG10_SATURATION, fit_line
-from roundoff.experiments.sampling import Experiment, Sample
+from roundoff.experiments.fit import fit_line
+from roundoff.experiments.sample import Sample
+from roundoff.experiments.sampling import Experiment
 
-LogBound = Callable[[float, float], float]
-"""From log₁₀ ε and log₁₀ κ to log₁₀ of the bound."""
+LogBound = Callable[[float, float, Mapping[str, float]], float]
+"""From log₁₀ of ε, of κ and of a run's data to log₁₀ of the bound."""
 
 _PRECISIONS = ("mp400", "mp800")
 _SCAN_STEPS = 10
@@ -40,7 +41,7 @@ def _log10_departure(experiment: Experiment, measure: str, log10_bound: LogBound
     def has_left(target: float) -> bool:
         return any(
             run.log10_errors.get(measure, 0)  # a breakdown counts as an error of 1
-            > log10_bound(experiment.log10_u, run.log10_x) + experiment.log10_plausible_constant
+            > log10_bound(experiment.log10_u, run.log10_x, run.data) + experiment.log10_plausible_constant
             for run in experiment.runs(target)
         )
 
@@ -64,7 +65,10 @@ def measure_eps_exponent(experiment: Experiment, measure: str) -> float | None:
     for bits in _EPS_PRECISIONS:
         ctx = context(f"mp{bits}")
         sample = experiment.measure([ctx.array(part) for part in inputs], _HELD_LOG10_KAPPA)
-        if not sample.breakdown and -math.inf < (error := sample.log10_errors[measure]) < LOG10_SATURATION:
+        if (
+            not sample.breakdown
+            and -math.inf < (error := sample.log10_errors[measure]) < experiment.log10_saturation
+        ):
             pairs.append((log10(ctx.unit_roundoff), error))
     fit = fit_line(pairs)
     return fit.slope if fit else None
@@ -75,8 +79,7 @@ def errors_in_two_precisions(experiment: Experiment, measure: str) -> list[tuple
 
     Doubles may sum exactly in high precision, and then two low ones serve. None if neither pair does.
     """
-    lowest, highest = experiment.log10_range
-    target = min(lowest + (1 if experiment.variable in ("kappa", "n") else 0), highest)
+    target = experiment.axis.easy_target(experiment.log10_range)
     for pair in ((128, 320), (20, 44)):
         others = [experiment.in_precision(bits) for bits in pair]
         runs = [

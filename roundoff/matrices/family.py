@@ -37,6 +37,9 @@ class Shape:
     def __post_init__(self) -> None:
         for letter, value in vars(self).items():
             object.__setattr__(self, letter, whole_number(letter, value, 1))
+        self._check()
+
+    def _check(self) -> None:
         if self.m < self.n:
             raise ValueError(
                 f"the matrix would be wide: m = {self.m} rows but p·s = {self.n} columns; raise m"
@@ -49,6 +52,13 @@ class Shape:
     @property
     def n(self) -> int:
         return self.p * self.s
+
+
+class Sizes(Shape):
+    """The sizes that a user's function is given. They need not be those of a tall matrix."""
+
+    def _check(self) -> None:
+        pass
 
 
 @dataclass(frozen=True)
@@ -74,13 +84,17 @@ class Family:
 
     def matrix(self, shape: Shape, difficulty: float, seed: int, ctx: Context) -> Array:
         """The matrix, built in enough precision for its κ and then rounded once into `ctx`."""
+        return self.drawn(shape, difficulty, seeded_generator(seed), ctx)
+
+    def drawn(self, shape: Shape, difficulty: float, rng: np.random.Generator, ctx: Context) -> Array:
+        """Like `matrix`, from the numbers of `rng`."""
         if not 0 <= difficulty <= MAX_DIFFICULTY:
             raise ValueError(f"κ must lie between 1 and 1e{MAX_DIFFICULTY}")
         if ctx.precision <= 53 and difficulty <= _FP64_DIFFICULTY:
             workshop = context("fp64")  # it moves σ_min by 1e-5 of itself at most, and is far faster
         else:
             workshop = context(f"mp{max(ctx.precision, math.ceil(difficulty * math.log2(10))) + _GUARD_BITS}")
-        return ctx.array(self.build(shape, difficulty, seeded_generator(seed), workshop))
+        return ctx.array(self.build(shape, difficulty, rng, workshop))
 
 
 def seeded_generator(seed: int, *key: int) -> np.random.Generator:

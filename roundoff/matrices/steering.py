@@ -32,8 +32,8 @@ def steer(family: Family, shape: Shape, log10_kappa: float, seed: int, ctx: Cont
 
 
 def _steer(family: Family, shape: Shape, log10_kappa: float, seed: int, ctx: Context) -> tuple[Array, float]:
-    offset, rate = _asymptote(family, shape, seed)
-    difficulty = min(max((log10_kappa - offset) / rate, 0), MAX_DIFFICULTY)
+    _, rate = _asymptote(family, shape, seed)
+    difficulty = difficulty_for(family, shape, log10_kappa, seed)
     rounding_decides = log10_kappa > -log10(ctx.unit_roundoff) - 1
     too_easy, too_hard, tried = 0.0, math.inf, []
     for _ in range(_ATTEMPTS if family.steerable and not rounding_decides else 1):
@@ -52,6 +52,12 @@ def _steer(family: Family, shape: Shape, log10_kappa: float, seed: int, ctx: Con
 
 _remembered = lru_cache(maxsize=256)(_steer)
 """Methods that are compared, and claims with one hypothesis, ask for the same matrices."""
+
+
+def difficulty_for(family: Family, shape: Shape, log10_kappa: float, seed: int) -> float:
+    """A first guess, from the family's asymptote."""
+    offset, rate = _asymptote(family, shape, seed)
+    return min(max((log10_kappa - offset) / rate, 0), MAX_DIFFICULTY)
 
 
 def log10_kappa_at(family: Family, shape: Shape, difficulty: float, seed: int) -> float:

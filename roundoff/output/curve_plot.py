@@ -48,8 +48,12 @@ def _draw_panel(axes: Axes, curves: Sequence[Sampled], overlay: Overlay | None) 
     first = curves[0]
     errors = [point.log10_error for curve in curves for point in curve.points]
     finite = [error for error in errors if error is not None and math.isfinite(error)]
-    bottom, top = min([first.log10_u, *finite]), max([first.log10_u + 3, *finite])
-    top = max([top, *(min(p.log10_bound, 0) for c in curves for p in c.points if p.log10_bound is not None)])
+    bounds = [p.log10_bound for curve in curves for p in curve.points if p.log10_bound is not None]
+    if first.is_relative or not finite:
+        bottom = min([first.log10_u, *finite])
+        top = max([first.log10_u + 3, *finite, *(min(bound, 0) for bound in bounds)])
+    else:
+        bottom, top = min(finite) - 0.5, max([*finite, *bounds]) + 0.5
     margin = 0.07 * (top - bottom)
     for index, curve in enumerate(curves):
         _draw_curve(axes, curve, index, breakdown_height=top + margin, zero_height=bottom - margin / 2)
@@ -58,9 +62,9 @@ def _draw_panel(axes: Axes, curves: Sequence[Sampled], overlay: Overlay | None) 
         axes.axhline(top + margin / 2, color="0.4", linewidth=0.8, linestyle=":")
     if -math.inf in errors:
         axes.plot([], [], "1", color="black", label="exactly zero")
+    axes.set_ylim(bottom - margin, top + 2 * margin)
     if overlay:
         overlay(axes, curves)
-    axes.set_ylim(bottom - margin, top + 2 * margin)
     label = measure_label(first.measure)
     axes.set_xlabel(f"${variable_latex(first.variable)}$", fontsize=9)
     axes.set_ylabel(
@@ -71,7 +75,12 @@ def _draw_panel(axes: Axes, curves: Sequence[Sampled], overlay: Overlay | None) 
         values = [digit * 10.0**power for power in range(-5, 5) for digit in (1, 2, 5)]
         if len(shown := [value for value in values if ends[0] <= math.log10(value) <= ends[1]]) > 1:
             axes.set_xticks(list(map(math.log10, shown)), [f"{value:g}" for value in shown])
-    legend_below(axes, ncols=2, title="filled points are fitted", handlelength=1.6)
+    legend_below(
+        axes,
+        ncols=2,
+        title="filled points are fitted" if any(curve.fit for curve in curves) else None,
+        handlelength=1.6,
+    )
 
 
 def _draw_curve(axes: Axes, curve: Sampled, index: int, breakdown_height: float, zero_height: float) -> None:

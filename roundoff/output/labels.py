@@ -13,6 +13,8 @@ _MEASURES: dict[str, Math | str] = {
     "residual": Math("‖X − QR‖/‖X‖", r"\|X - QR\| / \|X\|"),
     "cholesky_residual": Math("‖XᵀX − RᵀR‖/‖X‖²", r"\|X^T X - R^T R\| / \|X\|^2"),
     "forward": "the forward error",
+    "absolute": "the absolute error",
+    "ulps": "the error in ulps",
 }
 
 
@@ -29,4 +31,4 @@ def variable_name(variable: str) -> str:
 
 
 def variable_latex(variable: str) -> str:
-    return r"\kappa" if variable == "kappa" else variable
+    return {"kappa": r"\kappa", "input": r"\mathrm{input\ number}"}.get(variable, variable)

@@ -14,6 +14,14 @@ def from_log10(exponent: float, digits: int = 2) -> str:
     return f"{mantissa}e{power + int(carry):+03d}"
 
 
+def plain_number(exponent: float, digits: int = 2) -> str:
+    """10^exponent as people write it in a sentence: 80, 0.25, 7e4."""
+    if -3 <= exponent < 4:
+        return f"{float(f'{10**exponent:.{digits}g}'):g}"
+    mantissa, _, power = from_log10(exponent, digits).partition("e")
+    return f"{float(mantissa):g}e{int(power)}" if power else mantissa
+
+
 def scientific(value: Real, digits: int = 3) -> str:
     """A float or an mpmath number with `digits` significant digits."""
     if isinstance(value, float):

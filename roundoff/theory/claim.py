@@ -9,6 +9,9 @@ Choice: TypeAlias = str | Callable[..., Any]
 
 USUAL_FAMILIES = ("piled", "glued", "default")
 VARIABLES = ("kappa", "n", "m", "p", "s")
+NO_VARIABLE = "input"
+"""Stands for the variable of a claim that has neither κ nor a size. It only counts the inputs."""
+AGAINST_THE_TRUE_ANSWER = ("forward", "absolute", "ulps")
 
 
 class Variant(NamedTuple):
@@ -30,20 +33,22 @@ class Claim:
         algorithm: a method's name or a function; or several, each a case of its own.
         bound: a formula.
         hypothesis: a comparison, such as "eps*kappa <= 1/2" or "10 <= n <= 50", or a list of them.
-        error: "loo", "residual", "cholesky_residual", "forward", or a function of the result and the
-            inputs.
+        error: "loo", "residual", "cholesky_residual"; "forward", "absolute" or "ulps"; or a function of the
+            result and the inputs.
         residual_bound: a second bound, on ‖X − QR‖/‖X‖.
         family: "piled", "piled_hard", "nested", "glued", "default", "monomial" or "lauchli"; or a function
             of any of m, n, block_size, kappa, rng and ctx that returns the algorithm's input or inputs; or
-            several. By default piled, glued, default and a search.
+            several; or a box from `between`, or a tuple with one for each input. By default piled, glued,
+            default and a search.
         ctx: the arithmetics to check in.
-        variable: what is swept: "kappa", "n", "m", "p" or "s".
+        variable: what is swept: "kappa", "n", "m", "p" or "s". Leave it out if the family takes neither κ
+            nor a size.
         trials: each point is the worst of this many random inputs.
         requires: comparisons that the sizes and routines must meet for the claim to apply.
         shape: m, n, p or s, where the usual 40 rows and 5 blocks of 4 columns do not suit.
         title: for the report.
         source: likewise.
-        reference: a function of the inputs that gives, in high precision, the true answer for "forward".
+        reference: a function of the inputs that gives, in high precision, the true answer.
         condition: a function of the inputs that gives kappa, in place of κ₂ of the first.
         quantities: more symbols for the formulas, each a function of the result and the inputs.
         explicit: True if the bound is an inequality as it stands, with no hidden constant.
@@ -89,8 +94,10 @@ class Claim:
         for role, function in {"reference": reference, "condition": condition, **(quantities or {})}.items():
             if function is not None and not callable(function):
                 raise TypeError(f"{role} must be a function, not {function!r}")
-        if reference is not None and error not in ("loo", "forward"):
-            raise ValueError("a reference is the true answer for error='forward'; leave out one of the two")
+        if reference is not None and error not in ("loo", *AGAINST_THE_TRUE_ANSWER):
+            raise ValueError(
+                "a reference is the true answer for a forward, absolute or ulps error; leave one out"
+            )
         if not isinstance(trials, int) or not 1 <= trials <= 1000:
             raise ValueError(f"trials must be a whole number from 1 to 1000, not {trials!r}")
         for option in routines.keys() - {"io_a", "io", "io_1", "io_2"}:
@@ -104,10 +111,11 @@ class Claim:
         stated = [
             text for one in several(() if hypothesis is None else hypothesis) for text in _comparisons(one)
         ]
+        self.states_hypothesis = bool(stated)
         self.hypothesis_texts = tuple(stated or [f"eps*{variable} <= 1/2"])
         self.hypothesis_text = " and ".join(self.hypothesis_texts)
         self.residual_bound_text = None if residual_bound is None else str(residual_bound)
-        self.error = error if reference is None else "forward"
+        self.error = "forward" if reference is not None and error == "loo" else error
         self.reference = reference
         self.condition = condition
         self.quantities = dict(quantities or {})
@@ -155,7 +163,8 @@ class Claim:
 
     def __repr__(self) -> str:
         bound = self.bound_text if self.explicit else f"O({self.bound_text})"
-        return f"<claim {self.name}: if {self.hypothesis_text} then error <= {bound}>"
+        premise = f"if {self.hypothesis_text} then " if self.states_hypothesis else ""
+        return f"<claim {self.name}: {premise}error <= {bound}>"
 
 
 def _comparisons(hypothesis: object) -> Iterator[str]:

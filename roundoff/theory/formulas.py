@@ -182,6 +182,13 @@ def _evaluator(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
     return lambda values: function(*(part(values) for part in parts))
 
 
+@lru_cache(maxsize=4096)
+def names_in(formula: Expression) -> frozenset[str]:
+    """The symbols whose values it needs. γₖ holds ε without showing it."""
+    names = frozenset(symbol.name for symbol in formula.free_symbols)
+    return names | {"eps"} if formula.has(_GAMMA) else names
+
+
 def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
     """The value as an MPFR number, given such numbers for the names of the symbols."""
     with gmpy2.context(precision=80):
@@ -217,4 +224,4 @@ def typeset(expression: Expression) -> str:
     text = f"{expression.lhs} = {expression.rhs}" if isinstance(expression, sympy.Eq) else str(expression)
     for typed, written in _TYPOGRAPHY.items():
         text = text.replace(typed, written)
-    return text
+    return re.sub(r"\b(\d+?)(0{5,})\b", lambda number: f"{number[1]}e{len(number[2])}", text)

@@ -1,22 +1,26 @@
 """A claim specialised to given routines and sizes, so that only ε and the swept variable are left."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from typing import Any, TypeVar
 
 from roundoff.theory.catalog import CLAIMS
-from roundoff.theory.claim import Claim
+from roundoff.theory.claim import NO_VARIABLE, Claim
 from roundoff.theory.formulas import (
     EPSILONS,
     SYMBOLS,
     Expression,
     holds,
     log10_value,
+    names_in,
     parse,
     typeset,
 )
 from roundoff.theory.routines import ROUTINE_BOUNDS, RoutineBound
+
+T = TypeVar("T")
 
 _ALPHAS = {"io_a": "alpha_A", "io": "alpha", "io_1": "alpha_1", "io_2": "alpha_2"}
 _UNPROVEN = RoutineBound("2", "0")
@@ -35,6 +39,9 @@ class Statement:
     explicit: bool = False
     powers_of_eps: Mapping[str, float] = field(default_factory=dict)
     """Each further unit roundoff as a power of ε, so that it shrinks when ε does."""
+    promises_result: bool = False
+    """Whether the user's own hypothesis says how ill conditioned an input may be, and so rules out a
+    breakdown even where the bound is too large to say anything."""
 
     @cached_property
     def data(self) -> frozenset[str]:
@@ -42,30 +49,32 @@ class Statement:
         formulas = [*self.hypotheses, self.bound, *[self.residual_bound] * (self.residual_bound is not None)]
         return frozenset(s.name for f in formulas for s in f.free_symbols) - {*EPSILONS, self.variable}
 
-    def _values(self, log10_eps: float, log10_x: float, data: Mapping[str, float] | None) -> dict[str, float]:
+    @cached_property
+    def limits_conditioning(self) -> bool:
+        return any(_is_about_conditioning(one) for one in self.hypotheses)
+
+    def _values(self, log10_eps: float, data: Mapping[str, float] | None) -> dict[str, float]:
         others = {name: power * log10_eps for name, power in self.powers_of_eps.items()}
-        return {
-            **dict.fromkeys(self.data, 0),
-            **(data or {}),
-            **others,
-            "eps": log10_eps,
-            self.variable: log10_x,
-        }
+        return {**(data or {}), **others, "eps": log10_eps}
 
     def holds(self, log10_eps: float, log10_x: float, data: Mapping[str, float]) -> bool:
-        return all(holds(one, self._values(log10_eps, log10_x, data)) for one in self.hypotheses)
+        """False also if it depends on a quantity that `data` lacks."""
+        values = self._values(log10_eps, data) | {self.variable: log10_x}
+        return all(_value_of(holds, one, values, False) for one in self.hypotheses)
 
     def log10_bound(
         self, bound: Expression, log10_eps: float, log10_x: float, data: Mapping[str, float] | None = None
     ) -> float:
-        return log10_value(bound, self._values(log10_eps, log10_x, data))
+        """NaN if it is negative, or depends on a quantity that `data` lacks."""
+        values = self._values(log10_eps, data) | {self.variable: log10_x}
+        return _value_of(log10_value, bound, values, math.nan)
 
-    def log10_range(self, log10_eps: float) -> tuple[float, float]:
-        """log₁₀ of the smallest and the largest value of the variable that the hypotheses allow."""
-        values = tuple(self._values(log10_eps, 0, None).items())
-        limiting = [one for one in self.hypotheses if SYMBOLS[self.variable] in one.free_symbols]
-        ranges = [(0, math.inf), *(_log10_range(one, self.variable, values) for one in limiting)]
-        return max(low for low, _ in ranges), min(high for _, high in ranges)
+    def log10_range(
+        self, log10_eps: float, along: str | None = None, data: Mapping[str, float] | None = None
+    ) -> tuple[float, float]:
+        """log₁₀ of the smallest and the largest value that the hypotheses allow for the variable, or for the
+        symbol `along`. Those that need more than `data` set no limit here: each run must meet them."""
+        return log10_range_of(self.hypotheses, along or self.variable, self._values(log10_eps, data))
 
     def log10_limit(self, log10_eps: float) -> float:
         return self.log10_range(log10_eps)[1]
@@ -73,8 +82,43 @@ class Statement:
     @cached_property
     def threshold_exponent(self) -> float | None:
         """θ: the limit grows like ε^(−1/θ). None if it does not depend on ε."""
-        growth = self.log10_limit(-600) - self.log10_limit(-300)
+        sizes = dict.fromkeys("mnps", 1)  # any values would do, since they cancel
+        growth = self.log10_range(-600, data=sizes)[1] - self.log10_range(-300, data=sizes)[1]
         return round(300 / growth, 4) if 1e-3 < growth < math.inf else None
+
+
+def _value_of(evaluate: Callable[..., T], formula: Expression, values: Mapping[str, float], unknown: T) -> T:
+    names = names_in(formula)
+    if not names <= values.keys():
+        return unknown
+    value: T = _remembered(evaluate, formula, tuple((name, values[name]) for name in names))
+    return value
+
+
+@lru_cache(maxsize=8192)
+def _remembered(
+    evaluate: Callable[..., Any], formula: Expression, values: tuple[tuple[str, float], ...]
+) -> Any:
+    """Each run is asked about several times, and once for each inequality of a lemma."""
+    return evaluate(formula, dict(values))
+
+
+def log10_range_of(
+    hypotheses: Iterable[Expression], symbol: str, log10_values: Mapping[str, float]
+) -> tuple[float, float]:
+    """What those of the hypotheses allow that name the symbol, and otherwise only known values."""
+    values = {name: value for name, value in log10_values.items() if name != symbol}
+    limiting = [one for one in hypotheses if names_in(one) - values.keys() == {symbol}]
+    ranges = [(0, math.inf), *(_log10_range(one, symbol, tuple(values.items())) for one in limiting)]
+    return max(low for low, _ in ranges), min(high for _, high in ranges)
+
+
+def _is_about_conditioning(hypothesis: Expression) -> bool:
+    """Whether it limits κ from above, or weighs a quantity against ε."""
+    names = names_in(hypothesis)
+    if names == {"kappa"}:
+        return not holds(hypothesis, {"kappa": 1000})
+    return bool(names & set(EPSILONS) and names - {*EPSILONS, *"mnps"})
 
 
 def specialise(
@@ -83,16 +127,18 @@ def specialise(
     sizes: Mapping[str, int],
     bound: object = None,
     varying: Collection[str] = (),
+    variable: str | None = None,
 ) -> Statement:
     """`routines` names the routine in each slot, and the sizes that are `varying` stay symbols. A `bound`
     replaces the claim's and answers for itself: it is judged even where the claim does not apply."""
-    values = {name: size for name, size in sizes.items() if name not in (claim.variable, *varying)}
+    variable = variable or claim.variable
+    values = {name: size for name, size in sizes.items() if name not in (variable, *varying)}
     known = {slot: ROUTINE_BOUNDS.get(name, _UNPROVEN) for slot, name in routines.items()}
     values |= {_ALPHAS[slot]: parse(proven.alpha, values) for slot, proven in known.items()}
     allowed = {
         "eps",
         "kappa",
-        claim.variable,
+        variable,
         *varying,
         *claim.quantities,
         *(f"eps_{p}" for p in claim.precisions),
@@ -107,17 +153,22 @@ def specialise(
         return expression
 
     hypotheses = [formula(text, relation=True) for text in claim.hypothesis_texts]
+    judged_bound = formula(claim.bound_text if bound is None else str(bound))
+    if variable == NO_VARIABLE and not claim.states_hypothesis and "kappa" not in names_in(judged_bound):
+        hypotheses = []
+    is_catalogued = CLAIMS.get(claim.name) is claim
     # The papers' theorems presume their routines' own conditions. A user's hypothesis stands as it is.
-    if CLAIMS.get(claim.name) is claim and claim.variable == "kappa":
+    if is_catalogued and variable == "kappa":
         hypotheses += _routine_hypothesis(hypotheses[0], known, sizes)
     statement = Statement(
-        claim.variable,
+        variable,
         tuple(hypotheses),
-        formula(claim.bound_text if bound is None else str(bound)),
+        judged_bound,
         None if claim.residual_bound_text is None else formula(claim.residual_bound_text),
         _not_covered(claim, routines, {**sizes, **values}),
         claim.explicit,
         {f"eps_{name}": 1 for name in claim.precisions},
+        claim.states_hypothesis and not is_catalogued and any(map(_is_about_conditioning, hypotheses)),
     )
     start = max(statement.log10_range(-30)[0], 1)
     if not statement.log10_bound(statement.bound, -30, start, dict.fromkeys(statement.data, 1)) > -math.inf:

@@ -73,7 +73,7 @@ def test_the_command_on_a_report_repeats_it(capsys):
     import roundoff as ro
     from roundoff.tools.verify.repeat import command_to_repeat
 
-    options = {"io": "MGS", "bound": "eps * kappa", "m": 12, "p": 2, "s": 3, "seed": 5}
+    options = {"io": "MGS", "bound": "eps * kappa", "m": 12, "p": 2, "s": 3, "seed": 5, "search": False}
     report = ro.verify(
         "thm_bcgsiroa3s", ctx=ro.context("fp32", rounding="up"), family=["glued", "piled"], **options
     )

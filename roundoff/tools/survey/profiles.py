@@ -97,7 +97,7 @@ def _profile(algorithm: Algorithm, sources: Sequence[Source], search: bool) -> P
     power = round(beta) if abs(beta - round(beta)) < _SCATTER else math.ceil(beta)
     ceiling = LOG10_SATURATION - experiments[0].log10_plausible_constant
 
-    def log10_bound(log10_u: float, log10_kappa: float) -> float:
+    def log10_bound(log10_u: float, log10_kappa: float, data: object) -> float:
         return min(log10_u + power * log10_kappa, ceiling)
 
     theta = _largest_threshold(experiments, log10_bound)

@@ -8,6 +8,7 @@ from roundoff.arithmetic.exact import log10
 from roundoff.experiments.curve import Curve, Point
 from roundoff.experiments.exponent import Measurement
 from roundoff.tools.verify.counterexample import Counterexample
+from roundoff.tools.verify.covered import Coverage
 from roundoff.tools.verify.verdicts import Case, Verification
 
 
@@ -20,6 +21,7 @@ def verification_dict(result: Verification) -> dict[str, Any]:
         "seed": int(result.options["seed"]),
         "counterexample": result.counterexample and _counterexample(result.counterexample),
         "notes": list(dict.fromkeys(note for case in result.cases for note in case.notes)),
+        "coverage": _coverage(result.coverage),
         "cases": [_case(case) for case in result.cases],
     }
 
@@ -56,6 +58,17 @@ def _counterexample(found: Counterexample) -> dict[str, Any]:
     }
 
 
+def _coverage(coverage: Coverage) -> dict[str, Any]:
+    return {
+        "log10_covered": {name: list(span) for name, span in coverage.covered.items()},
+        "log10_claimed": {name: list(map(_finite, span)) for name, span in coverage.claimed.items()},
+        "inputs": coverage.inputs,
+        "hunted": coverage.hunted,
+        "log10_nearest": _finite(coverage.log10_nearest),
+        "gaps": list(coverage.gaps),
+    }
+
+
 def _finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
@@ -66,6 +79,7 @@ def _curve(curve: Curve, details: Mapping[str, Any]) -> dict[str, Any]:
         "context": curve.context,
         "family": curve.family,
         **{letter: int(size) for letter, size in vars(curve.shape).items()},
+        "sizes": dict(curve.sizes),
         "measure": curve.measure,
         "log10_u": curve.log10_u,
         "measured_exponent": curve.measured_exponent,
@@ -83,6 +97,8 @@ def _case(case: Case) -> dict[str, Any]:
             "verdict": str(case.verdict),
             "reason": case.reason,
             "sharp": case.sharp,
+            "only_special_inputs": case.only_special_inputs,
+            "coverage": _coverage(case.coverage),
             "bound": None if case.bound is None else str(case.bound),
             "bound_exponent": case.bound_exponent,
             "log10_constant": _finite(case.log10_constant),

@@ -26,7 +26,7 @@ class Report(Verification, Result):
     """What `verify` returns: the `verdict` on one claim, whether it is `sharp`, and any `counterexample`.
 
     It has one of its `cases` for each algorithm, context and family, each with its own `verdict`, `reason`,
-    `measured_exponent` and `interval`.
+    `measured_exponent` and `interval`. `coverage` says what a consistent verdict rests on.
 
     Examples:
         >>> import roundoff as ro
@@ -60,7 +60,7 @@ class Report(Verification, Result):
         lines = [wording.heading(self), wording.plain_text(wording.statement(self))]
         lines += [wording.setting(self.cases[0], self.options["seed"]), "", str(self.table()), ""]
         lines += [*wording.notes(self), "", f"Verdict: {wording.claim_verdict(self)}."]
-        return fitted(*lines, wording.CAVEAT)
+        return fitted(*lines, wording.caveat(self))
 
 
 @block_size_or_s
@@ -95,8 +95,9 @@ def verify(
         p: blocks.
         s: columns in a block; also called `block_size`.
         progress: called with a line of text as the work goes on.
-        search: add the hardest family that a search finds. By default that is done for a bound of your own,
-            unless you name the families.
+        search: hunt for a counterexample among the inputs that the family can make. By default that is done
+            for a claim or a bound of your own. False is for a claim about typical inputs. A QR claim also
+            gets further families, if it names none or `search` is True.
         **routines: `io_a`, `io`, `io_1`, `io_2` and `high`, as in `qr`.
 
     Examples:

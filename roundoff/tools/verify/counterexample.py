@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10, mpfr_context, to_real
@@ -13,7 +15,9 @@ from roundoff.experiments.sampling import Experiment
 from roundoff.files.save import MATRIX_SUFFIXES, TEXT_SUFFIXES, save_matrices
 from roundoff.files.writing import FilePath, check_output, unused
 from roundoff.output.numbers import scientific
-from roundoff.theory.statement import Statement
+from roundoff.tools.verify.gauge import Gauge, Run
+
+_ENTRIES_TO_PRINT = 6
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Counterexample:
     """None after a breakdown."""
     bound: Real
     kappa: Real | None = None
-    """None where a size was swept."""
+    """None if the claim has no κ."""
     breakdown: str | None = None
     measure: str = "loo"
     experiment: Any = field(default=None, repr=False, compare=False)
@@ -59,31 +63,34 @@ class Counterexample:
     def __str__(self) -> str:
         where = f"in {self.ctx.name}" + (f" at κ = {scientific(self.kappa)}" if self.kappa else "")
         sizes = " and ".join("×".join(map(str, part.shape)) or "a number" for part in self.inputs)
+        if sum(part.size for part in self.inputs) <= _ENTRIES_TO_PRINT and self.ctx.precision <= 53:
+            sizes = ", ".join(repr(np.asarray(part.to_numpy(), float).tolist()) for part in self.inputs)
         found = self.breakdown or f"the error is {scientific(self.error)}"
         return f"{where} (inputs: {sizes}), {found}, and the bound is {scientific(self.bound)}"
 
 
-def on_inputs(
-    experiment: Experiment,
-    statement: Statement,
-    bound: Any,
-    measure: str,
-    inputs: Sequence[Array],
-    log10_x: float,
-) -> Counterexample:
-    """The error and the bound on these inputs. Random rounding goes on from where their context stands."""
-    sample = experiment.measure(inputs, log10_x)
-
-    def power(exponent: float) -> Real:
-        return to_real(mpfr_context(53).exp10(exponent))
-
+def from_run(experiment: Experiment, measure: str, inputs: Sequence[Array], run: Run) -> Counterexample:
+    sample, reading = run
+    log10_kappa = sample.log10_x if experiment.axis.is_measured else sample.data.get("kappa")
     return Counterexample(
         tuple(inputs),
         experiment.ctx,
-        None if sample.breakdown else power(sample.log10_errors[measure]),
-        power(statement.log10_bound(bound, experiment.log10_u, log10_x, sample.data)),
-        power(log10_x) if experiment.variable == "kappa" else None,
+        None if reading.error is None else _power(reading.error),
+        _power(reading.bound),
+        None if log10_kappa is None else _power(log10_kappa),
         str(sample.breakdown) if sample.breakdown else None,
         measure,
-        replace(experiment, shape=experiment.source.shape_at(experiment.shape, log10_x), progress=None),
+        replace(
+            experiment, shape=experiment.source.shape_at(experiment.shape, sample.log10_x), progress=None
+        ),
     )
+
+
+def on_inputs(gauge: Gauge, inputs: Sequence[Array], log10_x: float) -> Counterexample:
+    """The error and the bound on these inputs. Random rounding goes on from where their context stands."""
+    run = gauge.read(gauge.experiment.measure(inputs, log10_x))
+    return from_run(gauge.experiment, gauge.measure, inputs, run)
+
+
+def _power(exponent: float) -> Real:
+    return to_real(mpfr_context(53).exp10(exponent))

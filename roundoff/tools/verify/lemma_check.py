@@ -17,13 +17,15 @@ from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exact import Real, exact_entries, mpfr_context, to_real
 from roundoff.arithmetic.factory import finer_than
 from roundoff.experiments.engine import Subject
-from roundoff.experiments.sampling import LOG10_MARGIN, Experiment, Sample
+from roundoff.experiments.sample import Sample
+from roundoff.experiments.sampling import LOG10_MARGIN, Experiment
 from roundoff.theory.formulas import evaluate, parse
 from roundoff.theory.lemma import QUANTITIES, Inequality, Lemma, block_formula
 from roundoff.theory.routines import ROUTINE_BOUNDS
 from roundoff.theory.statement import Statement
 from roundoff.tools.verify.counterexample import on_inputs
-from roundoff.tools.verify.judge import judge, judged_limit
+from roundoff.tools.verify.gauge import Gauge
+from roundoff.tools.verify.judge import judge
 from roundoff.tools.verify.lemma_quantities import BlockStep
 from roundoff.tools.verify.verdicts import Case, Gap, Verdict
 
@@ -134,22 +136,26 @@ class LemmaTrial:
     experiment: Experiment
     statement: Statement
 
+    def _gauge(self, label: str) -> Gauge:
+        return Gauge(self.experiment, self.statement, measure_of(label), self.statement.bound)
+
     def cases(self, shared_runs: dict[object, Any]) -> list[Case]:
         subject: Any = self.experiment.subject
         samples = replace(self.experiment, subject=replace(subject, runs=shared_runs)).sweep(
-            judged_limit(self.experiment, self.statement)
+            self._gauge(next(iter(self.lemma.inequalities))).log10_limit
         )
         return [self._judge(samples, *labelled) for labelled in self.lemma.inequalities.items()]
 
     def _judge(self, samples: Sequence[Sample], label: str, inequality: Inequality) -> Case:
         experiment, measure, log10_u = self.experiment, measure_of(label), self.experiment.log10_u
-        limit = judged_limit(experiment, self.statement)
+        gauge = self._gauge(label)
+        limit = gauge.log10_limit
         ran = [sample for sample in samples if not sample.breakdown and sample.log10_x <= limit]
         # A ratio below 1 needs no constant, so however it grows there, it says nothing against the lemma.
         raised = [
             replace(s, trials=(), log10_errors={measure: max(s.log10_errors[measure], log10_u)}) for s in ran
         ]
-        case = judge(experiment, raised, measure, self.statement, self.statement.bound)
+        case = judge(gauge, raised)
         worst = max((sample.log10_errors[measure] - log10_u for sample in ran), default=None)
         # Raising the ratio serves the verdict only: what is shown is what was measured.
         measured = inequality.order is not None and case.fit and all(y > log10_u for _, y in case.fit.pairs)
@@ -171,7 +177,7 @@ class LemmaTrial:
         if worst is not None and worst > math.log10(1 + TOLERANCE):
             witness = max(ran, key=lambda sample: sample.log10_errors[measure])
             drawn = experiment.draw(witness.target, witness.trial)
-            refuting = on_inputs(experiment, self.statement, self.statement.bound, measure, *drawn)
+            refuting = on_inputs(gauge, *drawn)
             reason = "the left side exceeds the right"
             return replace(case, verdict=Verdict.VIOLATED, gap=None, reason=reason, counterexample=refuting)
         return replace(case, reason="it holds as it stands") if case.verdict == Verdict.CONSISTENT else case

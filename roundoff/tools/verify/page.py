@@ -49,11 +49,12 @@ def _typeset(phrase: wording.Phrase) -> str:
 
 def verification_html(result: Verification, command: str | None = None) -> list[str]:
     verdict = wording.claim_verdict(result)
+    caveat = escape(wording.caveat(result))
     command = command or command_to_repeat(result)
     return [
         f"<h2>{escape(wording.heading(result))}</h2>",
         f"<blockquote>{_typeset(wording.statement(result))}</blockquote>",
-        f"<p><strong>{_MARKS[result.verdict]} Verdict: {verdict}.</strong> {escape(wording.CAVEAT)}</p>",
+        f"<p><strong>{_MARKS[result.verdict]} Verdict: {verdict}.</strong> {caveat}</p>",
         scrolling(tables.case_table(result).to_html()),
         bullets([wording.setting(result.cases[0], result.options["seed"]), *wording.notes(result)]),
         f"<p>To repeat: <code>{escape(command)}</code></p>" if command else "",

@@ -9,6 +9,7 @@ from roundoff.output.curves import curve_columns
 from roundoff.output.labels import measure_label, variable_name
 from roundoff.output.numbers import decimals, from_log10
 from roundoff.output.table import Math, Table
+from roundoff.theory.claim import NO_VARIABLE
 from roundoff.theory.formulas import typeset
 from roundoff.theory.lemma import Lemma
 from roundoff.tools.verify.lemma_check import label_of
@@ -39,7 +40,9 @@ def case_table(*results: Verification) -> Table:
                 row["inequality"] = label_of(case)
             elif len({other.measure for other in result.cases}) > 1:
                 row["quantity"] = measure_label(case.measure)
-            cells = {**row, **run, "bound": _bound(result, case), **slope}
+            cells = {**row, **run, "bound": _bound(result, case)}
+            if case.variable != NO_VARIABLE:
+                cells |= slope
             cells["constant"] = None if case.log10_constant is None else from_log10(case.log10_constant)
             if result.options.get("threshold"):
                 cells["θ"] = case.threshold_exponent and f"{case.threshold_exponent:g}"

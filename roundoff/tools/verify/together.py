@@ -11,7 +11,8 @@ from roundoff.experiments.parallel.tasks import run_tasks
 from roundoff.experiments.settings import Settings
 from roundoff.theory.claim import Claim
 from roundoff.tools.verify.lemma_check import LemmaTrial
-from roundoff.tools.verify.trials import Trial, cases_of, needs_probe
+from roundoff.tools.verify.trial import Trial
+from roundoff.tools.verify.trials import cases_of, concluded, needs_probe
 from roundoff.tools.verify.verdicts import Case, Verification
 
 Place = tuple[int, int]
@@ -38,8 +39,8 @@ class _Batch:
 def run_together(checks: Sequence[Check], workers: int | None, progress: Progress) -> list[Verification]:
     """The checks must have been planned without a `progress`, which cannot go to another process."""
     groups: dict[tuple[int, str, str], dict[Place, Any]] = defaultdict(dict)
-    for i, (claim, trials, settings) in enumerate(checks):
-        probe = needs_probe(claim, trials)
+    for i, (_, trials, settings) in enumerate(checks):
+        probe = needs_probe(trials)
         for j, trial in enumerate(trials):
             one = trial.experiment
             # The slowest come first, so that no core is left with a long task at the end.
@@ -53,6 +54,6 @@ def run_together(checks: Sequence[Check], workers: int | None, progress: Progres
             cases |= found
             progress(f"{done} of {len(batches)} batches of cases")
     return [
-        Verification(claim, tuple(case for j in range(len(trials)) for case in cases[i, j]), settings.given())
+        concluded(claim, trials, [case for j in range(len(trials)) for case in cases[i, j]], settings)
         for i, (claim, trials, settings) in enumerate(checks)
     ]

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from roundoff.experiments.curve import Curve
+from roundoff.experiments.curve import Curve, Point
 from roundoff.theory.claim import Claim
 from roundoff.theory.lemma import Lemma
 from roundoff.tools.verify.counterexample import Counterexample
+from roundoff.tools.verify.covered import Coverage, joined
 
 
 class Verdict(StrEnum):
@@ -82,6 +83,13 @@ class Case(Curve):
     gap: Gap | None = None
     notes: tuple[str, ...] = ()
     counterexample: Counterexample | None = field(default=None, compare=False, repr=False)
+    coverage: Coverage = field(default_factory=Coverage)
+    only_special_inputs: bool = False
+    """Whether it took a hunt to refute the claim, which the family's own draws had met."""
+    found: Point | None = None
+    """The run that refutes the claim, if it is none of the `points`."""
+    targets: tuple[float, ...] = field(default=(), repr=False)
+    """The values on the axis at which a hunt could refute the claim."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +108,11 @@ class Verification:
         """For a violated claim, the inputs that refute it most plainly."""
         found = (case.counterexample for case in self.cases if case.counterexample)
         return max(found, key=lambda one: (one.error is not None, one.log10_excess), default=None)
+
+    @property
+    def coverage(self) -> Coverage:
+        """What the consistent cases cover together."""
+        return joined(case.coverage for case in self.cases if case.verdict == Verdict.CONSISTENT)
 
     @property
     def known_misprint(self) -> bool:

@@ -1,5 +1,6 @@
 """Results in words, for the terminal, the notebook and the HTML page alike."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -9,12 +10,13 @@ import sympy
 from roundoff.experiments.curve import Curve
 from roundoff.experiments.exponent import Measurement
 from roundoff.output.labels import measure_name, variable_name
-from roundoff.output.numbers import decimals, from_log10
+from roundoff.output.numbers import decimals, from_log10, plain_number
 from roundoff.theory.formulas import SYMBOLS, parse, typeset
 from roundoff.theory.lemma import QUANTITIES, Inequality, Lemma, block_formula
+from roundoff.tools.verify.covered import Coverage, joined
 from roundoff.tools.verify.verdicts import Case, Verdict, Verification
 
-CAVEAT = "This is evidence from experiments, not a proof. O(·) hides a constant that depends on the sizes."
+_EVIDENCE = "This is evidence from experiments, not a proof."
 
 _LATEX_NAMES = {
     SYMBOLS["eps"]: r"\varepsilon",
@@ -50,12 +52,16 @@ def statement(result: Verification) -> Phrase:
         return _lemma_statement(claim)
     # A condition that is true of every α, such as α ≥ 0, only asks that there be one.
     conditions = [parse(text, relation=True) for text in claim.requires]
-    phrase: Phrase = ["If ", claim.hypotheses[0]]
-    for condition in (*claim.hypotheses[1:], *(conditions if own_bound is None else [])):
-        phrase += [" and ", condition] if condition.doit() is not sympy.true else []
+    premises = list(claim.hypotheses) if result.cases[0].hypotheses else []
+    if own_bound is None:
+        premises += [condition for condition in conditions if condition.doit() is not sympy.true]
+    phrase: Phrase = []
+    for premise in premises:
+        phrase += [" and " if phrase else "If ", premise]
     opening, closing = (" ≤ ", "") if claim.explicit else (" = O(", ")")
     bound = claim.bound if own_bound is None else claim.formula(str(own_bound))
-    phrase += [f", then {measure_name(result.cases[0].measure)}{opening}", bound, closing]
+    lead = ", then" if premises else "On every input of the family,"
+    phrase += [f"{lead} {measure_name(result.cases[0].measure)}{opening}", bound, closing]
     if claim.residual_bound_text:
         phrase += [
             f" and {measure_name('residual')}{opening}",
@@ -93,8 +99,61 @@ def heading(result: Verification) -> str:
 
 
 def setting(curve: Curve, seed: int) -> str:
-    sizes = {} if curve.variable == "n" else vars(curve.shape)
-    return ", ".join([*(f"{k} = {size}" for k, size in sizes.items() if k != curve.variable), f"seed {seed}"])
+    return ", ".join([*(f"{letter} = {size}" for letter, size in curve.sizes.items()), f"seed {seed}"])
+
+
+def caveat(result: Verification) -> str:
+    if result.claim.explicit:
+        return _EVIDENCE
+    if result.cases[0].sizes:
+        return f"{_EVIDENCE} O(·) hides a constant that depends on the sizes."
+    return f"{_EVIDENCE} O(·) hides a constant."
+
+
+def coverage_lines(result: Verification) -> list[str]:
+    """What the consistent cases rest on, beside what was claimed."""
+    passed = [case for case in result.cases if case.verdict == Verdict.CONSISTENT]
+    if not passed or result.verdict == Verdict.VIOLATED:
+        return []
+    lines = []
+    for ctx in dict.fromkeys(case.context for case in passed):
+        part = joined(case.coverage for case in passed if case.context == ctx)
+        lines.append(f"Covered in {ctx}: {'; '.join([*_ranges(part), f'{part.inputs:,} distinct inputs'])}.")
+    whole = result.coverage
+    if whole.log10_nearest is not None:
+        nearest = plain_number(whole.log10_nearest, 3 if result.claim.explicit else 2)
+        lines.append(
+            f"A hunt chose {whole.hunted:,} runs, and raised the error to {nearest} times the bound."
+        )
+    elif result.options.get("search") is False:
+        lines.append("There was no hunt, so this speaks of typical inputs only.")
+    return lines + [f"Not covered: {gap}." for gap in whole.gaps]
+
+
+def _ranges(coverage: Coverage) -> list[str]:
+    ranges, fixed = [], []
+    for name, (low, high) in coverage.covered.items():
+        letter, claimed = variable_name(name), coverage.claimed.get(name, (0, math.inf))
+        first, last = _value(name, low), _value(name, high)
+        if first == last and claimed == (0, math.inf):
+            fixed.append(f"{letter} = {first}")
+        elif first == last:
+            ranges.append(f"only {letter} = {first} (claimed: {_claimed(name, *claimed)})")
+        else:
+            ranges.append(f"{letter} from {first} to {last} (claimed: {_claimed(name, *claimed)})")
+    return [*ranges, f"only {', '.join(fixed)}"] if fixed else ranges
+
+
+def _claimed(name: str, low: float, high: float) -> str:
+    if math.isinf(high):
+        return f"from {_value(name, low)}" if low else "any"
+    return f"{_value(name, low)} to {_value(name, high)}" if low else f"up to {_value(name, high)}"
+
+
+def _value(name: str, log10_value: float) -> str:
+    if name == "kappa" or log10_value > 6:
+        return plain_number(log10_value)
+    return f"{round(10**log10_value):,}"
 
 
 def verdict_words(verdict: Verdict, sharp: bool) -> str:
@@ -116,6 +175,15 @@ def notes(result: Verification) -> list[str]:
         lines += [f"An inner routine of {label} needs {typeset(hypothesis)} as well." for hypothesis in extra]
     if result.counterexample:
         lines.append(f"Counterexample: {result.counterexample}.")
+    if special := next((case for case in result.cases if case.only_special_inputs), None):
+        typical = ""
+        if special.log10_constant is not None:
+            times = plain_number(special.log10_constant)
+            typical = f"; on its own draws the error is at most {times} times the bound"
+        lines.append(
+            f"Only special inputs fail. A hunt found one that the family can make{typical}. "
+            "For a claim about typical inputs, give search=False (--no-search)."
+        )
     lines += dict.fromkeys(note for case in result.cases for note in case.notes)
     if broken := sum(
         point.breakdown and point.in_hypothesis for case in result.cases for point in case.points
@@ -133,10 +201,11 @@ def notes(result: Verification) -> list[str]:
     if isinstance(result.claim, Lemma):
         return [
             *lines,
+            *coverage_lines(result),
             "The ratio is left/right, or (left − right)/(the term in O); the constant is its largest value.",
             "An exponent is that of the ratio: the power of κ by which the left side outgrows its bound.",
         ]
-    return [*lines, "The constant is the largest error/bound, with u for ε."]
+    return [*lines, "The constant is the largest error/bound, with u for ε.", *coverage_lines(result)]
 
 
 def _which(some: Sequence[Case], cases: Sequence[Case]) -> str:

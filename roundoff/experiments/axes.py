@@ -1,0 +1,230 @@
+"""What an experiment sweeps: κ, a size, or nothing. An axis owns its range, its points and its advice."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import log10
+from roundoff.experiments.fit import LOG10_SATURATION, Fit, Pair, fit_growth
+from roundoff.experiments.sample import Sample
+from roundoff.matrices.family import MAX_ENTRIES, Shape
+from roundoff.theory.claim import NO_VARIABLE
+
+Span = tuple[float, float]
+"""log₁₀ of the two ends of a range."""
+
+
+class Course(NamedTuple):
+    """What a sweep is given."""
+
+    sample: Callable[[float], Sample]
+    span: Span
+    log10_limit: float
+    """Of the points that will be judged."""
+    beyond: int
+    """How many points to show past that limit."""
+    inside: Callable[[Sample], bool]
+    """Whether a sample meets the part of the hypothesis that depends on the data."""
+
+
+class Axis(ABC):
+    name: str
+    """As in a claim's formulas."""
+    is_measured: ClassVar[bool] = False
+    """Whether its value is measured on the inputs, and so is only near the one that was asked for."""
+    has_slope: ClassVar[bool] = True
+    fewest_decades: ClassVar[float] = 0.9
+    """That a slope needs. A size has no decades to spare, and its errors scatter less than those over κ."""
+    clear_gain: ClassVar[float] = 0.7
+    """Decades that an error must gain on its bound to refute it: half a power over 1.4 decades."""
+
+    @abstractmethod
+    def span(self, shape: Shape, has_columns: bool) -> Span:
+        """The values that a family may be asked for."""
+
+    @abstractmethod
+    def sweep(self, course: Course) -> list[Sample]: ...
+
+    @abstractmethod
+    def log10_plausible_constant(self, entries: int) -> float:
+        """What O(·) may hide, for an input of this many entries. It is well above those met in practice."""
+
+    def shape_at(self, shape: Shape, target: float) -> Shape:
+        return shape
+
+    def log10_underflow_limit(self, ctx: Context) -> float:
+        return math.inf
+
+    def fit(
+        self, pairs: Sequence[Pair], log10_floor: float, log10_saturation: float = LOG10_SATURATION
+    ) -> Fit | None:
+        return fit_growth(pairs, -math.inf, self.fewest_decades, log10_saturation)
+
+    def slope_tolerance(self, exponent: float) -> float:
+        """By what factor the tolerances on a slope widen for a bound with this exponent."""
+        return 1
+
+    def easy_target(self, span: Span) -> float:
+        """Where terms of higher order in u are negligible, but errors do occur."""
+        return min(span[0] + 1, span[1])
+
+    def advice(self, ctx: Context) -> str:
+        """How to get more evidence."""
+        return "try a longer range"
+
+
+def higher_precision(ctx: Context) -> str:
+    return f"try a higher precision, such as mp{256 if ctx.precision <= 128 else 4 * ctx.precision}"
+
+
+@dataclass(frozen=True)
+class KappaAxis(Axis):
+    name: str = "kappa"
+    is_measured = True
+    fewest_decades = 2.0
+    clear_gain = 1.0
+
+    _LOG10_LARGEST = 300
+    """A function is given κ as a double."""
+    _COARSE_POINTS, _ZOOMS = 7, 4
+    _SUBDIVISIONS = ((1.5, 1), (5, 8), (10, 4), (math.inf, 2))
+    """Into how many parts each coarse step is cut, by the decades swept. The scatter of log error is the same
+    everywhere, so a short range needs more points, unless it is too short for any slope."""
+    _STEERING_SLACK = 0.03
+    """Aim this far below a limit, in decades, since steering is only so exact."""
+
+    def span(self, shape: Shape, has_columns: bool) -> Span:
+        return 1, self._LOG10_LARGEST
+
+    def sweep(self, course: Course) -> list[Sample]:
+        """Dense where the error has not yet failed."""
+        lowest, highest = course.span
+        end = top = max(lowest, min(course.log10_limit - self._STEERING_SLACK, highest))
+        samples: dict[float, Sample] = {}
+
+        def visit(start: float, stop: float, count: int) -> list[float]:
+            targets = list(dict.fromkeys(np.linspace(start, stop, count).round(6).tolist()))
+            samples.update({target: course.sample(target) for target in targets if target not in samples})
+            return targets
+
+        for _ in range(self._ZOOMS):
+            coarse = visit(lowest, end, self._COARSE_POINTS)
+            last_inside = max((t for t in coarse if course.inside(samples[t])), default=end)
+            spent = [t for t in coarse if t > last_inside or self._is_spent(samples[t])]
+            end = spent[0] if spent else end
+            if len(coarse) == 1 or end != coarse[1] or end - lowest < 1:
+                break
+        intervals = next(count for decades, count in self._SUBDIVISIONS if end - lowest < decades)
+        visit(lowest, end, intervals * (self._COARSE_POINTS - 1) + 1)
+        if course.beyond and highest > top + 0.5:
+            visit(top, min(highest, max(1.3 * top, top + 2.5)), course.beyond + 1)
+        return sorted((s for s in samples.values() if s.log10_x < math.inf), key=lambda s: s.log10_x)
+
+    @staticmethod
+    def _is_spent(sample: Sample) -> bool:
+        # A family may stop short of its target, as one built in doubles does near 1e16.
+        return sample.failed or not sample.target - 2 < sample.log10_x < math.inf
+
+    def log10_plausible_constant(self, entries: int) -> float:
+        """A polynomial of low degree in the sizes. Even a scalar function may take ten steps."""
+        return math.log10(100 * max(entries, 10))
+
+    def log10_underflow_limit(self, ctx: Context) -> float:
+        """Past this κ the squares of the smallest entries underflow, which rounding-error bounds rule out."""
+        return -log10(ctx.smallest_factor)
+
+    def fit(
+        self, pairs: Sequence[Pair], log10_floor: float, log10_saturation: float = LOG10_SATURATION
+    ) -> Fit | None:
+        return fit_growth(pairs, log10_floor, log10_saturation=log10_saturation)
+
+    def advice(self, ctx: Context) -> str:
+        return higher_precision(ctx)
+
+
+@dataclass(frozen=True)
+class SizeAxis(Axis):
+    """n, which a function of the user's is given and may use in any way."""
+
+    name: str = "n"
+
+    _LARGEST, _POINTS = 100_000, 25
+
+    def span(self, shape: Shape, has_columns: bool) -> Span:
+        return math.log10(2), math.log10(self._LARGEST)
+
+    def sweep(self, course: Course) -> list[Sample]:
+        lowest, highest = course.span
+        sizes = np.unique(np.logspace(lowest, max(lowest, highest), self._POINTS).round())
+        return [course.sample(math.log10(size)) for size in sizes]
+
+    def log10_plausible_constant(self, entries: int) -> float:
+        """The bound names the only size, so the constant is a pure number."""
+        return 2
+
+    def slope_tolerance(self, exponent: float) -> float:
+        """A bound such as 2ⁿ has no one exponent, so a steep one is met less exactly."""
+        return max(1, exponent / 4)
+
+
+@dataclass(frozen=True)
+class ShapeAxis(SizeAxis):
+    """m, p or s: one of the sizes of a matrix in blocks."""
+
+    def span(self, shape: Shape, has_columns: bool) -> Span:
+        if self.name != "m":
+            other = shape.s if self.name == "p" else shape.p
+            return math.log10(2), math.log10(math.isqrt(MAX_ENTRIES // 2) // other)
+        columns = shape.n if has_columns else 1
+        return math.log10(max(2, columns)), math.log10(min(self._LARGEST, MAX_ENTRIES // columns))
+
+    def shape_at(self, shape: Shape, target: float) -> Shape:
+        """Where the blocks grow in number or width, the rows keep ahead of them."""
+        sizes = vars(shape) | {self.name: round(10**target)}
+        if self.name != "m":
+            sizes["m"] = max(sizes["m"], 2 * sizes["p"] * sizes["s"])
+        return type(shape)(**sizes)
+
+    def log10_plausible_constant(self, entries: int) -> float:
+        """The other two sizes may add a factor of ten."""
+        return 3
+
+    def easy_target(self, span: Span) -> float:
+        return span[0]
+
+
+@dataclass(frozen=True)
+class NoAxis(Axis):
+    """For a claim with neither κ nor a size. The points are independent inputs, and x counts them."""
+
+    name: str = NO_VARIABLE
+    has_slope = False
+
+    _POINTS = 40
+
+    def span(self, shape: Shape, has_columns: bool) -> Span:
+        return 0, math.log10(self._POINTS)
+
+    def sweep(self, course: Course) -> list[Sample]:
+        return [course.sample(math.log10(number)) for number in range(1, self._POINTS + 1)]
+
+    def fit(
+        self, pairs: Sequence[Pair], log10_floor: float, log10_saturation: float = LOG10_SATURATION
+    ) -> Fit | None:
+        return None
+
+    def log10_plausible_constant(self, entries: int) -> float:
+        return KappaAxis().log10_plausible_constant(entries)
+
+    def advice(self, ctx: Context) -> str:
+        return "try another family"
+
+
+def axis_of(variable: str) -> Axis:
+    named: dict[str, Axis] = {axis.name: axis for axis in (KappaAxis(), SizeAxis(), NoAxis())}
+    return named.get(variable) or ShapeAxis(variable)

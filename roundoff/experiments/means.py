@@ -1,0 +1,192 @@
+"""Fitting an experiment's range to its hypothesis, and to the time and memory there are."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from roundoff.adapter.running import entered, run_entered
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.exact import Real
+from roundoff.arithmetic.factory import context
+from roundoff.experiments.cost import Cost, count_cost
+from roundoff.experiments.engine import Subject
+from roundoff.experiments.sampling import LOG10_MARGIN, Experiment
+from roundoff.experiments.subjects import ClaimedSubject, FunctionSubject
+from roundoff.theory.statement import Statement
+
+_SECONDS_FOR_THE_LARGEST_SIZE, _SECONDS_AT_MOST = 0.6, 30
+_ENTRIES_AT_MOST = 20_000_000
+_SIZE_THAT_IS_SURELY_SMALL = 200
+_LOG10_LARGEST_KAPPA = 300
+_SECONDS_FOR_ANY_RUN, _SECONDS_PER_INPUT_ENTRY, _SECONDS_PER_MATRIX_PRODUCT_TERM = 8e-4, 3e-6, 1.5e-6
+"""What a count of operations does not see: calling the functions, converting the inputs, and measuring κ."""
+_FEWEST_RUNS = 24
+"""A range of a few sizes gets more trials, until it has about as many runs as a long one."""
+
+
+def within_means(experiment: Experiment, statement: Statement) -> tuple[Experiment, list[str]]:
+    """Refuses a run that would take too long, and ends an open range of sizes where it gets slow. Also
+    returns what the report must say of that."""
+    low, high = statement.log10_range(experiment.log10_u + (0 if statement.explicit else LOG10_MARGIN))
+    if experiment.axis.is_measured:
+        _refuse_if_slow(experiment)
+        return _over_kappa(experiment, statement, low), []
+    experiment = replace(experiment, needs_kappa="kappa" in statement.data)
+    if not experiment.axis.has_slope:
+        _refuse_if_slow(experiment)
+        return experiment, []
+    return _over_a_size(_holding_an_allowed_kappa(experiment, statement), statement, low, high)
+
+
+def _over_kappa(experiment: Experiment, statement: Statement, low: float) -> Experiment:
+    experiment = replace(experiment, log10_span=(low + 0.03 * (low > 0), math.inf))
+    return up_to_kappa(experiment, log10_top_kappa(statement.log10_limit(experiment.log10_u), experiment))
+
+
+def log10_top_kappa(log10_limit: float, experiment: Experiment) -> float:
+    """A hypothesis that sets no limit is followed to 1/u², where even doubled precision gives out."""
+    return min(log10_limit if math.isfinite(log10_limit) else -2 * experiment.log10_u, _LOG10_LARGEST_KAPPA)
+
+
+def up_to_kappa(experiment: Experiment, log10_top: float) -> Experiment:
+    """The usual reference has bits for an amplification of κ² up to κ = 1/u, and past that it needs more."""
+    extra_bits = math.ceil(2 * (log10_top + experiment.log10_u) * math.log2(10))
+    if extra_bits <= 0:
+        return experiment
+    return replace(experiment, log10_top_kappa=log10_top).with_finer_reference(extra_bits)
+
+
+def _refuse_if_slow(experiment: Experiment) -> None:
+    shape, source = experiment.shape, experiment.source
+    if not source.own_sizes:
+        seconds = 1.5e-6 * shape.m * shape.n**2 * experiment.trials * (experiment.ctx.precision > 53)
+        if seconds > _SECONDS_AT_MOST:
+            raise ValueError(
+                f"each of some 30 points would take {seconds:.0f} s in {experiment.ctx.name}; "
+                "use smaller sizes, or fp64, or a sweep"
+            )
+        return
+    # The size may be that of a vector or of a square matrix, and only running the family tells which.
+    for letter in experiment.sizes.keys() & {"m", "n"}:
+        if (size := experiment.sizes[letter]) > _SIZE_THAT_IS_SURELY_SMALL:
+            along = replace(experiment, source=replace(source, variable=letter))
+            if (reach := affordable_size(along, 4, size, _SECONDS_AT_MOST)) < size:
+                raise _too_large(along, size, f"{letter} = {reach}")
+
+
+def _too_large(experiment: Experiment, size: int, offer: str) -> ValueError:
+    return ValueError(
+        f"{experiment.variable} = {size} would need too much time or memory for {experiment.subject.label}; "
+        f"{offer} is within reach"
+    )
+
+
+def _holding_an_allowed_kappa(experiment: Experiment, statement: Statement) -> Experiment:
+    low, high = statement.log10_range(experiment.log10_u + LOG10_MARGIN, "kappa")
+    if low <= experiment.source.log10_held_kappa <= high or low > high:
+        return experiment
+    held = (low + high) / 2 if math.isfinite(high) else low + 1
+    return replace(experiment, source=replace(experiment.source, log10_held_kappa=held))
+
+
+def whole_sizes(low: float, high: float) -> tuple[int, int]:
+    """The first and the last whole number of a range that was found by bisection, in logarithms."""
+    return max(math.ceil(10**low * (1 - 1e-8)), 1), math.floor(10**high * (1 + 1e-8))
+
+
+def _over_a_size(
+    experiment: Experiment, statement: Statement, low: float, high: float
+) -> tuple[Experiment, list[str]]:
+    letter, (first, last) = experiment.variable, experiment.log10_range
+    start, top = whole_sizes(max(first, low), min(high, last))
+    if not statement.data and not statement.holds(experiment.log10_u, math.log10(max(top, 1)), {}):
+        top -= 1
+    asked_for = high <= last and statement.threshold_exponent is None
+    seconds = _SECONDS_AT_MOST if asked_for else _SECONDS_FOR_THE_LARGEST_SIZE
+    affordable = affordable_size(experiment, start, top, seconds)
+    if affordable < top and asked_for:
+        raise _too_large(experiment, top, f"the hypothesis {letter} <= {affordable}")
+    # A slope is fitted without the smallest sizes, where n − 1 is not like n, if the range can spare them.
+    if affordable >= 500:
+        start = max(start, 10)
+    elif affordable >= 40:
+        start = max(start, 4)
+    end = max(affordable, start)
+    trials = experiment.trials
+    if statement.explicit and end - start < _FEWEST_RUNS // 3:
+        trials = max(trials, _FEWEST_RUNS // (end - start + 1))
+    notes = [f"{letter} was swept up to {affordable} only, to save time."] if affordable < top else []
+    return replace(experiment, log10_span=(math.log10(start), math.log10(end)), trials=trials), notes
+
+
+def affordable_size(experiment: Experiment, start: int, top: int, seconds: float) -> int:
+    """The largest size up to `top` that fits the limits, by the growth of the cost over small sizes."""
+
+    def cost(size: int) -> Cost:
+        target = math.log10(size)
+        inputs, _ = experiment.source.draw(experiment.shape, target, experiment.seed, 0, context("fp64"))
+        return count_cost(
+            experiment.subject, inputs, experiment.source.shape_at(experiment.shape, target).s, seconds
+        )
+
+    size = min(max(start, 4), 64 if experiment.variable == "n" else start)
+    if 2 * size >= top:
+        return top
+    earlier, later = cost(size), cost(size := 2 * size)
+    while later.seconds < 0.02 and 2 * size < top:
+        earlier, later = later, cost(size := 2 * size)
+    limits = seconds / experiment.trials, _ENTRIES_AT_MOST
+    reaches = [
+        size * (limit / b) ** (1 / max(math.log2(b / a), 0.5))
+        for limit, a, b in zip(limits, earlier, later, strict=True)
+    ]
+    return top if min(reaches) >= top else max(start, int(float(f"{min(reaches):.2g}")))
+
+
+def seconds_of_a_run(experiment: Experiment, target: float) -> float:
+    """A rough cost of making an input, running it and measuring its error, from a count of operations."""
+    subject, source = experiment.subject, experiment.source
+    try:
+        inputs, _ = source.draw(experiment.shape, target, experiment.seed, 0, context("fp64"))
+    except Exception:  # the real run will report it
+        return _SECONDS_FOR_ANY_RUN
+    block_size, first = source.shape_at(experiment.shape, target).s, inputs[0]
+    counted = _WithMeasures(
+        subject, source.condition if source.axis.is_measured or experiment.needs_kappa else None
+    )
+    seconds = _SECONDS_FOR_ANY_RUN + count_cost(counted, inputs, block_size, _SECONDS_AT_MOST).seconds
+    if first.ndim == 2 and experiment.ctx.precision > 53:
+        seconds += _SECONDS_PER_MATRIX_PRODUCT_TERM * first.size * min(first.shape)
+    return seconds + _SECONDS_PER_INPUT_ENTRY * sum(part.size for part in inputs)
+
+
+@dataclass(frozen=True)
+class _WithMeasures(Subject):
+    """Runs all of the user's functions in one context, where they can be counted."""
+
+    subject: Subject
+    condition: Callable[..., Any] | None
+
+    @property
+    def label(self) -> str:
+        return self.subject.label
+
+    def run(self, inputs: Sequence[Array], block_size: int) -> None:
+        subject, ctx = self.subject, inputs[0].ctx
+        result = subject.run(inputs, block_size)
+        results = result if isinstance(result, list) else [result.Q, result.R]
+        given = [results[0] if len(results) == 1 else tuple(results), *inputs]
+        calls: list[tuple[Callable[..., Any] | None, Sequence[Any]]] = [(self.condition, inputs)]
+        if isinstance(subject, ClaimedSubject):
+            calls += [(function, given) for function in subject.quantities.values()]
+        if isinstance(subject, FunctionSubject):
+            calls += [(subject.error, given), (subject.reference, inputs)]
+            if subject.error is None and subject.reference is None:
+                subject.run(inputs, block_size)
+        for function, arguments in calls:
+            if function is not None:
+                run_entered(function, entered(arguments, ctx), {}, ctx)
+
+    def errors(self, result: None, inputs: Sequence[Array], block_size: int) -> dict[str, Real]:
+        return {}

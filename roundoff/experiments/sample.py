@@ -1,0 +1,35 @@
+"""One run of an experiment, as plain data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from roundoff.arithmetic.breakdown import Breakdown
+from roundoff.experiments.fit import LOG10_SATURATION
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`log10_errors` is empty after a breakdown or a fault."""
+
+    log10_x: float
+    log10_errors: Mapping[str, float]
+    breakdown: Breakdown | None = None
+    fault: str | None = None
+    """Why the run says nothing of the algorithm, if the set-up is at fault."""
+    data: Mapping[str, float] = field(default_factory=dict)
+    """log₁₀ of the sizes and quantities for a claim's formulas. What could not be computed is missing."""
+    target: float = 0
+    trial: int = 0
+    trials: tuple["Sample", ...] = ()
+    """The runs of which this is the worst."""
+    fingerprint: int = 0
+    """Equal for equal inputs."""
+    log10_saturation: float = LOG10_SATURATION
+
+    @property
+    def failed(self) -> bool:
+        return not self.log10_errors or max(self.log10_errors.values()) > self.log10_saturation
+
+    @property
+    def runs(self) -> tuple["Sample", ...]:
+        return self.trials or (self,)

@@ -1,0 +1,110 @@
+"""What the rules are shown: plain numbers, all as log₁₀. Nothing here runs anything."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from roundoff.experiments.axes import Axis
+from roundoff.experiments.fit import LOG10_SATURATION, Fit, Pair, fit_line, unsaturated
+from roundoff.experiments.sampling import LOG10_MARGIN
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One run beside its bound."""
+
+    x: float
+    error: float | None
+    """None after a breakdown; −∞ if the error is exactly zero."""
+    bound: float
+    """NaN if it could not be computed."""
+    margin: float = math.inf
+    """The hypothesis holds with this constant in front of ε."""
+    is_overflow: bool = False
+    is_singular: bool = False
+    """Whether κ is so near 1/u that a breakdown is the input's due, whatever the hypothesis says."""
+
+    @property
+    def ratio(self) -> float:
+        """Of error to bound. A breakdown counts as an error of 1."""
+        if self.error == -math.inf:
+            return -math.inf
+        return (self.error or 0) - self.bound
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How a claim is to be read."""
+
+    explicit: bool
+    constant: float
+    """The largest that O(·) may plausibly hide, in a bound or in a hypothesis."""
+    promises_result: bool = False
+    """Whether a breakdown counts even where the bound is too large to say anything."""
+    saturation: float = LOG10_SATURATION
+
+    @property
+    def margin(self) -> float:
+        """The one with which a run must meet the hypothesis to be judged at all."""
+        return 0 if self.explicit else LOG10_MARGIN
+
+    @property
+    def common_constant(self) -> float:
+        """Constants up to this are met in practice: halfway, in decades, from ten to the largest."""
+        return (self.constant + LOG10_MARGIN) / 2
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A sweep of one family in one context."""
+
+    axis: Axis
+    terms: Terms
+    readings: Sequence[Reading]
+    """For each point inside the hypothesis, in rising order, the run that comes nearest to the bound."""
+    pairs: Sequence[Pair]
+    """For each of those points that did not break down, its largest error."""
+    floor: float
+    bound_exponent: float | None = None
+    start: float = 0
+    """Where the family starts."""
+    limit: float = math.inf
+    """Where the hypothesis, or underflow, ends the points that are judged."""
+    end: float = math.inf
+    """Where the hypothesis ends for all practical purposes."""
+    erring_runs: int = 0
+    """Distinct inputs inside the hypothesis on which the error is not zero."""
+    has_faults: bool = False
+    is_undelivered: bool = False
+    """Whether the family's κ fails to follow the κ that is asked for."""
+
+    @cached_property
+    def finished(self) -> list[Reading]:
+        return [reading for reading in self.readings if reading.error is not None]
+
+    @cached_property
+    def worst(self) -> Reading | None:
+        return max(self.finished, key=lambda reading: reading.ratio, default=None)
+
+    @cached_property
+    def unsaturated(self) -> list[Pair]:
+        return unsaturated(self.pairs, self.terms.saturation)
+
+    @cached_property
+    def fit(self) -> Fit | None:
+        """It never sees the bound. A short range gets none, since its slope can be off by whole powers."""
+        if decades(self.unsaturated) < self.axis.fewest_decades:
+            return None
+        return self.axis.fit(self.pairs, self.floor, self.terms.saturation)
+
+    def ratio_fit(self, skip: float = 0) -> Fit | None:
+        """Of error/bound over the fitted points, without the first share `skip` of them."""
+        if self.fit is None:
+            return None
+        fitted = {x for x, _ in self.fit.pairs[int(skip * len(self.fit.pairs)) :]}
+        return fit_line([(r.x, r.ratio) for r in self.finished if r.x in fitted and math.isfinite(r.ratio)])
+
+
+def decades(pairs: Sequence[Pair]) -> float:
+    return pairs[-1][0] - pairs[0][0] if pairs else 0
