@@ -4,7 +4,6 @@
 the result can be swept like any other family.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -17,6 +16,8 @@ from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import context
 from roundoff.experiments.cost import count_cost
 from roundoff.experiments.engine import Progress, Subject, run_subject
+from roundoff.experiments.hunt.climb import climb
+from roundoff.experiments.hunt.gradings import Grades, Gradings
 from roundoff.experiments.sampling import log10_floor
 from roundoff.matrices.families import graded
 from roundoff.matrices.family import Family, Shape, seeded_generator
@@ -28,14 +29,11 @@ BUDGET = 300
 _DECADES = 16
 _CONTEXT = "mp640"
 """Room for exponents up to 12 over those decades."""
-_LEVELS = (0, 0, 1, 1, 0.5)
-"""The worst rows are the very large and the very small."""
 
 
 def hardest_family(
     subject: Subject, measure: str, shape: Shape, seed: int, progress: Progress | None = None
 ) -> Family:
-    """By random restarts and then a climb, one or two grades at a time."""
     # Gram-Schmidt's errors depend on R alone, so the rows beyond a square are saved.
     small, ctx, rng = (
         replace(shape, m=min(shape.m, shape.n + 1)),
@@ -50,34 +48,20 @@ def hardest_family(
         return Family(SEARCHED, partial(graded, (*spread, *grades[-2:])))
 
     @cache
-    def exponent(grades: tuple[float, ...]) -> float:
+    def exponent(grades: Grades) -> float | None:
         X = family(grades).matrix(small, _DECADES, seed, ctx)
         outcome = run_subject(subject, [X], shape.s)
         if not (log10_kappa := log10(condition_number(X))) > _DECADES / 4 or outcome.breakdown:
-            return -math.inf
+            return None
         return (outcome.log10_errors[measure] - floor) / max(log10_kappa, _DECADES / 2)
 
-    def level() -> float:
-        return float(rng.choice(_LEVELS) if rng.random() < 0.8 else rng.random())
-
-    def fresh() -> tuple[float, ...]:
-        period = int(rng.choice([shape.s, shape.n]))
-        rows = np.resize([level() for _ in range(period)], shape.n)
-        rows[: rng.choice([0, 1, shape.s])] = 0
-        return (*rows.tolist(), float(rng.integers(2)), float(rng.integers(2)))
-
-    def changed(grades: tuple[float, ...]) -> tuple[float, ...]:
-        places = rng.integers(len(grades), size=rng.integers(1, 4))
-        return tuple(level() if i in places else grade for i, grade in enumerate(grades))
-
-    best = (*np.linspace(0, 1, shape.n).tolist(), 0.0, 0.0)
-    budget = _budget(subject, family(best).matrix(small, 1, seed, context("fp64")), shape.s)
-    for tried in range(budget):
-        candidate = fresh() if tried < budget // 3 else changed(best)
-        best = max(candidate, best, key=exponent)
+    def tell(tried: int, best: float) -> None:
         if progress:
             progress(f"{subject.label}: searching, {tried} of {budget} matrices")
-    return family(best)
+
+    space = Gradings((*np.linspace(0, 1, shape.n).tolist(), 0.0, 0.0), shape.s)
+    budget = _budget(subject, family(space.start).matrix(small, 1, seed, context("fp64")), shape.s)
+    return family(climb(space, exponent, budget, rng, progress=tell).point)
 
 
 def _budget(subject: Subject, X: Array, block_size: int) -> int:

@@ -13,16 +13,15 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10
 from roundoff.arithmetic.matrix_entry import tall_matrix
 from roundoff.experiments.engine import Progress, run_subject
-from roundoff.experiments.gradings import KAPPA_TOLERANCE, Candidate, Gradings, aim_at
+from roundoff.experiments.hunt.climb import climb
+from roundoff.experiments.hunt.gradings import Gradings
+from roundoff.experiments.regrading import KAPPA_TOLERANCE, Candidate, Regrading, aim_at
 from roundoff.experiments.sources import Source
 from roundoff.experiments.subjects import QRSubject
 from roundoff.matrices.family import Shape, seeded_generator
 from roundoff.measures.accurate import Doubles
 
 Cost = Callable[[Doubles], float]
-
-_POPULATION = 20
-"""SciPy's default of 15 for each coordinate would spend the whole budget on three generations."""
 
 
 @dataclass(frozen=True)
@@ -56,21 +55,20 @@ class SearchResult:
     """For each error above all before it: how many matrices had been tried, and its log₁₀."""
 
 
-def _evolution(cost: Cost, start: Doubles, rng: np.random.Generator) -> None:
-    from scipy.optimize import differential_evolution
-
-    # Half of the coordinates begin at 0 or 1, because the worst rows are the very large and the very small.
-    population = np.vstack([start, rng.uniform(-0.5, 1.5, (_POPULATION - 1, len(start))).clip(0, 1)])
-    differential_evolution(cost, [(0, 1)] * len(start), init=population, seed=rng, tol=0, polish=False)
+def _evolution(cost: Cost, space: Gradings, rng: np.random.Generator, budget: int) -> None:
+    """The common climb: one parent, one changed child, and the better of them goes on."""
+    climb(space, lambda grades: -cost(np.array(grades)), budget, rng)
 
 
-def _nelder_mead(cost: Cost, start: Doubles, rng: np.random.Generator) -> None:
+def _nelder_mead(cost: Cost, space: Gradings, rng: np.random.Generator, budget: int) -> None:
+    start = np.array(space.start)
     # Steps must be long: over short ones the noise of rounding hides the slope.
     simplex = np.vstack([start, np.where(np.eye(len(start)), (start + 0.5) % 1, start)])
     _minimize(cost, start, "Nelder-Mead", initial_simplex=simplex, adaptive=True, xatol=0.01, fatol=math.inf)
 
 
-def _powell(cost: Cost, start: Doubles, rng: np.random.Generator) -> None:
+def _powell(cost: Cost, space: Gradings, rng: np.random.Generator, budget: int) -> None:
+    start = np.array(space.start)
     _minimize(cost, start, "Powell", xtol=0.1, direc=rng.permutation(np.eye(len(start))))
 
 
@@ -92,7 +90,7 @@ class _Objective:
     """−log₁₀ of the error at a point. It keeps the record, so nothing depends on how the optimizer ends."""
 
     algorithm: Algorithm
-    gradings: Gradings
+    regrading: Regrading
     budget: int
     progress: Callable[[str], None] | None
     no_gain: float
@@ -103,7 +101,7 @@ class _Objective:
         if self.result.tried >= self.budget:
             raise _Stop
         try:
-            return self.record(point, self.gradings.matrix(point))
+            return self.record(point, self.regrading.matrix(point))
         except Exception as error:
             raise _Stop from error
 
@@ -165,22 +163,22 @@ def find_worst(
     X = own[0] if own else start.member(log10_kappa)
     if X.shape[1] < 2:
         raise ValueError("one column always has κ = 1; raise p or s")
-    gradings = Gradings(X, log10_kappa, rng)
+    regrading = Regrading(X, log10_kappa, rng)
     objective = _Objective(
         algorithm,
-        gradings,
+        regrading,
         budget,
         progress,
         no_gain=-3 * log10(ctx.unit_roundoff),
         result=SearchResult(algorithm.label, start.shape.s, measure),
-        best_point=gradings.start,
+        best_point=regrading.start,
     )
     try:
-        objective.record(gradings.start, own or gradings.matrix(gradings.start))
-        optimize(objective, gradings.start, rng)
+        point = regrading.start
+        objective.record(point, own or regrading.matrix(point))
         while True:  # an optimizer that has settled starts again, near the best point but not on it
-            nudge = rng.normal(0, 0.2, len(gradings.start))
-            optimize(objective, np.clip(objective.best_point + nudge, 0, 1), rng)
+            optimize(objective, Gradings(tuple(point.tolist()), start.shape.s), rng, budget)
+            point = np.clip(objective.best_point + rng.normal(0, 0.2, len(point)), 0, 1)
     except _Stop as stop:
         failure = stop.__cause__
     except KeyboardInterrupt:

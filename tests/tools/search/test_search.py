@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import roundoff as ro
-from roundoff.experiments.gradings import Gradings
+from roundoff.experiments.regrading import Regrading
 from roundoff.experiments.worst_case import OPTIMIZERS
 
 SMALL = {"m": 12, "p": 3, "s": 2}
@@ -56,7 +56,7 @@ def test_it_finds_the_growth_from_block_to_block_that_default_matrices_hide():
 )
 def test_every_matrix_that_is_offered_has_the_wanted_kappa(point, family, setting):
     ctx, decades = setting
-    gradings = Gradings(
+    gradings = Regrading(
         ro.make_matrix(family, 10**decades, ctx=ctx, **SMALL), decades, np.random.default_rng(0)
     )
     assert gradings.matrix(gradings.start) is not None

@@ -46,9 +46,8 @@ def aim_at(log10_kappa: float, build: Callable[[float], Array | None]) -> Candid
     return None
 
 
-class Gradings:
-    """A point has one coordinate for each row of R, from 0 for the largest to 1 for the smallest. Two more
-    say how far the rows are mixed, and how far the columns are brought to equal length."""
+class Regrading:
+    """Gives the matrix for each point of `hunt.gradings`."""
 
     def __init__(self, X: Array, log10_kappa: float, rng: np.random.Generator) -> None:
         self._ctx, self._log10_kappa = X.ctx, log10_kappa
