@@ -47,6 +47,7 @@ def run(args: Namespace) -> int:
     from roundoff.files.readers.load import load_for
     from roundoff.output.numbers import json_number
     from roundoff.output.result import dumps
+    from roundoff.output.terminal import wrapped
     from roundoff.tools.explain.explain import explain
 
     options = given(args, "ctx", "family", "m", "p", "s", "seed", "search", "trials", *ROUTINES, *PROBLEM)
@@ -54,24 +55,29 @@ def run(args: Namespace) -> int:
     inputs = [load_for(context(args.ctx or "fp64"), path) for path in args.matrix or ()]
     if not (isinstance(method, str) and is_method(method)):  # a file cannot tell a vector from a column
         inputs = [A.ravel() if 1 in A.shape else A for A in inputs]
+    cure, advice = None, ""
     with working() as progress:
         found = explain(method, *inputs, progress=progress, **options)
-        cure = None if args.cure is None else found.cure(**{"tol" if inputs else "exponent": args.cure})
-    advice = "" if args.cure is None else "No set of lines gets there." if cure is None else repr(cure)
+        if args.cure is not None:
+            cure = found.cure(tol=args.cure) if inputs else found.cure(args.cure)
+            advice = repr(cure)
+            if cure is None:
+                advice = wrapped(
+                    f"No set of lines gets there. {found.why_no_cure(args.cure) if inputs else ''}"
+                )
     if args.json:
-        lines = None if cure is None else [found.lines.index(line) for line in cure]
-        asked = {
-            "cure": None
-            if cure is None
-            else {
-                "lines": lines,
+        document = found.to_dict()
+        if args.cure is not None:
+            document["cure"] = None
+        if cure is not None:
+            document["cure"] = {
+                "lines": [found.lines.index(line) for line in cure],
                 "linenos": [line.lineno for line in cure],
                 "reached": json_number(cure.reached),
             }
-        }
-        print(dumps(found.to_dict() | (asked if args.cure is not None else {})))
+        print(dumps(document))
     else:
-        print(found, *[advice] * bool(advice), sep="\n\n")
+        print(f"{found}\n\n{advice}" if advice else found)
     if args.table:
         found.table().save(args.table)
     if args.plot:

@@ -118,7 +118,8 @@ class Recorder(ByLine):
         return self._constants[value].copy()
 
     def leaving(self, entries: Storage) -> None:
-        """Called by `to_numpy`. That is harmless for a print or a test, so only a way back is refused."""
+        """Called by `to_numpy`. That is harmless for a print or a test, so only a way back is refused,
+        which any number that enters later may have taken."""
         is_ours = owner_of(sys._getframe(2).f_code.co_filename) is Owner.ROUNDOFF
         if not is_ours and self._graph.exit is None:
             self._graph.exit = f"{self._where()} takes numbers out of the context"
@@ -146,8 +147,6 @@ class Recorder(ByLine):
                     f"{self._where()} has numbers that were computed in {array.ctx.name}, and the tape "
                     f"follows only {self.target.name}; write float for that dtype"
                 )
-        if self._graph.exit and not arrays_in(values):
-            return f"{self._graph.exit}, and the tape cannot follow them back"
         return None
 
     def knows(self, array: Array) -> bool:
@@ -166,6 +165,8 @@ class Recorder(ByLine):
 
     def _leaf(self, entries: Storage, operation: str = "constant") -> Storage:
         self._graph.reserve(entries.size, 0)
+        if self._graph.exit:
+            raise _Stop(f"{self._graph.exit}, and the tape cannot follow them back")
         if self._graph.strangers:
             for entry in entries.flat:
                 if stranger := self._graph.strangers.get(id(entry)):

@@ -113,6 +113,7 @@ class Explanation(Result):
     error: float | None
     """On given inputs, that of the real run, in units of u."""
     _find_cure: Callable[[float, Context | None], Cure | None] = field(compare=False)
+    _why_not: Callable[[Real], str] | None = field(default=None, compare=False)
     worst_case: Real | None = None
     """In units of u and to first order, the error if each operation errs by the worst relative δ, |δ| ≤ u.
     Over a range it is the constant before u·κ^`worst_case_exponent`. None if the run has no tape."""
@@ -133,12 +134,18 @@ class Explanation(Result):
         """The fewest lines that need more precision to reach `exponent` or, on given inputs, an error of
         `tol`. For a `tol` they run in the context `high`: by default fp64, or twice the bits if that is more.
 
-        None if no set of lines does it. Pass the result to `run` as `high_lines`."""
+        None if no set of lines does it; see `why_no_cure`. Pass the result to `run` as `high_lines`."""
         wanted, other = (exponent, tol) if self.error is None else (real_number("tol", tol), exponent)
         if wanted is None or other is not None or wanted != wanted:
             needed = "exponent=" if self.error is None else "tol=, since the inputs were given"
             raise ValueError(f"this cure takes a number for {needed}")
         return self._find_cure(wanted, None if high is None else context(high))
+
+    def why_no_cure(self, tol: Real) -> str:
+        """On given inputs, why `cure(tol=tol)` is None, and whether more bits would do. Empty if it is not."""
+        if self._why_not is None:
+            raise ValueError("a tolerance is for an explanation on given inputs")
+        return self._why_not(real_number("tol", tol))
 
     def _weight(self, line: Line) -> float:
         value = line.exponent if self.error is None else log10(line.error or 0)

@@ -270,7 +270,7 @@ class _Study:
         ]
         setting = f"{self.low.name}, u = {scientific(self.low.unit_roundoff)}"
         setting += f"; inputs: {' and '.join(shapes)}" if shapes else ""
-        cures = _Cures(self.bench, self.inputs, self.low, lines)
+        cures = _Cures(self.bench, self.inputs, self.low, lines, 2 * self.bits)
         notes = (*self._event_notes(lines), *self._truth_notes(lines), *self._order_notes(lines))
         notes += (*self._bits_note(cures), *self._reading_notes())
         first_order = self.first_order
@@ -284,6 +284,7 @@ class _Study:
             None,
             self.in_units(self.real.error),
             cures.find,
+            cures.why_not,
             worst_case=float(first_order.worst_case.total) if first_order else None,
             condition=first_order.condition() if first_order else None,
         )
@@ -369,7 +370,7 @@ class _Study:
             return
         if self.first_order and self._bits_needed() - _GUARD_BITS - self.low.precision < high.precision / 2:
             return
-        if cures.with_all_in(high) > limit and (enough := cures.enough_for(limit, self.bits)):
+        if cures.with_all_in(high) > limit and (enough := cures.enough_for(4 * self.low.unit_roundoff)):
             yield (
                 f"Even with every line in {high.name}, over half of the digits are lost. More than twice the "
                 f'bits would do: ask for cure(tol=..., high="{enough.name}").'
@@ -396,8 +397,11 @@ def _blame(names: Sequence[str]) -> str:
 class _Cures:
     """Real runs in mixed precision. It keeps no tape alive."""
 
-    def __init__(self, bench: Bench, inputs: list[Any], low: Context, lines: Sequence[Line]) -> None:
+    def __init__(
+        self, bench: Bench, inputs: list[Any], low: Context, lines: Sequence[Line], most_bits: int
+    ) -> None:
         self._bench, self._inputs, self._low, self._lines = bench, inputs, low, lines
+        self._most_bits = most_bits
         self.high = context("fp64") if low.precision <= 26 else context(f"mp{2 * low.precision}")
 
     def _error(self, high: Context, steps: frozenset[Step]) -> Real:
@@ -407,14 +411,26 @@ class _Cures:
     def with_all_in(self, high: Context) -> Real:
         return self._error(high, frozenset(line.place for line in self._lines))
 
-    def enough_for(self, tol: Real, most_bits: int) -> Context | None:
+    def enough_for(self, tol: Real) -> Context | None:
         """The first precision, doubling from the usual high one, in which all lines together reach `tol`."""
         bits = self.high.precision
-        while bits < 2 * most_bits:
+        while bits < self._most_bits:
             bits *= 2
-            if self.with_all_in(high := context(f"mp{bits}")) <= min(tol, 4 * self._low.unit_roundoff):
+            if self.with_all_in(high := context(f"mp{bits}")) <= tol:
                 return high
         return None
+
+    def why_not(self, tol: Real) -> str:
+        left = self.with_all_in(self.high)
+        if left <= tol:
+            return ""
+        reason = f"With every line in {self.high.name} the error is {scientific(left, 2)}."
+        if enough := self.enough_for(tol):
+            return f"{reason} More than twice the bits would do: {enough.name} is enough."
+        return (
+            f"{reason} More bits do not get there either. The result is still rounded to {self._low.name}, "
+            "and the method may have an error of its own."
+        )
 
     def find(self, tol: Real, high: Context | None) -> Cure | None:
         high = high or self.high

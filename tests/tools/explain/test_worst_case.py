@@ -138,6 +138,13 @@ def test_the_reference_does_not_cancel_too(x):
     )
 
 
+def test_a_missing_cure_has_its_reason():
+    found = ro.explain(one_minus_exp, 1e-20)
+    assert found.cure(tol=1e-15) is None and "mp212 is enough" in found.why_no_cure(1e-15)
+    assert found.cure(tol=1e-9) and not found.why_no_cure(1e-9)
+    assert "still rounded to fp16" in ro.explain(one_minus_exp, 0.3, ctx="fp16").why_no_cure(1e-9)
+
+
 def test_a_loss_that_the_inputs_do_not_foretell_is_found_too():
     def hidden(x):
         tiny = np.exp(-x)
