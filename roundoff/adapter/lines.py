@@ -1,5 +1,6 @@
 """Contexts in which the precision depends on the line that is running."""
 
+import math
 import os
 import sys
 import traceback
@@ -44,6 +45,10 @@ def is_built_in(file: str) -> bool:
     return file.startswith(_METHODS) and file not in _PLUMBING
 
 
+class Endless(BaseException):
+    """Ends a run that has used up its operations, through any `except Exception` of the user's."""
+
+
 class ByLine(Relay):
     """`inner` holds the numbers. The lines that count are the user's, those in the `installed` folders or
     files, and with `built_in` those of our own methods."""
@@ -51,11 +56,15 @@ class ByLine(Relay):
     def __init__(self, inner: Context, installed: Paths = "", built_in: bool = False) -> None:
         super().__init__(inner)
         self._installed, self._built_in = _as_tuple(installed), built_in
+        self.operations_left = math.inf
         self._outside = {id(frame) for frame, _ in traceback.walk_stack(sys._getframe())}
         self._caller = sys._getframe()  # keeps those frames alive, and so their ids their own
 
     def running_step(self) -> Step | None:
         """The innermost line that counts. Whoever made this context is not part of the algorithm."""
+        self.operations_left -= 1
+        if self.operations_left < 0:
+            raise Endless
         frame: FrameType | None = sys._getframe(1)
         found = None
         while frame is not None and id(frame) not in self._outside:
@@ -154,6 +163,11 @@ class OneLine(ByLine):
         super().__init__(exact, installed, built_in)
         self._low, self._chosen = low, chosen
         self.steps: dict[Step, None] = {}
+
+    @property
+    def format(self) -> Format | None:
+        """So that tolerances and step sizes from `np.finfo` are those of the real run."""
+        return self._low.format or self.inner.format
 
     def apply(self, operation: str, *operands: Any) -> Storage:
         step = self.running_step()

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from roundoff.adapter.lines import Mixed, OneLine, Step
+from roundoff.adapter.lines import ByLine, Endless, Mixed, OneLine, Step
 from roundoff.adapter.relay import Relay
 from roundoff.adapter.running import entered
 from roundoff.algorithms.catalog import METHODS
@@ -28,7 +28,7 @@ class Trial(NamedTuple):
 
     error: Real
     result: Any = None
-    failure: Exception | None = None
+    failure: BaseException | None = None
 
 
 class CountedLines(NamedTuple):
@@ -50,6 +50,8 @@ class Bench:
     """An error function of the user's runs in three times these bits, if they are more than the run's."""
     failures: type[Exception] = Breakdown
     """What counts as rounding's doing."""
+    most_operations: float = math.inf
+    """Rounding may keep a loop from ever ending."""
 
     @cached_property
     def function(self) -> Any:
@@ -80,9 +82,11 @@ class Bench:
     def trial(self, inputs: Sequence[Any], ctx: Context) -> Trial:
         """The result is measured as `ctx` hands it back."""
         arguments = entered(list(inputs), ctx)
+        if isinstance(ctx, ByLine):
+            ctx.operations_left = self.most_operations
         try:
             result = self.run(arguments, ctx)
-        except self.failures as failure:
+        except (self.failures, Endless) as failure:
             return Trial(math.inf, None, failure)
         if isinstance(ctx, Relay):
             if isinstance(result, Factorization):

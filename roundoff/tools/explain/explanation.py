@@ -44,7 +44,8 @@ class Line:
     constant: Real | None = None
     family: str | None = None
     error: float | None = None
-    """On given inputs, in units of u; infinite if this line's rounding alone ends the run."""
+    """On given inputs, in units of u; infinite if this line's rounding alone ends the run. None if it
+    cannot round alone: it computes in another precision, or a loop then never ends."""
     events: tuple[str, ...] = ()
     worst_case: Real | None = None
     """Its part of the explanation's `worst_case`."""
@@ -142,7 +143,7 @@ class Explanation(Result):
         return self._find_cure(wanted, None if high is None else context(high))
 
     def why_no_cure(self, tol: Real) -> str:
-        """On given inputs, why `cure(tol=tol)` is None, and whether more bits would do. Empty if it is not."""
+        """On given inputs, why `cure(tol=tol)` is None and whether more bits would do; else empty."""
         if self._why_not is None:
             raise ValueError("a tolerance is for an explanation on given inputs")
         return self._why_not(real_number("tol", tol))
@@ -162,7 +163,7 @@ class Explanation(Result):
                 f"{scientific(line.constant, 1)}·u·{variable_name(self.variable)}^{decimals(line.exponent)}"
             )
         if line.error is None:
-            return _NO_EFFECT if self.error is None else "another precision"
+            return _NO_EFFECT if self.error is None else ", ".join(["not measured", *line.events])
         if line.error == math.inf:
             size = "breakdown"
         elif line.error:

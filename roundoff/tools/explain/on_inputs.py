@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.lines import Step
 from roundoff.adapter.notes import DoubleWarning
+from roundoff.adapter.lines import Endless, OneLine, Step
 from roundoff.adapter.places import failing_place
 from roundoff.adapter.running import entered, run_entered
 from roundoff.algorithms.factorization import Choice
@@ -41,6 +41,7 @@ from roundoff.tools.explain.source import nothing_rounds
 _SECONDS_FOR_A_RUN = 60
 _SECONDS_FOR_A_LONG_REFERENCE = 0.5
 """A run that takes longer is not repeated in thousands of bits."""
+_OPERATIONS_IN_A_LONG_LOOP = 1_000_000
 _GUARD_BITS = 24
 _WRONG_ARGUMENTS = (TypeError, LookupError, AttributeError, ValueError)
 
@@ -130,7 +131,9 @@ class _Study:
         self, bench: Bench, inputs: list[Any], low: Context, cost: Count, progress: Progress
     ) -> None:
         self.bench, self.inputs, self.low, self.cost, self.progress = bench, inputs, low, cost, progress
-        if low.precision > 11 and cost.seconds > _SECONDS_FOR_A_RUN:
+        # Large arrays are quick in fp64, which is as good as exact for a short format. Long loops are not.
+        is_quick = low.precision <= 11 and cost.operations < _OPERATIONS_IN_A_LONG_LOOP
+        if cost.seconds > _SECONDS_FOR_A_RUN and not is_quick:
             raise ValueError(
                 f"each line takes a run in {finer_than(low).name}, too long at this size; "
                 "use some of the rows and columns"
@@ -140,9 +143,10 @@ class _Study:
         self.bits = finer_than(low).precision + min(binades_spanned(inputs), MOST_BITS)
         self._find_truth_and_worst_case()
         self.bench = replace(self.bench, measuring=context(f"mp{self.bits // 3}"))
-        self.exact, self.background = self._exact_context()
+        self.exact, self.unrounded = self._exact_context()
+        self.background = self.in_units(self.unrounded.error)
         # The function runs in exact arithmetic, so from here on whatever it raises is rounding's doing.
-        self.bench = replace(self.bench, failures=Exception)
+        self.bench = replace(self.bench, failures=Exception, most_operations=100 * cost.operations + 50_000)
         watch = Watch(low.restarted(), *bench.counted)
         self.real, self.events = self.bench.trial(inputs, watch), list(watch.events)
         if self.first_order and not self.real.failure:
@@ -227,22 +231,22 @@ class _Study:
         worst = self.first_order.worst_case.total if self.first_order else 1
         return self.low.precision + _GUARD_BITS + math.ceil(log10(max(worst, 1)) / log10(2))
 
-    def _exact_context(self) -> tuple[Context, float]:
-        """For the lines that do not round, and the error that is left if none does."""
+    def _exact_context(self) -> tuple[Context, Trial]:
+        """For the lines that do not round, and the run in which none does."""
 
-        def background(ctx: Context) -> tuple[Context, float]:
-            trial = self.bench.trial(self.inputs, ctx)
+        def unrounded(ctx: Context) -> tuple[Context, Trial]:
+            trial = self.bench.trial(self.inputs, OneLine(self.low, ctx, None, *self.bench.counted))
             if trial.failure:
                 raise trial.failure
-            return ctx, self.in_units(trial.error)
+            return ctx, trial
 
         if self.low.precision <= 11 and self._bits_needed() <= 53:  # the hardware is far quicker
             with suppress(Exception):
-                ctx, left = background(context("fp64"))
-                if left < 1e-3 or self.cost.seconds > _SECONDS_FOR_A_RUN:
-                    return ctx, left
+                ctx, trial = unrounded(context("fp64"))
+                if self.in_units(trial.error) < 1e-3 or self.cost.seconds > _SECONDS_FOR_A_RUN:
+                    return ctx, trial
         with self._without_rounding():
-            return in_about(self.bits, background)
+            return in_about(self.bits, unrounded)
 
     # The lines
 
@@ -253,11 +257,19 @@ class _Study:
         if step in seen or not self.bench.further_contexts(self.low):
             self.progress(f"line {step.lineno} of {os.path.basename(step.file)}")
             self.alone[step] = self.bench.alone(step, self.inputs, self.low, self.exact)
-            error = self.in_units(self.alone[step].error)
-            # What is left of the exact lines' own error is no part of this line's.
-            is_noise = self.background < 1e-3 and error <= 100 * self.background
-            found["error"] = 0.0 if is_noise else error
+            found["error"] = self._part(self.alone[step])
         return found
+
+    def _part(self, trial: Trial) -> float | None:
+        if isinstance(trial.failure, Endless):
+            return None
+        error, truth = self.in_units(trial.error), self.bench.truth
+        if self.background < 1e-3:  # what is left of the exact lines' own error is no part of this line's
+            return error if error > 100 * self.background else 0.0
+        if truth and truth.arrays and not truth.is_given and not trial.failure:  # nor is a tolerance's
+            arrays = [self.exact.array(array).data for array in arrays_in(self.unrounded.result)]
+            return self.in_units(replace(truth, arrays=arrays).error(trial.result))
+        return error
 
     def explanation(self) -> Explanation:
         seen = [*self.bench.steps(self.inputs, self.low, self.exact), *(step for _, step in self.events)]
@@ -295,7 +307,16 @@ class _Study:
         names, firsts = {line.place: line.name for line in lines}, dict(reversed(self.events))
         for kind in dict.fromkeys(kind for kind, _ in self.events):
             yield f"The first {kind} is in {names[firsts[kind]]}."
-        if (failure := self.real.failure) and not isinstance(failure, Breakdown):
+        if endless := [
+            names[step] for step, trial in self.alone.items() if isinstance(trial.failure, Endless)
+        ]:
+            yield f"A loop does not seem to end if only {' or only '.join(endless)} rounds."
+        if isinstance(failure := self.real.failure, Endless):
+            yield (
+                f"In {self.low.name} a loop does not seem to end: the run was stopped after "
+                f"{self.bench.most_operations:,} operations, and in fp64 it takes {self.cost.operations:,}."
+            )
+        elif failure and not isinstance(failure, Breakdown):
             place = failing_place(failure, self.bench.counted.installed)
             where = f" in line {place.lineno}" if place else ""
             yield (
@@ -335,7 +356,11 @@ class _Study:
 
     def _order_notes(self, lines: Sequence[Line]) -> Iterator[str]:
         """Where the parts, or the worst case, do not account for the whole."""
-        if self.background >= 1e-3:  # the method's own error, which is in every part
+        if self.background >= 1e-3:
+            yield (
+                f"With no rounding at all the error is still {scientific(self.background, 2)} u. That comes from "
+                "the method, or from a tolerance that depends on the format, and is not in the worst case."
+            )
             return
         total = self.in_units(self.real.error)
         worst = float(self.first_order.worst_case.total) if self.first_order else None

@@ -219,6 +219,30 @@ def test_an_exception_that_rounding_causes_is_blamed_on_a_line():
         ro.explain(draw, np.full(100, 0.02), 2.0, ctx="fp16")
 
 
+def test_a_step_size_from_finfo_is_that_of_the_real_run():
+    def slope(x):
+        h = np.sqrt(np.finfo(float).eps)
+        rise = np.sin(x + h) - np.sin(x)
+        return rise / h
+
+    found = ro.explain(slope, 1.0)
+    # The difference quotient is off by h/2·tan(1), and h is 2^27 u.
+    assert f"still {2**26 * np.tan(1):.1e} u" in " ".join(found.notes)
+    assert 1e6 < found.lines[1].error < found.lines[1].worst_case and found.lines[2].error <= 1
+
+
+def test_a_loop_that_rounding_keeps_going_is_stopped():
+    def count_up(x):
+        total = 2040 * x
+        while total < 2060:
+            total = total + x
+        return total
+
+    found = ro.explain(count_up, 1.0, ctx="fp16")
+    assert found.error == np.inf and "In fp16 a loop does not seem to end" in " ".join(found.notes)
+    assert found.lines[-1].error is None and f"only {found.lines[-1].name} rounds" in " ".join(found.notes)
+
+
 def test_a_wrong_index_is_blamed_on_the_line_that_decides_it():
     def best(A, x):
         y = x * 3
