@@ -35,6 +35,11 @@ class Step(NamedTuple):
     lineno: int
     part: int = 0
 
+    @property
+    def is_whole_call(self) -> bool:
+        """Line 0 stands for a library function that has no lines to show. The file is then its name."""
+        return self.lineno == 0
+
 
 def as_one_step(routine: Callable[..., Any], *arguments: Any) -> Any:
     """All that an inner routine does is charged to the line that calls it, by way of this frame."""
@@ -57,6 +62,8 @@ class ByLine(Relay):
         super().__init__(inner)
         self._installed, self._built_in = _as_tuple(installed), built_in
         self.operations_left = math.inf
+        self.whole_call: Step | None = None
+        """While it is set, it stands for whatever runs on no line that counts."""
         self._outside = {id(frame) for frame, _ in traceback.walk_stack(sys._getframe())}
         self._caller = sys._getframe()  # keeps those frames alive, and so their ids their own
 
@@ -78,7 +85,7 @@ class ByLine(Relay):
                 if not self._built_in:
                     break
             frame = frame.f_back
-        return found
+        return found or self.whole_call
 
     def in_context(self, ctx: Context, operation: str, *operands: Any) -> Storage:
         """The operation as `ctx` does it, on operands that are rounded into it first."""
@@ -126,6 +133,7 @@ class Mixed(ByLine):
         named = [line.file for line in self._high_lines if isinstance(line, Step)]
         libraries = [path for path in (*named, file) if path and owner_of(path) is Owner.LIBRARY]
         super().__init__(high, (*_as_tuple(installed), *libraries), built_in)
+        self.whole_call = next((x for x in self._high_lines if isinstance(x, Step) and x.is_whole_call), None)
         self.reached: set[Any] = set()
 
     @property

@@ -52,9 +52,9 @@ RULES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "erf": lambda y, x: (_bell(x),),
     "erfc": lambda y, x: (-_bell(x),),
     "gamma": lambda y, x: (y * gmpy2.digamma(x),),
-    "lngamma": lambda y, x: (gmpy2.digamma(x),),
+    **dict.fromkeys(("lngamma", "lgamma"), lambda y, x: (gmpy2.digamma(x),)),
     "floor_divide": lambda y, a, b: (0, 0),
-    **dict.fromkeys(("remainder", "fmod"), lambda y, a, b: (1, gmpy2.rint((y - a) / b))),
+    **dict.fromkeys(("remainder", "nearest_remainder", "fmod"), lambda y, a, b: (1, gmpy2.rint((y - a) / b))),
     **dict.fromkeys(("rint", "rint_floor", "rint_ceil", "rint_trunc"), lambda y, x: (0,)),
 }
 """From the result and the operands, for one entry. Any other function gets a difference quotient."""

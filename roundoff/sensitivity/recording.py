@@ -18,6 +18,7 @@ from roundoff.adapter.notes import DoubleWarning
 from roundoff.adapter.places import Owner, owner_of
 from roundoff.adapter.relay import perform
 from roundoff.adapter.running import entered, home_of, run_entered
+from roundoff.adapter.sparse import Sparse
 from roundoff.adapter.values import mapped
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
@@ -121,7 +122,8 @@ class Recorder(ByLine):
         """Called by `to_numpy`. That is harmless for a print or a test, so only a way back is refused,
         which any number that enters later may have taken."""
         is_ours = owner_of(sys._getframe(2).f_code.co_filename) is Owner.ROUNDOFF
-        if not is_ours and self._graph.exit is None:
+        is_asked_for = not is_ours or getattr(self.conventions, "has_left", False)
+        if is_asked_for and self._graph.exit is None:
             self._graph.exit = f"{self._where()} takes numbers out of the context"
 
     def _where(self) -> str:
@@ -241,9 +243,11 @@ class Recorder(ByLine):
 
 
 def arrays_in(values: object) -> list[Array]:
-    """Our arrays inside nested lists, tuples, dictionaries and arrays of objects, in order."""
+    """Our arrays in sparse matrices, nested lists, tuples, dictionaries and arrays of objects, in order."""
     if isinstance(values, Array):
         return [values]
+    if isinstance(values, Sparse):
+        return [values.entries]
     if isinstance(values, dict):
         values = list(values.values())
     if isinstance(values, np.ndarray) and values.dtype == object:

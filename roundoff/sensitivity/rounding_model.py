@@ -26,7 +26,7 @@ Mask: TypeAlias = NDArray[Any]
 
 _NEVER_ROUND = (
     *("input", "negative", "absolute", "ldexp"),
-    *("rint", "rint_floor", "rint_ceil", "rint_trunc", "fmod"),
+    *("rint", "rint_floor", "rint_ceil", "rint_trunc", "fmod", "nearest_remainder"),
 )
 _KEEP_ZERO = ("negative", "absolute", "ldexp", "sqrt", "convert", "narrow", "divide")
 _TERMS_AT_ONCE = 1_000_000

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from roundoff.adapter.running import entered
-from roundoff.adapter.values import kind_of, leaves
+from roundoff.adapter.values import has_floats, is_plain_sparse, kind_of, leaves
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.factory import context
 from roundoff.sensitivity.recording import arrays_in
 
 
@@ -41,8 +42,10 @@ def readings(inputs: Sequence[Any], ctx: Context) -> Iterator[list[Any]]:
 
 def _holds_floats(value: Any) -> bool:
     """Or other numbers that are no counts: fractions, and those of mpmath."""
+    if isinstance(value, dict):
+        return any(map(_holds_floats, value.values()))
     return bool(arrays_in(value)) or any(
-        kind_of(leaf) == "f"
+        has_floats(leaf)
         or (hasattr(leaf, "rows") and hasattr(leaf, "cols"))
         or (isinstance(leaf, Number) and kind_of(leaf) == "-")
         for leaf in leaves(value)
@@ -50,14 +53,24 @@ def _holds_floats(value: Any) -> bool:
 
 
 def _as_array(value: Any, ctx: Context) -> Any:
-    """`value` itself if it is no array of numbers."""
-    if (
-        kind_of(value) == "b"
-        or isinstance(value, np.matrix)
-        or (isinstance(value, Array) and value.ctx == ctx)
-    ):
+    """`value` itself if it is no array of numbers, or if `run` takes it for one anyway."""
+    if kind_of(value) in "bf" or isinstance(value, Array) or is_plain_sparse(value):
         return value
     try:
         return ctx.array(value)
     except (TypeError, ValueError):
         return value
+
+
+def require_finite(arguments: Sequence[Any], inputs: Sequence[Any], low: Context) -> None:
+    """An infinite input may be meant, as a mask or a limit. One that has overflowed is not."""
+    for rounded, given in zip(arguments, inputs, strict=True):
+        if all(part.isfinite().all() for part in arrays_in(rounded)):
+            continue
+        originals = arrays_in(next(readings([given], context("mp53"))))
+        for part, original in zip(arrays_in(rounded), originals, strict=True):
+            if np.any(part != part) or np.any(part.isfinite() != original.isfinite()):
+                raise ValueError(
+                    f"the inputs are not finite in {low.name}; "
+                    "scale them by a power of two, or use a wider format"
+                )

@@ -1,13 +1,16 @@
 """Running one subject with one line rounded, or with some lines in higher precision."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
 from roundoff.adapter.lines import ByLine, Endless, Mixed, OneLine, Step
+from roundoff.adapter.notes import DoubleWarning
 from roundoff.adapter.relay import Relay
 from roundoff.adapter.running import entered
 from roundoff.algorithms.catalog import METHODS
@@ -21,6 +24,15 @@ from roundoff.tools.explain.results import Truth, called
 from roundoff.tools.explain.source import installed_source
 
 _SUBSETS_AT_MOST = 60
+
+
+@contextmanager
+def doubles_allowed(low: Context) -> Iterator[None]:
+    """Our own finer runs are no reason to warn of a double."""
+    with warnings.catch_warnings():
+        if low.precision <= 53:
+            warnings.simplefilter("ignore", DoubleWarning)
+        yield
 
 
 class Trial(NamedTuple):
@@ -44,6 +56,12 @@ class Bench:
     measure: str
     block_size: int
     draws: SameDraws
+    takes_anything: bool = False
+    """Whether the function is called as by `run`, with any arguments and results."""
+    dtypes: Mapping[str, Context | None] = field(default_factory=dict)
+    """As in `run`. None is the context that is studied, whose part each of our own contexts plays."""
+    whole_call: Step | None = None
+    """The one line of a function that shows none."""
     truth: Truth | None = None
     """On given inputs, what the forward error is measured against."""
     measuring: Context | None = None
@@ -73,11 +91,23 @@ class Bench:
 
     def run(self, arguments: Sequence[Any], ctx: Context) -> Any:
         """On arguments that have entered `ctx`."""
-        subject = self.subject
-        with self.draws.rewound():
-            if self.is_forward and callable(function := getattr(subject, "function", None)):
-                return called(function, arguments, subject.contexts_beside(ctx), self.block_size, ctx)
-            return subject.run(arguments, self.block_size)
+        with self.draws.rewound(), self._as_one_line(ctx):
+            if not self.takes_anything:
+                return self.subject.run(arguments, self.block_size)
+            options = self.subject.contexts_beside(ctx)
+            dtypes = {name: chosen or ctx for name, chosen in self.dtypes.items()}
+            return called(self.function, arguments, options, self.block_size, dtypes, ctx)
+
+    @contextmanager
+    def _as_one_line(self, ctx: Context) -> Iterator[None]:
+        if self.whole_call is None or not isinstance(ctx, ByLine):
+            yield
+            return
+        ctx.whole_call = self.whole_call
+        try:
+            yield
+        finally:
+            ctx.whole_call = None
 
     def trial(self, inputs: Sequence[Any], ctx: Context) -> Trial:
         """The result is measured as `ctx` hands it back."""

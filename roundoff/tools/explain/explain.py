@@ -49,7 +49,7 @@ def explain(
         >>> round(e.worst_case, 6), round(e.condition, 6)
         (1.5, 1.0)
     """
-    _require_sources(method)
+    _require_sources(method, may_be_one_line=bool(inputs))
     if inputs:
         for name, value in {"family": family, "m": m, "p": p, "search": search}.items():
             if value is not None:
@@ -62,8 +62,8 @@ def explain(
     return explain_over_a_range(plan_measurement(method, settings), progress)
 
 
-def _require_sources(method: Choice | Claim) -> None:
+def _require_sources(method: Choice | Claim, may_be_one_line: bool) -> None:
     claim = CLAIMS.get(method, method) if isinstance(method, str) else method
     for function in [variant.method for variant in claim.variants] if isinstance(claim, Claim) else [claim]:
         if callable(function):
-            require_source(function)
+            require_source(function, may_be_one_line)

@@ -60,6 +60,8 @@ class Line:
 
     @property
     def name(self) -> str:
+        if self.place.is_whole_call:
+            return self.file
         return f"line {self.lineno}" + (f" ({self.step})" if self.step else "")
 
 

@@ -10,7 +10,8 @@ import gmpy2
 import numpy as np
 
 from roundoff.adapter.calling import block_size_parameter, function_name, signature_of
-from roundoff.adapter.running import entered, run_entered
+from roundoff.adapter.running import entered, run, run_entered
+from roundoff.adapter.sparse import Sparse
 from roundoff.adapter.values import kind_of, leaves
 from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.base import Context
@@ -32,6 +33,7 @@ def called(
     arguments: Sequence[Any],
     options: Mapping[str, Any],
     block_size: int,
+    dtypes: Mapping[str, Any],
     ctx: Context,
 ) -> list[Any]:
     """The parts of what the function returns, or else of its first argument, overwritten."""
@@ -39,7 +41,15 @@ def called(
     key = block_size_parameter(function, len(arguments))
     if key and key not in list(getattr(signature_of(function), "parameters", ()))[: len(arguments)]:
         options = {**options, key: block_size}
-    result = run_entered(function, arguments, options, ctx)
+    if signature := signature_of(function):
+        try:
+            signature.bind(*arguments, **options)
+        except TypeError as error:
+            raise TypeError(f"{name} cannot be called on these {len(arguments)} inputs: {error}") from None
+    if dtypes:
+        result = run(function, *arguments, ctx=ctx, dtypes=dtypes, **options)
+    else:
+        result = run_entered(function, arguments, options, ctx)
     parts = list(parts_of(arguments[0] if result is None else result, ctx))
     for part in parts:
         if isinstance(part, Array):
@@ -58,6 +68,8 @@ def parts_of(result: Any, ctx: Context) -> Iterator[Any]:
         result = tuple(getattr(result, field.name) for field in fields(result))
     if isinstance(result, dict):
         result = tuple(result.values())
+    if isinstance(result, Sparse):
+        result = result.toarray()
     if isinstance(result, Array):
         if result.size:
             yield Array(result.data, ctx) if result.ctx == ctx else ctx.array(result)
@@ -147,16 +159,16 @@ def _are_equal(a: Any, b: Any) -> bool:
     return bool(np.array_equal(a, b))
 
 
-def settled_truth(run: Callable[[Context], list[Any]], bits: int, needed: int, most_bits: int) -> Truth:
+def settled_truth(results: Callable[[Context], list[Any]], bits: int, needed: int, most_bits: int) -> Truth:
     """From runs in `bits` bits, in twice as many and so on, until two agree to `needed` bits.
 
     Zeros that agree prove nothing, since both runs may have cancelled alike. So a result is taken for zero
     only if it vanishes, or goes on shrinking, up to `most_bits`.
     """
-    parts = in_about(bits, run)
+    parts = in_about(bits, results)
     while True:
         before, bits = arrays_in(parts), 2 * bits
-        parts = in_about(bits, run)
+        parts = in_about(bits, results)
         arrays = [part.data for part in arrays_in(parts)]
         pairs = [
             (old.data if old.shape == new.shape else new, new)
@@ -181,13 +193,13 @@ def _is_noise(old: Storage, new: Storage, bits: int) -> Any:
     return is_small & (abs(_difference(old, new)) > abs(new) / 2)
 
 
-def in_about(bits: int, run: Callable[[Context], T]) -> T:
+def in_about(bits: int, attempt: Callable[[Context], T]) -> T:
     """The first run that does not fail, in `bits` bits or a few more. At the edge of a function's domain, as
     with the arccos of a cosine that is 1, any precision fails or not by the luck of its last bit."""
     for extra in range(_ATTEMPTS - 1):
         with suppress(ValueError, ArithmeticError):
-            return run(context(f"mp{bits + extra}"))
-    return run(context(f"mp{bits + _ATTEMPTS}"))
+            return attempt(context(f"mp{bits + extra}"))
+    return attempt(context(f"mp{bits + _ATTEMPTS}"))
 
 
 def binades_spanned(inputs: Sequence[Any]) -> int:

@@ -26,6 +26,8 @@ def file_name(file: str) -> str:
 
 
 def text_of(step: Step) -> str:
+    if step.is_whole_call:
+        return f"{step.file}(...)"
     return linecache.getline(step.file, step.lineno).rstrip()
 
 
@@ -53,7 +55,14 @@ def nothing_rounds(function: Any, no_tape: str) -> ValueError:
     )
 
 
-def require_source(function: Any) -> None:
+def has_users_lines(function: Any) -> bool:
+    code = getattr(underlying(function), "__code__", None)
+    return code is not None and (owner_of(code.co_filename) is Owner.USER or bool(home_of(function)))
+
+
+def require_source(function: Any, may_be_one_line: bool = False) -> None:
+    if may_be_one_line and not has_users_lines(function):
+        return
     code = getattr(underlying(function), "__code__", None)
     if code is None or owner_of(code.co_filename) not in (Owner.USER, Owner.LIBRARY):
         raise no_source(function)
@@ -91,6 +100,8 @@ def lines_to_show(steps: Iterable[Step]) -> dict[str, list[int]]:
 
 
 def _function_lines(file: str, lineno: int) -> set[int]:
+    if not lineno:
+        return {lineno}
     holding = [node for node in definitions_in(file) if node.lineno <= lineno <= (node.end_lineno or 0)]
     if not holding:
         return {lineno}

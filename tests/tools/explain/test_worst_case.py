@@ -7,6 +7,7 @@ import scipy.linalg
 
 import roundoff as ro
 from roundoff.sensitivity import recording
+from roundoff.tools.explain import study
 
 SMALL = {"family": "piled", "m": 12, "p": 3, "s": 2}
 X = ro.make_matrix("piled", 1e3, m=8, p=2, s=2, ctx="fp32").to_numpy()
@@ -231,10 +232,12 @@ def test_a_step_size_from_finfo_is_that_of_the_real_run():
     assert 1e6 < found.lines[1].error < found.lines[1].worst_case and found.lines[2].error <= 1
 
 
-def test_a_loop_that_rounding_keeps_going_is_stopped():
+def test_a_loop_that_rounding_keeps_going_is_stopped(monkeypatch):
+    monkeypatch.setattr(study, "_SPARE_OPERATIONS", 0)
+
     def count_up(x):
         total = 2040 * x
-        while total < 2060:
+        while total < 2052:
             total = total + x
         return total
 
@@ -283,6 +286,64 @@ def test_a_function_of_scipy_shows_its_lines_and_can_be_cured():
     assert np.linalg.norm(x.to_numpy() - exact.to_numpy()) == pytest.approx(
         cure.reached * np.linalg.norm(exact.to_numpy()), rel=1e-3
     )
+
+
+def test_a_library_function_with_no_lines_is_one_line():
+    A, b = scipy.linalg.hilbert(3), np.ones(3)
+    found = ro.explain(np.linalg.solve, A, b, ctx="fp32")
+    inside = ro.explain(lambda A, b: np.linalg.solve(A, b), A, b, ctx="fp32")
+    assert (found.error, found.worst_case, found.worst.error) == (
+        inside.error,
+        inside.worst_case,
+        inside.worst.error,
+    )
+    assert "solve(...)" in repr(found) and ro.explain(np.exp, 0.3).worst_case == pytest.approx(1)
+    cured = ro.run(np.linalg.solve, A, b, ctx="fp32", high="fp64", high_lines=found.cure(tol=1e-7))
+    assert cured.to_numpy() == pytest.approx(np.linalg.solve(np.float32(A).astype(float), b), rel=2**-24)
+
+
+def test_a_sparse_matrix_is_an_input_and_an_array_given_twice_stays_one():
+    from scipy.sparse import csr_array
+
+    A, x = np.array([[3.0, 0], [5, 7]]), np.array([1.1, 1.3])
+    dense, sparse = (ro.explain(lambda A, x: (A @ x, A / 3), M, x) for M in (A, csr_array(A)))
+    assert (sparse.worst_case, sparse.condition) == pytest.approx((dense.worst_case, dense.condition))
+
+    def tripled_less(a, b):
+        a *= 3
+        return a - b
+
+    assert ro.explain(tripled_less, x, x).worst_case == 0
+
+
+@pytest.mark.filterwarnings("ignore::roundoff.ContextWarning")
+def test_what_leaves_the_tape_is_named_and_a_cast_can_be_lowered():
+    def through_doubles(x):
+        y = x * 3
+        return y * x.ctx.array(y.to_numpy().sum())
+
+    def through_single(x):
+        y = (x * 3).astype(np.float32)
+        return y @ y
+
+    for function, words in ((through_doubles, "out of the context"), (through_single, "computed in fp32")):
+        found = ro.explain(function, [1.0, 3.0], ctx="fp16")
+        assert found.worst_case is None and words in found.notes[-1]
+    lowered = ro.explain(through_single, [1.0, 3.0], ctx="fp16", dtypes={"float32": "fp16"})
+    assert [line.worst_case for line in lowered.lines] == pytest.approx([2, 2])
+
+
+def test_a_high_line_is_one_of_the_functions_own_file(tmp_path, monkeypatch):
+    (tmp_path / "thirds_helper.py").write_text("\n\n\ndef third(x):\n    return x / 3 * 3 - x\n")
+    (tmp_path / "thirds_main.py").write_text(
+        "from thirds_helper import third\n\n\ndef both(x):\n    return x / 7 * 7 - x, third(x)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    from thirds_main import both
+
+    x = np.float16(np.linspace(1, 2, 50))
+    own, helpers = ro.run(both, x, ctx="fp16", high="fp64", high_lines=[5])
+    assert not own.any() and helpers.any() and helpers.tolist() == (x / 3 * 3 - x).tolist()
 
 
 def test_it_says_when_the_lines_do_not_account_for_the_whole():

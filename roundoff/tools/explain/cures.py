@@ -1,0 +1,65 @@
+"""The lines that need more precision on given inputs, from real runs in mixed precision."""
+
+from collections.abc import Sequence
+from functools import cache, partial
+from typing import Any
+
+from roundoff.adapter.lines import Step
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import Real
+from roundoff.arithmetic.factory import context
+from roundoff.output.numbers import scientific
+from roundoff.tools.explain.bench import Bench, doubles_allowed, fewest
+from roundoff.tools.explain.explanation import Cure, Line
+
+
+class Cures:
+    """An explanation keeps this, and so it must not hold the tape."""
+
+    def __init__(
+        self, bench: Bench, inputs: list[Any], low: Context, lines: Sequence[Line], most_bits: int
+    ) -> None:
+        self._bench, self._inputs, self._low, self._lines = bench, inputs, low, lines
+        self._most_bits = most_bits
+        self.high = context("fp64") if low.precision <= 26 else context(f"mp{2 * low.precision}")
+
+    def _error(self, high: Context, steps: frozenset[Step]) -> Real:
+        with doubles_allowed(self._low):
+            return self._bench.error_with(steps, self._inputs, self._low, high)
+
+    def with_all_in(self, high: Context) -> Real:
+        return self._error(high, frozenset(line.place for line in self._lines))
+
+    def enough_for(self, tol: Real) -> Context | None:
+        """The first precision, doubling from the usual high one, in which all lines together reach `tol`."""
+        bits = self.high.precision
+        while bits < self._most_bits:
+            bits *= 2
+            if self.with_all_in(high := context(f"mp{bits}")) <= tol:
+                return high
+        return None
+
+    def why_not(self, tol: Real) -> str:
+        left = self.with_all_in(self.high)
+        if left <= tol:
+            return ""
+        reason = f"With every line in {self.high.name} the error is {scientific(left, 2)}."
+        if enough := self.enough_for(tol):
+            return f"{reason} More than twice the bits would do: {enough.name} is enough."
+        return (
+            f"{reason} More bits do not get there either. The result is still rounded to {self._low.name}, "
+            "and the method may have an error of its own."
+        )
+
+    def find(self, tol: Real, high: Context | None) -> Cure | None:
+        high = high or self.high
+        if high.precision < self._low.precision or high.largest < self._low.largest:
+            raise ValueError(f"high must hold every number of {self._low.name}, and {high.name} does not")
+        ranked = sorted(self._lines, key=lambda line: (-(line.error or 0), not line.events))
+        reached = cache(partial(self._error, high))
+        steps = fewest([], [line.place for line in ranked], lambda steps: bool(reached(steps) <= tol))
+        if steps is None:
+            return None
+        return Cure(
+            (line for line in self._lines if line.place in steps), reached(frozenset(steps)), high.name
+        )
