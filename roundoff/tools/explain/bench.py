@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import combinations
@@ -135,7 +135,9 @@ class Bench:
     def steps(self, inputs: Sequence[Any], low: Context, exact: Context) -> list[Step]:
         """Those that would round."""
         noting = OneLine(low, exact, None, *self.counted)
-        self.trial(inputs, noting)
+        noting.operations_left = self.most_operations
+        with suppress(self.failures, Endless):
+            self.run(entered(list(inputs), noting), noting)
         return list(noting.steps)
 
     def alone(self, step: Step, inputs: Sequence[Any], low: Context, exact: Context) -> Trial:

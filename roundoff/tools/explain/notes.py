@@ -80,7 +80,8 @@ def _order_notes(study: Study, lines: Sequence[Line]) -> Iterator[str]:
         return
     total = study.in_units(study.real.error)
     worst = float(study.first_order.worst_case.total) if study.first_order else None
-    parts = sum(line.error or 0 for line in lines)
+    # A line that breaks down alone accounts for a breakdown, but not for a finite error.
+    parts = sum(line.error for line in lines if line.error and (line.error < math.inf or total == math.inf))
     out_of_range = any(kind in ("overflow", "underflow") for kind, _ in study.events)
     exceeds_worst = worst is not None and total > 2 * worst + 1e-3
     exceeds_parts = total > 10 * max(parts, 1)

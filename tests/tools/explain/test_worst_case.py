@@ -4,6 +4,7 @@ import random
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.sparse.linalg
 
 import roundoff as ro
 from roundoff.sensitivity import recording
@@ -308,6 +309,8 @@ def test_a_sparse_matrix_is_an_input_and_an_array_given_twice_stays_one():
     A, x = np.array([[3.0, 0], [5, 7]]), np.array([1.1, 1.3])
     dense, sparse = (ro.explain(lambda A, x: (A @ x, A / 3), M, x) for M in (A, csr_array(A)))
     assert (sparse.worst_case, sparse.condition) == pytest.approx((dense.worst_case, dense.condition))
+
+    assert ro.explain(scipy.sparse.linalg.cg, csr_array(A @ A.T), x, ctx="fp32").condition > 1
 
     def tripled_less(a, b):
         a *= 3
