@@ -1,5 +1,6 @@
 """What the figures of an explanation on given inputs do not say by themselves."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from roundoff.adapter.lines import Endless
