@@ -37,6 +37,8 @@ from .tools.compare.kappa_plot import kappa_plot as kappa_plot
 from .tools.explain.explain import explain as explain
 from .tools.explain.explanation import Explanation as Explanation
 from .tools.search.search import search as search
+from .tools.stability.report import Stability as Stability
+from .tools.stability.stability import stability as stability
 from .tools.sweep.study import Study as Study
 from .tools.sweep.study import load_sweep as load_sweep
 from .tools.sweep.study import sweep as sweep

@@ -21,6 +21,7 @@ MAY_IMPORT = {
 MAY_IMPORT["experiments"] = set(MAY_IMPORT) - {"output"}
 TOOLS = sorted(f"tools.{path.parent.name}" for path in SOURCE.glob("tools/*/__init__.py"))
 MAY_IMPORT |= {tool: set(MAY_IMPORT) for tool in TOOLS}
+MAY_IMPORT["tools.stability"].add("tools.explain")  # its result holds the explanation of its witness
 
 
 def imported_packages(path):

@@ -17,6 +17,7 @@ from roundoff.output.terminal import wrapped
 COMMANDS = {
     "check": "check a theorem, a lemma or your own claim by experiment",
     "measure": "measure how a method's loss of orthogonality grows with κ",
+    "stability": "grade a function from one example, and find an input that breaks it",
     "explain": "show which line makes the error, and the least precision that cures it",
     "search": "look for the worst matrix for a method",
     "qr": "factor your matrix and report the errors",

@@ -13,8 +13,6 @@ _PROPOSALS = 20
 """A space may refuse a move. After this many refusals in a row, the step is spent."""
 _CLIMBS = 4
 """A climb starts anew when it has gained nothing in this part of the budget."""
-_GAIN = 0.01
-"""Of a score, which is a decimal logarithm. Less than this is creeping, and counts as no gain."""
 
 
 class Space(Protocol[P]):
@@ -51,12 +49,14 @@ def climb(
     *,
     start: P | None = None,
     enough: float = math.inf,
+    gain: float = 0.01,
     progress: Callable[[int, float], None] | None = None,
 ) -> Found[P]:
     """The point with the highest score, in at most `budget` calls of the objective.
 
     The objective returns the decimal logarithm of what is to be made large, or None for a point that does not
     count. The climb ends early at a score of `enough`. `progress` is told the calls and the best score.
+    A rise by less than `gain` is mere creeping, and does not put off a new start.
     """
     first = space.start if start is None else start
     here, height = first, -math.inf
@@ -76,7 +76,7 @@ def climb(
         if score is None or math.isnan(score):
             continue
         scored += 1
-        if score > height + _GAIN:
+        if score > height + gain:
             stalled = 0
         if score >= height:  # a tie moves on, and so crosses level ground
             here, height = candidate, score

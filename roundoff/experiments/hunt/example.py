@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from roundoff.arithmetic.base import Context
+from roundoff.experiments.hunt.moves import pick
 from roundoff.experiments.hunt.regions import Arguments, Interval, Point, Region, rounded
 from roundoff.matrices.boxes import Box
 from roundoff.measures.accurate import Doubles
@@ -143,7 +144,8 @@ class Like:
             return None
 
     def drawn(self, rng: Generator) -> Doubles:
-        return np.asarray((abs(self.example).max() or 1.0) * rng.standard_normal(self.example.shape))
+        size = pick((abs(self.example).max() or 1.0, 10 ** rng.uniform(-1, 1.5)), rng)
+        return np.asarray(size * rng.standard_normal(self.example.shape))
 
     def moved(self, values: Doubles, rng: Generator, bits: int) -> None:
         return None

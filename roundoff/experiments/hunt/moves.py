@@ -133,9 +133,9 @@ def _toward_a_line(x: Doubles, rng: Generator, bits: int) -> None:
 
 
 def _shrink_singular_values(x: Doubles, rng: Generator, bits: int) -> None:
-    """The last ones, of the matrix or of a leading block, which makes a pivot small."""
-    order = pick((max(x.shape[-2:]), int(rng.integers(1, max(x.shape[-2:]) + 1))), rng)
-    block = x[..., :order, :order]
+    """The last ones, of the matrix, a leading block or the leading columns, which makes a pivot small."""
+    order = int(rng.integers(1, max(x.shape[-2:]) + 1))
+    block = pick((x, x[..., :order, :order], x[..., : max(order - 1, 2)]), rng)
     U, sigma, Vt = np.linalg.svd(block, full_matrices=False)
     count = sigma.shape[-1]
     if rng.random() < 0.3:
@@ -212,7 +212,7 @@ def _into_the_range(arrays: Sequence[Doubles], rng: Generator, bits: int) -> Non
                 if rng.random() < 0.5:
                     x[...] = np.linalg.lstsq(A, b, rcond=0)[0]
                 if rng.random() < 0.8:
-                    move_one(A, rng, bits)
+                    pick((move_one, _shrink_singular_values), rng)(A, rng, bits)
                 b[...] = A @ x
                 return
 

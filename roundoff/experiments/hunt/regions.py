@@ -44,7 +44,12 @@ class Interval:
     def drawn(self, rng: Generator) -> Doubles:
         if self._is_bounded():
             share = rng.random(self.lo.shape)
-            return np.asarray((1 - share) * self.lo + share * self.hi)
+            uniform = np.asarray((1 - share) * self.lo + share * self.hi)
+            if rng.random() < 0.7:
+                return uniform
+            # In a box that spans many decades, a uniform draw is never of moderate size.
+            moderate = rng.standard_normal(self.lo.shape) * 10 ** rng.uniform(-2, 2)
+            return np.where((self.lo <= moderate) & (moderate <= self.hi), moderate, uniform)
         values = rng.standard_normal(self.lo.shape)
         return np.where(np.isfinite(self.lo), self.lo + abs(values), values)
 

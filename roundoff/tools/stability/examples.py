@@ -1,0 +1,184 @@
+"""From what the user gave to a domain in which the function runs, and whose inputs are cheap to try."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from roundoff.arithmetic.exact import log10
+from roundoff.experiments.hunt.example import traits_of
+from roundoff.experiments.hunt.regions import rounded
+from roundoff.matrices.boxes import Box
+from roundoff.matrices.family import seeded_generator
+from roundoff.measures.accurate import Doubles
+from roundoff.sensitivity.recording import default_bits
+from roundoff.sensitivity.tape import NoTape, Tape, joined
+from roundoff.tools.stability.calls import Call, readings_of
+from roundoff.tools.stability.domains import Domain, Examples
+from roundoff.tools.stability.hunter import terms_of, work_of
+from roundoff.tools.stability.runs import ENTRIES_FOR_AN_OPERATION, Program, TooLong
+
+MOST_ENTRIES = 2000
+"""Of all the data together."""
+_COMFORTABLE_WORK, _MOST_WORK = 60_000, 1_000_000
+"""For one input; see `work_of`. Above the first, the example is cut down if that is possible."""
+_SMALL_SIDE = 6
+_OTHER_STARTS = 30
+
+
+class Prepared(NamedTuple):
+    program: Program
+    """With enough bits for these inputs, and a limit on its operations."""
+    domain: Domain
+    tape: Tape
+    """Of the start."""
+    cut: bool = False
+    """Whether the example was too large, and only its leading entries are used."""
+
+    @property
+    def roundings(self) -> int:
+        """About how many the run has. An error that grows like their number is no instability."""
+        return len(self.tape.values) + terms_of(self.tape)
+
+
+def from_examples(program: Program, arguments: Sequence[Any], seed: int) -> Prepared:
+    """The first error is raised if the function runs on no reading of the arguments."""
+    errors = []
+    for template, given in readings_of(arguments):
+        _require_finite(given, program)
+        try:
+            return _affordable(program, template, given, seed)
+        except Exception as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]
+    raise TypeError(
+        "there are no real numbers to vary among the arguments; give an example, as in "
+        f"ro.stability({program.name}, np.array([1.0, 2.0, 4.0])), or boxes, or family="
+    )
+
+
+def _require_finite(given: Sequence[Doubles | Box], program: Program) -> None:
+    if not all(isinstance(x, Box) or np.isfinite(rounded(x, program.ctx)).all() for x in given):
+        raise ValueError(f"the example is not finite in {program.ctx.name}; give a harmless one")
+
+
+def _affordable(
+    program: Program, template: tuple[Any, ...], given: Sequence[Doubles | Box], seed: int
+) -> Prepared:
+    whole: Prepared | None = None
+    refusal: Exception = _too_large()
+    if sum(int(np.prod(x.shape)) for x in given) <= MOST_ENTRIES:
+        try:
+            whole = prepared(program, Examples(template, given, program.ctx, seed), seed)
+            if work_of(whole.tape) <= _COMFORTABLE_WORK:
+                return whole
+        except _TooLarge as error:
+            refusal = error
+    if (smaller := _leading_parts(given, program)) is not None:
+        try:
+            return prepared(program, Examples(template, smaller, program.ctx, seed), seed)._replace(cut=True)
+        except Exception:  # the function needs these very sizes
+            pass
+    if whole is None:
+        raise refusal
+    return whole
+
+
+def _leading_parts(given: Sequence[Doubles | Box], program: Program) -> list[Doubles | Box] | None:
+    """Sizes that are equal stay equal, and the others keep their order. None if a trait would be lost."""
+    large = sorted({size for x in given for size in x.shape if size > _SMALL_SIDE})
+    if not large or any(isinstance(x, Box) for x in given):
+        return None
+    largest_kept = max((size for x in given for size in x.shape if size <= _SMALL_SIDE), default=0)
+    first = max(_SMALL_SIDE - 2 * (len(large) > 1), largest_kept + 1)
+    sides = {size: min(size, first + 2 * k) for k, size in enumerate(large)}
+    if all(side == size for size, side in sides.items()):
+        return None
+    parts: list[Doubles | Box] = []
+    for x in given:
+        assert not isinstance(x, Box)
+        part = np.array(x[tuple(slice(sides.get(size, size)) for size in x.shape)])
+        words = [{trait.words for trait in traits_of(y, program.ctx)} for y in (x, part)]
+        if not words[0] - {"with its zeros"} <= words[1]:
+            return None
+        parts.append(part)
+    return parts
+
+
+class _TooLarge(ValueError):
+    pass
+
+
+def _too_large(detail: str = "") -> _TooLarge:
+    return _TooLarge(
+        f"the run is too large to be repeated hundreds of times{detail}; most faults show on a vector of 5 "
+        "entries or a matrix of 5×3, so give a small example, with few steps"
+    )
+
+
+def prepared(program: Program, domain: Domain, seed: int) -> Prepared:
+    """A box or a family may reach outside the function's domain, so other starts are tried if need be."""
+    first_error: Exception | None = None
+    for point in _starts(domain, seed):
+        call = domain.call(point)
+        if sum(x.size for x in call.data) > MOST_ENTRIES:
+            raise _too_large(f" (over {MOST_ENTRIES:,} numbers)")
+        fitted = replace(program, bits=_bits_for(call, program))
+        try:
+            tape = _checked_run(fitted, call)
+        except _TooLarge:
+            raise
+        except (ArithmeticError, ValueError) as error:
+            first_error = first_error or error
+            continue
+        domain.start = point
+        operations = (
+            len(tape.records)
+            + sum(x.size for one in tape.records for x in one.operands) // ENTRIES_FOR_AN_OPERATION
+        )
+        return Prepared(replace(fitted, most_operations=1000 + 10 * operations), domain, tape)
+    assert first_error is not None
+    raise first_error
+
+
+def _starts(domain: Domain, seed: int) -> Iterator[Any]:
+    yield domain.start
+    if not isinstance(domain, Examples) or any(isinstance(x, Box) for x in domain.given):
+        rng = seeded_generator(seed, 2)
+        for _ in range(_OTHER_STARTS):
+            if (point := domain.fresh(rng)) is not None:
+                yield point
+
+
+def _bits_for(call: Call, program: Program) -> int:
+    """An example such as 1e-100 may cancel to its own cube."""
+    sizes = np.concatenate([abs(x[x != 0]).ravel() for x in call.data])
+    return default_bits(program.ctx) + 6 * int(abs(np.log2(sizes)).max(initial=0))
+
+
+def _checked_run(program: Program, call: Call) -> Tape:
+    try:
+        tape, results = program.taped(call)
+    except (TooLong, NoTape) as error:
+        if isinstance(error, NoTape) and "too large" not in str(error):
+            raise
+        raise _too_large(f" ({error})") from None
+    if not results.reals:
+        raise TypeError(f"{program.name} returns no real numbers, so it has no rounding error to grade")
+    if work_of(tape) > _MOST_WORK:
+        raise _too_large()
+    values = tape.values[joined(tape.outputs)]
+    if not any(log10(abs(x)) < np.inf for x in values):
+        raise ValueError(
+            f"{program.name} gives NaN or infinity on the example, even in high precision; give an example "
+            "on which it works"
+        )
+    again = program.taped(call)[1].like(results)
+    if again is None or not all(a == b or a != a for a, b in zip(again, values, strict=True)):
+        raise TypeError(
+            f"{program.name} gives two different results on the same inputs; give its random numbers a seed, "
+            "and let it keep nothing from one call to the next"
+        )
+    return tape

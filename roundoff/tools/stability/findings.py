@@ -1,0 +1,218 @@
+"""What is said about a witness: its simplest form, its guilty lines, their cure, and the way to it."""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from itertools import pairwise
+from typing import Any
+
+import gmpy2
+
+from roundoff.adapter.lines import Step
+from roundoff.algorithms.factorization import Algorithm
+from roundoff.arithmetic.exact import log10, mpfr_context
+from roundoff.arithmetic.factory import context
+from roundoff.matrices.boxes import Box
+from roundoff.measures.accurate import Doubles
+from roundoff.tools.explain.bench import fewest
+from roundoff.tools.explain.explain import explain
+from roundoff.tools.explain.explanation import Explanation
+from roundoff.tools.explain.source import step_name, text_of
+from roundoff.tools.stability.calls import Call
+from roundoff.tools.stability.domains import Examples
+from roundoff.tools.stability.evidence import attempt, measured
+from roundoff.tools.stability.examples import Prepared
+from roundoff.tools.stability.grading import Finding, Grade
+from roundoff.tools.stability.hunter import Hunter, Witness
+from roundoff.tools.stability.ranges import RangeFailure
+from roundoff.tools.stability.report import Blamed, Entry, OutOfRange, Remedy, Shown, Stability, Station
+from roundoff.tools.stability.runs import Program
+from roundoff.tools.stability.simpler import FARTHEST, Simplifier, on_the_way
+from roundoff.tools.stability.writing import as_code, names_of, searched
+
+_STATIONS = 24
+_GUILTY_SHARE = 0.05
+_CURED = 10
+"""The excess that a cure may leave."""
+_MOST_SUSPECTS = 8
+
+
+def simplest(hunter: Hunter, witness: Witness, tries: int) -> Witness:
+    """One that shows about as much, on a problem that is no worse conditioned."""
+    wanted, least = min(witness.excess, hunter.goal), min(2 * hunter.threshold, witness.excess)
+    hunter.with_numpy = witness.in_numpy is not None
+    shown: dict[int, Witness] = {}
+
+    def strength(point: Any) -> float:
+        model = hunter.model(point)
+        if model is None or (model.backward if witness.backward else model.forward) <= hunter.threshold:
+            return 0
+        found = hunter.witness(point, model, witness.backward)
+        if found is None or found.excess < least or found.run.condition > 100 * witness.run.condition:
+            return 0
+        shown[id(point)] = found
+        return found.excess / wanted
+
+    taken = Simplifier(hunter.domain, witness.point, strength, tries).simplify()[1:]
+    for point in taken[:-4:-1]:
+        if (sure := hunter.confirmed(shown[id(point)])) and sure.excess > hunter.threshold:
+            return sure
+    return witness
+
+
+def _blamed(step: Step, share: float = 1) -> Blamed:
+    return Blamed(step, text_of(step).strip(), step_name(step), share)
+
+
+def _remedy(hunter: Hunter, witness: Witness, suspects: list[Step]) -> Remedy | None:
+    """Real runs with some lines in twice the precision, and the fewest lines that are enough."""
+    program, model = hunter.program, witness.model
+    bits = 2 * program.ctx.precision
+    high = context("fp64" if bits <= 53 and program.ctx.largest < math.inf else f"mp{bits}")
+
+    @cache
+    def excess(steps: frozenset[Step]) -> float:
+        results = attempt(lambda: program.mixed(model.call, high, steps)) if steps else None
+        run = measured(model, results, witness.backward)
+        return run.excess if run else math.inf
+
+    allowed = min(_CURED, witness.excess / 4)
+    steps = fewest([], suspects[:_MOST_SUSPECTS], lambda steps: excess(steps) <= allowed)
+    if steps is None and excess(frozenset(suspects)) <= allowed:
+        steps = suspects
+    if steps is None:
+        return None
+    return Remedy(tuple(map(_blamed, sorted(steps))), high.name, excess(frozenset(steps)))
+
+
+def _way(hunter: Hunter, witness: Witness) -> tuple[Station, ...]:
+    """The stations crowd where the worst case changes fastest."""
+    u = log10(hunter.program.ctx.unit_roundoff)
+
+    def station(distance: float) -> Station | None:
+        point = on_the_way(hunter.domain, witness.point, distance)
+        model = None if point is None else hunter.model(point)
+        if model is None:
+            return None
+        results = attempt(lambda: hunter.program.metered(model.call))
+        run, back = measured(model, results, False), measured(model, results, True)
+        row = run.row if run else 0
+        worst = float(abs(model.by_roundings[row]).sum())
+        return Station(
+            distance,
+            u + log10(run.error) if run else math.inf,
+            u + log10(float(model.condition[row])),
+            u + log10(worst),
+            u + log10(back.excess) if back and model.has_backward else None,
+        )
+
+    stations = {distance: station(distance) for distance in (0.0, 0.3, 1.0, 4.0, FARTHEST)}
+
+    def gap(pair: tuple[float, float]) -> float:
+        a, b = stations[pair[0]], stations[pair[1]]
+        if a is None or b is None or pair[1] - pair[0] < 0.01:
+            return 0
+        return abs(max(a.worst_case, u) - max(b.worst_case, u)) + abs(a.allowed - b.allowed)
+
+    while len(stations) < _STATIONS and gap(pair := max(pairwise(sorted(stations)), key=gap)) > 0.05:
+        stations[sum(pair) / 2] = station(sum(pair) / 2)
+    found = [one for _, one in sorted(stations.items()) if one is not None]
+    # Near the end, several stations are the witness in all but the last bits.
+    while len(found) > 2 and gap((found[-2].distance, found[-1].distance)) < 0.05:
+        del found[-2]
+    return tuple(found)
+
+
+def _entry(program: Program, witness: Witness) -> Entry:
+    model, row = witness.model, witness.run.row
+    results = attempt(lambda: program.real(model.call))
+    computed = results and results.like(model.exact)
+    assert computed is not None
+    name, index = model.place_of(row)
+    digits = math.ceil(program.ctx.precision * math.log10(2))
+    with mpfr_context(model.tape.bits):
+        values = [
+            f"{gmpy2.mpfr(x[model.rows[row]]):.{digits}g}" for x in (computed, model.derivatives.values)
+        ]
+    return Entry(f"{name}{list(index) or ''}", *values)
+
+
+def _lost_dominance(setup: Prepared, call: Call) -> list[str]:
+    """Matrices that are diagonally dominant in the example, and not in the witness.
+
+    The search does not keep that, since harmless examples are so often dominant by chance.
+    """
+
+    def is_dominant(A: Doubles) -> bool:
+        return (
+            A.ndim == 2 and len(A) == A.shape[1] and bool((2 * abs(A.diagonal()) > abs(A).sum(axis=1)).all())
+        )
+
+    if not isinstance(setup.domain, Examples):
+        return []
+    arrays = zip(names_of(setup.program, call), setup.domain.given, call.data, strict=True)
+    return [name for name, A, B in arrays if not isinstance(A, Box) and is_dominant(A) and not is_dominant(B)]
+
+
+def _explaining(program: Program, call: Call) -> Callable[[], Explanation]:
+    function, options = program.as_given
+    if isinstance(program.function, Algorithm):
+        return partial(explain, function, *call.plain(), ctx=program.ctx, **program.options, **options)
+    return partial(
+        explain, partial(function, **options) if options else function, *call.plain(), ctx=program.ctx
+    )
+
+
+def described(
+    setup: Prepared,
+    hunter: Hunter,
+    finding: Finding,
+    beyond: Witness | None,
+    failure: RangeFailure | None,
+    in_doubles: int,
+    seed: int,
+) -> Stability:
+    program, witness = setup.program, finding.witness
+    call = witness.model.call if witness else setup.domain.call(setup.domain.start)
+
+    def shown(call: Call) -> Shown:
+        return Shown(
+            call.plain(), as_code(program, call), dict(zip(names_of(program, call), call.data, strict=True))
+        )
+
+    guilty: tuple[Blamed, ...] = ()
+    remedy = None
+    if witness and finding.grade in (Grade.UNSTABLE, Grade.FORWARD):
+        shares = witness.model.shares(witness.backward)
+        guilty = tuple(_blamed(step, share) for step, share in shares.items() if share >= _GUILTY_SHARE)
+        guilty = guilty or tuple(_blamed(*item) for item in list(shares.items())[:1])
+        remedy = _remedy(hunter, witness, list(shares))
+    broken = hunter.breakdown() if finding.grade is not Grade.UNSTABLE else None
+    return Stability(
+        name=program.name,
+        ctx=program.ctx,
+        componentwise=hunter.componentwise,
+        verdict=str(finding.grade),
+        reason=finding.reason,
+        excess=witness.run.excess if witness else math.nan,
+        error=witness.run.error if witness else math.nan,
+        condition=witness.run.condition if witness else math.nan,
+        excess_in_numpy=witness.in_numpy.excess if witness and witness.in_numpy else None,
+        guilty=guilty,
+        cure=remedy,
+        tried=hunter.tried + in_doubles,
+        seed=seed,
+        searched=searched(setup, hunter, in_doubles),
+        way=_way(hunter, witness) if witness else (),
+        _witness=shown(call),
+        _has_arrays=any(x.size > 1 for x in (*call.data, *setup.tape.outputs)),
+        _entry=_entry(program, witness) if witness else None,
+        _lost_dominance=_lost_dominance(setup, call) if finding.grade is Grade.UNSTABLE else [],
+        _beyond=beyond and shown(beyond.model.call),
+        _breakdown=shown(broken) if broken else None,
+        _range=failure
+        and OutOfRange(
+            shown(failure.call), failure.kind, failure.step and _blamed(failure.step), failure.value
+        ),
+        _explain=_explaining(program, call),
+    )

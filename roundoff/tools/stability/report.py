@@ -1,0 +1,361 @@
+"""What `stability` finds, and how that is shown."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from roundoff.adapter.lines import Step, is_built_in
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import Real, log10
+from roundoff.files.writing import FilePath
+from roundoff.measures.accurate import Doubles
+from roundoff.output.numbers import scientific
+from roundoff.output.result import NothingToPlot, Result
+from roundoff.output.table import Table
+from roundoff.output.terminal import readable, wrapped
+from roundoff.tools.explain.explanation import Explanation
+from roundoff.tools.explain.source import file_name
+from roundoff.tools.stability.grading import Grade
+from roundoff.tools.stability.saving import save_inputs
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from roundoff.output.figures import Canvas
+
+_LABEL_WIDTH = 14
+_MOST_LINES = 3
+
+
+class Blamed(NamedTuple):
+    """A line of the function. `ro.run` takes these as `high_lines`."""
+
+    place: Step
+    source: str
+    step: str | None
+    """In a built-in method, the paper's name for it."""
+    share: float
+    """Its part of the worst error, from 0 to 1."""
+
+    @property
+    def lineno(self) -> int:
+        return self.place.lineno
+
+
+class Remedy(NamedTuple):
+    """A real run with these `lines` in the context `high` leaves this `excess`."""
+
+    lines: tuple[Blamed, ...]
+    high: str
+    excess: float
+
+
+class Station(NamedTuple):
+    """One input on the way from the example to the worst. The errors are decimal logarithms."""
+
+    distance: float
+    error: float
+    allowed: float
+    worst_case: float
+    backward_error: float | None
+
+
+class Shown(NamedTuple):
+    """Inputs as arguments, as code, and as named arrays."""
+
+    inputs: tuple[Any, ...]
+    code: str
+    arrays: dict[str, Doubles]
+
+
+class Entry(NamedTuple):
+    """The entry of the results that is worst, in print."""
+
+    name: str
+    computed: str
+    exact: str
+
+
+class OutOfRange(NamedTuple):
+    inputs: Shown
+    kind: str
+    line: Blamed | None
+    value: Real
+
+
+class Row(NamedTuple):
+    label: str
+    text: str
+    is_code: bool = False
+    """Code is never wrapped, so that it can be pasted."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Stability(Result):
+    """What `stability` returns. It prints as a short report, and plots the way from the example to `inputs`.
+
+    Examples:
+        >>> import roundoff as ro
+        >>> import numpy as np
+        >>> def growth(x):
+        ...     return np.exp(x) - 1
+        >>> s = ro.stability(growth, 0.5)
+        >>> (x,) = s.inputs
+        >>> bool(abs(growth(x) / np.expm1(x) - 1) > 1e-12)
+        True
+    """
+
+    name: str
+    ctx: Context
+    componentwise: bool
+    verdict: str
+    """"backward stable", "forward stable", "unstable" or "inconclusive"."""
+    reason: str
+    """Why it is inconclusive."""
+    excess: float
+    """On `inputs`, in a real run: the error over what the next better verdict would allow."""
+    error: float
+    """The forward error of that run, in units of u."""
+    condition: float
+    """What a change of the inputs and of the result by u can do there, in units of u."""
+    excess_in_numpy: float | None
+    """That of the function itself, run without us. None if that was not needed, or not possible."""
+    guilty: tuple[Blamed, ...]
+    """The lines whose roundings make the error, the worst first."""
+    cure: Remedy | None
+    tried: int
+    seed: int
+    searched: str
+    way: tuple[Station, ...]
+    _witness: Shown
+    _has_arrays: bool
+    _entry: Entry | None
+    _lost_dominance: list[str]
+    _beyond: Shown | None
+    _breakdown: Shown | None
+    _range: OutOfRange | None
+    _explain: Callable[[], Explanation]
+
+    @property
+    def inputs(self) -> tuple[Any, ...]:
+        """The worst that were found, as plain arrays and floats."""
+        return self._witness.inputs
+
+    @property
+    def code(self) -> str:
+        """A call on `inputs`, to paste."""
+        return self._witness.code
+
+    @cached_property
+    def explanation(self) -> Explanation:
+        """`explain` on `inputs`."""
+        return self._explain()
+
+    @property
+    def range_failure(self) -> tuple[Any, ...] | None:
+        """Inputs on which a value on the way leaves the range, while they and the result fit."""
+        return self._range.inputs.inputs if self._range else None
+
+    @property
+    def breakdown(self) -> tuple[Any, ...] | None:
+        """Inputs on which a run fails, gives NaN or never ends, although the problem is well posed."""
+        return self._breakdown.inputs if self._breakdown else None
+
+    @property
+    def beyond(self) -> tuple[Any, ...] | None:
+        """Inputs that lack what the example shows, and on which a stable function's error is too large."""
+        return self._beyond.inputs if self._beyond else None
+
+    def save(self, path: FilePath) -> list[Path]:
+        """Write the arrays of `inputs` without rounding, and return the files.
+
+        A .npz or .mat file holds them all by name. With .npy, .mtx, .csv or .txt, several get a file each.
+        """
+        return save_inputs(path, self._witness.arrays)
+
+    def _title(self) -> str:
+        measure = " componentwise" if self.componentwise else ""
+        if self.verdict == Grade.INCONCLUSIVE:
+            return f"the{measure} stability of {self.name} in {self.ctx.name} is inconclusive"
+        return f"{self.name} is{measure} {self.verdict} in {self.ctx.name}"
+
+    def _headline(self) -> str:
+        title = self._title()
+        if self.verdict == Grade.INCONCLUSIVE:
+            return f"T{title[1:]}: {self.reason}."
+        if self.verdict == Grade.UNSTABLE:
+            return f"{title}: its error can be {_rough(self.excess)} times what the problem allows."
+        if self.verdict == Grade.FORWARD:
+            title += ", but not backward stable"
+        faults = [self._range.kind] if self._range else []
+        faults += ["break down"] if self._breakdown else []
+        return f"{title}. However, it can {' and '.join(faults)}." if faults else f"{title}."
+
+    def _rows(self) -> Iterator[Row]:
+        if self.verdict == Grade.BACKWARD and self._entry:
+            yield Row(
+                "worst run", f"a change of the inputs and the result by {_rough(self.excess)} u explains it"
+            )
+        elif self._entry:
+            yield Row("input", self.code, is_code=True)
+            yield from self._error_rows(self._entry)
+            yield from self._line_rows()
+        yield Row("searched", self.searched)
+        if self.verdict in (Grade.BACKWARD, Grade.FORWARD):
+            note = "This is evidence, not proof."
+            if self._has_arrays and not self.componentwise:
+                note += " Entries are measured against the largest in their array; see componentwise."
+            yield Row("", note)
+        yield from self._warning_rows()
+
+    def _error_rows(self, entry: Entry) -> Iterator[Row]:
+        in_numpy = "" if self.excess_in_numpy is None else "; plain NumPy shows it too"
+        if self.verdict != Grade.FORWARD:
+            where = "" if entry.name == "result" else f"{entry.name} = "
+            yield Row("computed", f"{where}{entry.computed}, in place of {entry.exact}{in_numpy}")
+        held = -log10(self.ctx.unit_roundoff)
+        lost, own = (round(min(max(log10(x), 0), held)) for x in (self.error, self.condition))
+        yield Row("digits lost", f"{lost} of {held:.0f}; the problem itself would lose {own}")
+        if self.verdict == Grade.FORWARD:
+            change = f"it takes a change of the inputs by {_rough(self.excess)} u to explain the result"
+            yield Row("however", change + in_numpy)
+
+    def _line_rows(self) -> Iterator[Row]:
+        shown = self.guilty[:_MOST_LINES]
+        for k, line in enumerate(shown):
+            share = f" ({line.share:.0%})" if len(self.guilty) > 1 else ""
+            label = "" if k else f"guilty line{'s' * (len(shown) > 1)}"
+            source = f": {line.source}" if line.source else ""
+            yield Row(label, f"{self._line_name(line)}{share}{source}", is_code=True)
+        if self.cure:
+            names = list(dict.fromkeys(map(self._line_name, self.cure.lines)))
+            lines = f"line{'s' * (len(names) > 1)} {', '.join(names)}"
+            yield Row("cure", f"with {lines} in {self.cure.high}, the error on this input is modest")
+        elif self.guilty:
+            yield Row("cure", "twice the precision on its lines is not enough; it needs another formula")
+
+    def _line_name(self, line: Blamed) -> str:
+        files = {one.place.file for one in (*self.guilty, *(self.cure.lines if self.cure else ()), line)}
+        if len(files) > 1 or is_built_in(line.place.file):
+            return f"{file_name(line.place.file)}:{line.lineno}"
+        return str(line.lineno)
+
+    def _warning_rows(self) -> Iterator[Row]:
+        if self._range:
+            inputs, kind, line, value = self._range
+            where = f" in line {self._line_name(line)}" if line else ""
+            yield Row(
+                kind, f"a value of {scientific(value, 2)}{where} {kind}s; the inputs and the result fit:"
+            )
+            yield Row("", inputs.code, is_code=True)
+        if self._breakdown:
+            yield Row(
+                "breakdown", "this run fails, gives NaN or never ends, although the problem is well posed:"
+            )
+            yield Row("", self._breakdown.code, is_code=True)
+        for name in self._lost_dominance:
+            yield Row(
+                "take care", f"{name} is no longer diagonally dominant; if you presume that, give a family"
+            )
+        if self._beyond:
+            yield Row("take care", "without what the example shows, its error can be far too large:")
+            yield Row("", self._beyond.code, is_code=True)
+
+    def __repr__(self) -> str:
+        lines = [wrapped(self._headline()), ""]
+        for label, text, is_code in self._rows():
+            first = label.ljust(_LABEL_WIDTH)
+            lines.append(first + readable(text) if is_code else wrapped(text, first, " " * _LABEL_WIDTH))
+        return "\n".join(lines)
+
+    def table(self) -> Table:
+        """The relative errors on the way from the example to `inputs`."""
+        header = ["step", "error", "allowed by the condition", "worst case", "backward error"]
+        rows = [[k, *(None if x is None else _power(x) for x in one[1:])] for k, one in enumerate(self.way)]
+        return Table(header, rows, self._headline())
+
+    def _data(self) -> dict[str, object]:
+        def line(one: Blamed) -> dict[str, object]:
+            return {"file": one.place.file, "lineno": one.lineno, "source": one.source, "step": one.step}
+
+        def inputs(shown: Shown | None) -> dict[str, object] | None:
+            return None if shown is None else {"inputs": _plain(shown.inputs), "code": shown.code}
+
+        figures = {"excess": self.excess, "error": self.error, "condition": self.condition}
+        cure = self.cure and self.cure._asdict() | {"lines": [line(one) for one in self.cure.lines]}
+        out_of_range = self._range and {
+            **(inputs(self._range.inputs) or {}),
+            "kind": self._range.kind,
+            "line": self._range.line and line(self._range.line),
+            "value": self._range.value,
+        }
+        return {
+            "function": self.name,
+            "ctx": self.ctx.name,
+            "componentwise": self.componentwise,
+            "verdict": self.verdict,
+            "reason": self.reason or None,
+            **(inputs(self._witness) or {}),
+            **{name: None if math.isnan(value) else value for name, value in figures.items()},
+            "excess_in_numpy": self.excess_in_numpy,
+            "guilty": [line(one) | {"share": one.share} for one in self.guilty],
+            "cure": cure,
+            "range_failure": out_of_range,
+            "breakdown": inputs(self._breakdown),
+            "beyond": inputs(self._beyond),
+            "tried": self.tried,
+            "seed": self.seed,
+            "searched": self.searched,
+            "way": [{f"log10_{key}": x for key, x in list(one._asdict().items())[1:]} for one in self.way],
+        }
+
+    def _draw(self, canvas: Canvas) -> None:
+        from roundoff.output.figures import curve_style, decade_axes
+
+        if not self.way:
+            raise NothingToPlot("there is nothing to plot: no run could be measured")
+        (axes,) = canvas.panels(1, 1, 5.6, 3.6)
+        floor, steps = log10(self.ctx.unit_roundoff) - 2, range(len(self.way))
+        allowed = [one.allowed for one in self.way]
+        curves = {"error of a real run": [one.error for one in self.way]}
+        if self.verdict == Grade.FORWARD:
+            curves["its backward error"] = [one.backward_error or math.nan for one in self.way]
+        axes.fill_between(steps, floor, allowed, color="0.9", linewidth=0)
+        axes.plot(steps, allowed, color="0.35", linewidth=1.4, label="what the problem allows, $u\\kappa$")
+        axes.plot(
+            steps, [one.worst_case for one in self.way], ":", color="0.2", label="worst rounding errors"
+        )
+        for k, (label, values) in enumerate(curves.items()):
+            axes.plot(steps, np.maximum(values, floor), label=label, clip_on=False, **curve_style(1 - k))
+        decade_axes(axes)
+        axes.set_ylim(floor, max(axes.get_ylim()[1], floor + 4))
+        axes.set_xticks([0, max(len(steps) - 1, 1)], ["example", "worst input"])
+        axes.set_xticks(steps, minor=True)
+        axes.set(xlabel="inputs on the way", ylabel="relative error")
+        canvas.legend({}, {"ncols": 2, "fontsize": 9})
+
+
+def _rough(value: float) -> str:
+    if value < 1e4:
+        return f"{float(f'{value:.2g}'):g}"
+    return f"{value:.0e}".replace("e+0", "e").replace("e+", "e")
+
+
+def _power(exponent: float) -> float:
+    return 10.0 ** min(exponent, 308) if exponent < math.inf else math.inf
+
+
+def _plain(value: Any) -> Any:
+    """What is no number, such as a function among the arguments, is given by its text."""
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    is_data = isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufU"
+    return value if is_data or value is None or isinstance(value, int | float | str) else repr(value)

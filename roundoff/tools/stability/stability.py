@@ -1,0 +1,114 @@
+"""`stability`: the grade of a function, from one harmless example."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from functools import partial
+from typing import Any
+
+from roundoff.adapter.values import leaves
+from roundoff.algorithms.factorization import Choice, configure
+from roundoff.arithmetic.arguments import whole_number
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.matrix_entry import tall_matrix
+from roundoff.experiments.engine import Progress
+from roundoff.experiments.same_draws import SameDraws
+from roundoff.matrices.boxes import Box
+from roundoff.matrices.family import seeded_generator
+from roundoff.tools.stability.domains import SHAPE
+from roundoff.tools.stability.report import Stability
+from roundoff.tools.stability.runs import Program
+from roundoff.tools.stability.task import Task
+
+
+def stability(
+    function: Choice,
+    /,
+    *arguments: Any,
+    family: Any = None,
+    ctx: Any = None,
+    seed: int = 0,
+    budget: int | None = None,
+    componentwise: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Stability:
+    """Whether a function is backward stable, forward stable or unstable, and an input that shows it.
+
+    A search starts from the example and keeps what it shows, such as zeros, symmetry and signs. Only a real
+    run can make a function unstable. A stable grade is evidence, and no proof.
+
+    Args:
+        function: anything that `run` takes, or the name of a QR method.
+        *arguments: a small, harmless example, with a box from `between` in place of any argument. Floats and
+            arrays or lists of numbers are varied. Counts, indices and all else stay as they are.
+        family: in place of the arguments, a function of `rng` that returns them, boxes, or the name of a
+            family of matrices. The search then stays inside it.
+        ctx: the arithmetic of the real runs (fp64). Overflow and underflow on the way are looked for too.
+        seed: of the search, which repeats exactly.
+        budget: the most inputs to try for the grade (1000, or fewer if the function is costly).
+        componentwise: measure each entry of the data and the results against itself, and not against the
+            largest entry of its array.
+        **options: reach the function as they are.
+
+    Examples:
+        >>> import roundoff as ro
+        >>> import numpy as np
+        >>> def variance(x):
+        ...     return np.mean(x * x) - np.mean(x) ** 2
+        >>> s = ro.stability(variance, np.array([1.0, 4.0, 2.0]))
+        >>> print(s.verdict, s.excess > 1000)
+        unstable True
+    """
+    if not isinstance(componentwise, bool):
+        raise TypeError(f"componentwise is True or False, not {componentwise!r}")
+    seed = whole_number("seed", seed, 0)
+    budget = None if budget is None else whole_number("budget", budget, 1)
+    if ctx is None:
+        ctx = next((x.ctx for x in leaves(arguments) if isinstance(x, Array)), "fp64")
+    if isinstance(family, Box | tuple | list) and not arguments:
+        arguments, family = (family,) if isinstance(family, Box) else tuple(family), None
+    if family is not None and arguments:
+        raise ValueError("give an example or family=, and not both; options go by name, as in tol=1e-8")
+    program = _program(function, options, context(ctx).restarted(), SameDraws([function, arguments, options]))
+    if isinstance(function, str) and family is None:
+        arguments = _one_matrix(arguments, function, program.options["block_size"], seed)
+    task = Task(program, arguments, family, seed, budget, componentwise, progress)
+    with redirect_stdout(_Discard()):  # what the function prints, it would print a thousand times
+        first = task.prepared(program.ctx)
+        with warnings.catch_warnings(action="ignore"):
+            return task.report(first)
+
+
+class _Discard(io.TextIOBase):
+    def write(self, text: str) -> int:
+        return len(text)
+
+
+def _program(function: Choice, options: dict[str, Any], ctx: Context, draws: SameDraws) -> Program:
+    if isinstance(function, partial) and not function.args:  # so that the report can name it
+        function, options = function.func, function.keywords | options
+    if callable(function):
+        return Program(function, options, ctx, (function, options), draws)
+    if not isinstance(function, str):
+        raise TypeError("stability takes a function first, as in ro.stability(np.var, [1.0, 4.0, 2.0])")
+    if "s" in options and "block_size" in options:
+        raise TypeError("s and block_size are two names for one option; give one of them")
+    block_size = whole_number("block_size", options.pop("s", options.pop("block_size", SHAPE.s)), 1)
+    return Program(
+        configure(function, **options), {"block_size": block_size}, ctx, (function, options), draws
+    )
+
+
+def _one_matrix(arguments: Sequence[Any], method: str, block_size: int, seed: int) -> tuple[Any, ...]:
+    """Without an example, three blocks: some methods fail only from the third on."""
+    if len(arguments) > 1:
+        raise TypeError(f"{method} takes one matrix, not {len(arguments)} arguments")
+    if arguments:
+        (X,) = arguments
+        checked = tall_matrix(X.lo if isinstance(X, Box) else X, context("fp64"))
+        return (X if isinstance(X, Box) else checked.to_numpy(),)
+    return (seeded_generator(seed, 3).standard_normal((3 * block_size + 1, 3 * block_size)).round(1) + 0.05,)
