@@ -64,7 +64,7 @@ def _blamed(step: Step, share: float = 1) -> Blamed:
     return Blamed(step, text_of(step).strip(), step_name(step), share)
 
 
-def _remedy(hunter: Hunter, witness: Witness, suspects: list[Step]) -> Remedy | None:
+def _remedy(hunter: Hunter, witness: Witness, shares: dict[Step, float]) -> Remedy | None:
     """Real runs with some lines in twice the precision, and the fewest lines that are enough."""
     program, model = hunter.program, witness.model
     bits = 2 * program.ctx.precision
@@ -77,7 +77,11 @@ def _remedy(hunter: Hunter, witness: Witness, suspects: list[Step]) -> Remedy | 
         return run.excess if run else math.inf
 
     allowed = min(_CURED, witness.excess / 4)
-    steps = fewest([], suspects[:_MOST_SUSPECTS], lambda steps: excess(steps) <= allowed)
+    # A line whose roundings are harmless on this one input, but only by luck, is part of the cure too.
+    predicted = model.backward if witness.backward else model.forward
+    needed = [step for step, share in shares.items() if share * predicted > hunter.threshold]
+    suspects = list(shares)
+    steps = fewest(needed, suspects[len(needed) :][:_MOST_SUSPECTS], lambda steps: excess(steps) <= allowed)
     if steps is None and excess(frozenset(suspects)) <= allowed:
         steps = suspects
     if steps is None:
@@ -186,7 +190,7 @@ def described(
         shares = witness.model.shares(witness.backward)
         guilty = tuple(_blamed(step, share) for step, share in shares.items() if share >= _GUILTY_SHARE)
         guilty = guilty or tuple(_blamed(*item) for item in list(shares.items())[:1])
-        remedy = _remedy(hunter, witness, list(shares))
+        remedy = _remedy(hunter, witness, shares)
     broken = hunter.breakdown() if finding.grade is not Grade.UNSTABLE else None
     return Stability(
         name=program.name,

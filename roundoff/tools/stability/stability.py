@@ -90,7 +90,8 @@ class _Discard(io.TextIOBase):
 
 def _program(function: Choice, options: dict[str, Any], ctx: Context, draws: SameDraws) -> Program:
     if isinstance(function, partial) and not function.args:  # so that the report can name it
-        function, options = function.func, function.keywords | options
+        options = function.keywords | options
+        function = function.func
     if callable(function):
         return Program(function, options, ctx, (function, options), draws)
     if not isinstance(function, str):

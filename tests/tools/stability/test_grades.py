@@ -68,6 +68,7 @@ def test_the_witness_of_the_one_pass_variance_is_real_and_simple():
     assert abs(float(cured) / true - 1) < 10 * U * condition
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.integers(0, 10**6))
 def test_any_seed_finds_a_real_witness_and_repeats(seed):
