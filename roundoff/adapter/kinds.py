@@ -1,6 +1,7 @@
 """The kinds of number in a run. Python tells a float from NumPy's numbers, and so do we."""
 
 import math
+from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -49,6 +50,14 @@ class Float(Constant):
     """What would be one of Python's own floats. Division by zero raises, and comparisons give a `bool`."""
 
     __slots__ = ()
+
+
+def _giving_bool(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    return lambda x, other: bool(compare(x, other)) if is_python_number(other) else compare(x, other)
+
+
+for _name in ("__lt__", "__le__", "__gt__", "__ge__", "__eq__", "__ne__"):
+    setattr(Float, _name, _giving_bool(getattr(Scalar, _name)))
 
 
 class Cell(ShapedArray):
@@ -103,14 +112,19 @@ class OnPurpose:
     def __repr__(self) -> str:
         return repr(unmarked(self))
 
+    def __str__(self) -> str:
+        return str(unmarked(self))
+
 
 class Doubles(OnPurpose, np.ndarray[Any, Any]):
     def __getitem__(self, index: Any) -> Any:
         return marked(self.view(np.ndarray)[index])
 
 
+# NumPy knows a number by its first base, so that of the mark comes second, and its methods are copied.
+_METHODS = {name: vars(OnPurpose)[name] for name in ("__neg__", "__abs__", "__repr__", "__str__")}
 _MARKED = {
-    plain: type(plain.__name__, (OnPurpose, plain), {})
+    plain: type(plain.__name__, (plain, OnPurpose), _METHODS)
     for plain in (float, complex, np.float16, np.float32, np.float64, np.complex128)
 }
 
@@ -124,7 +138,7 @@ def marked(value: Any) -> Any:
 def unmarked(value: Any) -> Any:
     if not isinstance(value, OnPurpose):
         return value
-    return value.view(np.ndarray) if isinstance(value, Doubles) else type(value).__bases__[1](value)
+    return value.view(np.ndarray) if isinstance(value, Doubles) else type(value).__bases__[0](value)
 
 
 def is_data(value: object) -> bool:

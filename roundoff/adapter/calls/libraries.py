@@ -32,7 +32,7 @@ from roundoff.adapter.sparse import Sparse
 from roundoff.adapter.values import has_floats, is_plain_sparse, leaves, mapped
 from roundoff.arithmetic.array import Array, ShapedArray
 from roundoff.arithmetic.exits import Refusal
-from roundoff.arithmetic.table import public_name
+from roundoff.arithmetic.table import public_name, rule_for
 
 _DRAW_FROM_DATA = ("shuffle", "permutation", "permuted", "choice", "choices", "sample")
 _ONLY_MOVE = (
@@ -146,7 +146,7 @@ def with_callbacks(run: Run, function: Any, /, *arguments: Any, **options: Any) 
     """Threads, executors and `itertools` call the functions that they are given, unseen by the run."""
 
     def adapted(value: Any) -> Any:
-        is_function = inspect.isroutine(value) or isinstance(value, partial | np.ufunc)
+        is_function = inspect.isroutine(value) or isinstance(value, partial) or rule_for(value)
         return (
             run.call(value) if is_function or needs_run(class_attribute(type(value), "__call__")) else value
         )

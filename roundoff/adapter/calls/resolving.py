@@ -100,7 +100,7 @@ class Resolver:
         if is_unbound and issubclass(function.__objclass__, np.ndarray | np.generic | float):
             return partial(self._call_method, function.__name__)
         own_call = class_attribute(type(function), "__call__")
-        if needs_run(own_call) or (isinstance(own_call, FunctionType) and rule_for(own_call)):
+        if needs_run(own_call) or rule_for(own_call):
             return special_method(self._run, function, "__call__")
         return None
 

@@ -161,6 +161,26 @@ def _getattr(run: Run, original: Function, value: Any, name: str, /, *default: A
     return getattr(value, name, *default) if name.startswith("_") else getattr(value, name)
 
 
+@stands_in_for(operator.attrgetter.__call__, operator.itemgetter.__call__)
+def _get(run: Run, original: Function, getter: Any, value: Any) -> Any:
+    def one(key: Any) -> Any:
+        if isinstance(getter, operator.itemgetter):
+            return run.seen(value)[key]
+        return functools.reduce(lambda owner, name: getattr(run.attributes(owner), name), key.split("."), value)
+
+    found = tuple(map(one, getter.__reduce__()[1]))
+    return found if len(found) > 1 else found[0]
+
+
+@stands_in_for(operator.methodcaller.__call__)
+def _call_method(run: Run, original: Function, caller: Any, value: Any) -> Any:
+    class Adapted:
+        def __getattribute__(self, name: str) -> Any:
+            return run.call(getattr(run.attributes(value), name))
+
+    return caller(Adapted())
+
+
 @stands_in_for(setattr)
 def _setattr(run: Run, original: Function, value: Any, name: str, new: Any, /) -> None:
     setattr(run.attributes(value), name, new)
