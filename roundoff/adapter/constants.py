@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import gmpy2
@@ -26,12 +27,18 @@ def are_exact(doubles: Any) -> bool:
     return bool(np.all((significands == np.rint(significands)) | np.isnan(significands)))
 
 
+@lru_cache(maxsize=1024)
+def _decimal(double: float) -> Any:
+    text = f"{double:.{_FEW_DIGITS}g}"
+    return Fraction(text) if float(text) == double else None
+
+
 def as_meant(double: float, precision: int) -> Any:
     """0.1 as a tenth and `np.pi` as π; None if only the double's own 53 bits are known."""
     if not math.isfinite(double) or math.ldexp(math.frexp(double)[0], _FEW_BITS).is_integer():
         return double
-    if float(text := f"{double:.{_FEW_DIGITS}g}") == double:
-        return Fraction(text)
+    if decimal := _decimal(double):
+        return decimal
     if abs(double) in _NAMED:
         with mpfr_context(precision + 64):
             return _NAMED[abs(double)]() * (1 if double > 0 else -1)

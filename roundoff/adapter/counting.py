@@ -1,6 +1,7 @@
 """Arithmetic that only counts, as in `int(n / 2)`. It is not rounded: a coarse format would miscount."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from types import ModuleType
 from typing import Any
@@ -24,31 +25,27 @@ def counts(function: Any, attribute: str = "") -> bool:
     return id(function) in _GIVE_WHOLE_NUMBERS
 
 
-class Counting:
-    """The runner inside the argument of such a function. There, plain numbers stay plain."""
+def counting_hook(run: Run, name: str) -> Callable[..., Any]:
+    """The hook of this name inside the argument of such a function. There, plain numbers stay plain."""
+    if name in OPERATORS:
+        return partial(_operate, OPERATORS[name].function, run.hook(name))
+    return partial(_counting_call, run) if name == "call" else run.hook(name)
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        for name, op in OPERATORS.items():
-            setattr(self, name, partial(_operate, op.function, run.operators[name]))
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._run, name)
+def _counting_call(run: Run, function: Any) -> Any:
+    adapted = run.call(function)
+    if not (rule_for(function) or isinstance(getattr(function, "__self__", None), np.ndarray)):
+        return adapted
 
-    def call(self, function: Any) -> Any:
-        adapted = self._run.call(function)
-        if not (rule_for(function) or isinstance(getattr(function, "__self__", None), np.ndarray)):
-            return adapted
+    def call(*arguments: Any, **options: Any) -> Any:
+        if arguments and _are_plain(arguments) and not options:
+            result = function(*arguments)
+            is_new_array = np.ndim(result) and not any(map(np.ndim, arguments))
+            if not is_new_array:
+                return result
+        return adapted(*arguments, **options)
 
-        def call(*arguments: Any, **options: Any) -> Any:
-            if arguments and _are_plain(arguments) and not options:
-                result = function(*arguments)
-                is_new_array = np.ndim(result) and not any(map(np.ndim, arguments))
-                if not is_new_array:
-                    return result
-            return adapted(*arguments, **options)
-
-        return call
+    return call
 
 
 def _operate(plain: Binary, rounded: Binary, a: Any, b: Any) -> Any:

@@ -14,15 +14,15 @@ F = TypeVar("F", bound=Callable[..., Any])
 class Run(Protocol):
     numbers: Numbers
     signals: Signals
-    operators: dict[str, Callable[[Any, Any], Any]]
-    """By the names of the module `operator`: "add", "iadd", "lt" and so on."""
-
     call: Callable[[Any], Any]
     """What to call in place of a function."""
     seen: Callable[[Any], Any]
     """The value itself, or a proxy through which its special methods run in the context."""
     attributes: Callable[[Any], Any]
     """The same for its properties."""
+
+    def hook(self, name: str) -> Callable[..., Any]:
+        """Any of the hooks by its name. Operators go by those of the module `operator`, such as "iadd"."""
 
 
 class StandIn:

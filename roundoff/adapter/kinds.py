@@ -23,7 +23,8 @@ class Constant(Scalar):
     @classmethod
     def of(cls, number: Array, double: float | None = None) -> Self:
         made = object.__new__(cls)
-        made.value, made.ctx, made.double = number.data.item(), number.ctx, double
+        made.value = number.value if isinstance(number, Scalar) else number.data.item()
+        made.ctx, made.double = number.ctx, double
         return made
 
     def __neg__(self) -> Self:

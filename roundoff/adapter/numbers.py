@@ -14,7 +14,7 @@ from roundoff.adapter.notes import DOUBLE, Coarse, Departure
 from roundoff.adapter.places import running_place
 from roundoff.adapter.sparse import Sparse
 from roundoff.adapter.values import finest, is_plain_sparse, kind_of, kind_of_dtype, mapped
-from roundoff.arithmetic.array import Array, Scalar, scalar
+from roundoff.arithmetic.array import Array, Scalar, entering, scalar
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.conventions import DIRECT, Conventions
 from roundoff.arithmetic.exact import exact_entries, map_entries
@@ -53,6 +53,7 @@ class Numbers(Conventions):
         self._twins: dict[Context, Context] = {}
         self._originals: dict[Context, Context] = {}
         self.ctx = self._twin(ctx)
+        self._range = ctx.smallest_normal, ctx.largest
         self._chosen = {np.dtype(dtype).name: context(choice) for dtype, choice in dtypes.items()}
         self._cast_types: dict[Context, np.dtype[Any]] = {}
         """The NumPy type that each context stands for, if a cast has brought it in."""
@@ -131,6 +132,14 @@ class Numbers(Conventions):
         entered = enter(like, self.adopt(value) if isinstance(value, Array) else self.as_real(value))
         return as_matrix(entered) if isinstance(value, np.matrix | Matrix) else entered
 
+    def entry(self, number: float) -> Any:
+        """One of Python's numbers as an entry of the context."""
+        if (value := entering(number, self.ctx)) is not None:
+            return value
+        if type(number) is float and (meant := as_meant(number, self.ctx.precision)) is not None:
+            return self.ctx.convert(exact_entries(meant)).item()
+        return self.enter(number).value
+
     def as_real(self, value: Any) -> Any:
         """A complex zero such as `0j` often starts a sum of real numbers."""
         if kind_of(value) != "c":
@@ -144,8 +153,8 @@ class Numbers(Conventions):
         """Whether plain numbers lie in the context's normal range."""
         if isinstance(value, np.ndarray):
             return all(map(self.fits, (value.min(initial=0).item(), value.max(initial=0).item())))
-        size = abs(value)
-        return not (0 < size < self.ctx.smallest_normal or self.ctx.largest < size < math.inf)
+        size, (smallest, largest) = abs(value), self._range
+        return not (0 < size < smallest or largest < size < math.inf)
 
     # What our arrays ask
 

@@ -2,7 +2,7 @@
 reached through a proxy, which hands each of those to the run first."""
 
 from collections.abc import Callable, Collection
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from roundoff.adapter.hooks import Run
 from roundoff.adapter.kinds import Cell, Doubles, as_python_has_it
 from roundoff.adapter.packages import Treatment, treatment_of
 from roundoff.adapter.values import leaves, mapped
-from roundoff.arithmetic.array import Array, Scalar
+from roundoff.arithmetic.array import Array, Scalar, ShapedArray
 
 _FORWARDED = (
     "getitem setitem delitem iter next reversed len contains bool neg pos abs invert enter exit "
@@ -154,18 +154,25 @@ def _proxy_maker(run: Run, cls: type) -> Callable[[Any], Proxy]:
 Wrap = Callable[[Any], Any]
 
 
-def _hook(wrap_for: Callable[[type], Wrap | None]) -> Wrap:
-    """Runs for each attribute, index and loop, so the question is asked once for each class."""
-    wraps: dict[type, Wrap | None] = {}
+class ObjectHook:
+    """Gives an object itself, or what stands in for it. Which of the two is asked once for each class."""
 
-    def hook(value: Any) -> Any:
-        try:
-            wrap = wraps[type(value)]
-        except KeyError:
-            wrap = wraps[type(value)] = wrap_for(type(value))
-        return value if wrap is None else wrap(value)
+    def __init__(self, wrap_for: Callable[[type], Wrap | None]) -> None:
+        self._wrap_for = wrap_for
+        self._wraps: dict[type, Wrap] = {}
+        self.plain: set[type] = {list, tuple, dict, range, str, ModuleType, ShapedArray}
+        """The classes that are known to need nothing."""
 
-    return hook
+    def __call__(self, value: Any) -> Any:
+        cls = type(value)
+        if cls in self.plain:
+            return value
+        if cls not in self._wraps:
+            if (wrap := self._wrap_for(cls)) is None:
+                self.plain.add(cls)
+                return value
+            self._wraps[cls] = wrap
+        return self._wraps[cls](value)
 
 
 def _proxy_for(run: Run, cls: type, names: Collection[str]) -> Wrap | None:
@@ -175,11 +182,11 @@ def _proxy_for(run: Run, cls: type, names: Collection[str]) -> Wrap | None:
     return _proxy_maker(run, cls) if is_needed and not issubclass(cls, np.matrix) else None
 
 
-def special_methods_hook(run: Run) -> Wrap:
-    return _hook(lambda cls: _proxy_for(run, cls, _SPECIAL_METHODS))
+def special_methods_hook(run: Run) -> ObjectHook:
+    return ObjectHook(lambda cls: _proxy_for(run, cls, _SPECIAL_METHODS))
 
 
-def attributes_hook(run: Run) -> Wrap:
+def attributes_hook(run: Run) -> ObjectHook:
     def wrap_for(cls: type) -> Wrap | None:
         if cls is super:
             return _proxy_maker(run, cls)
@@ -191,25 +198,25 @@ def attributes_hook(run: Run) -> Wrap:
         descriptors = [name for name, member in members if _is_descriptor(member)]
         return _proxy_for(run, cls, [*_ATTRIBUTE_METHODS, *descriptors])
 
-    return _hook(wrap_for)
+    return ObjectHook(wrap_for)
 
 
-def index_hook(run: Run) -> Wrap:
+def index_hook(run: Run) -> ObjectHook:
     def wrap_for(cls: type) -> Wrap | None:
         if issubclass(cls, Scalar):  # NumPy's numbers take the indices (), ... and None
             return lambda number: Cell.of(number.data, number.ctx)
         return _proxy_for(run, cls, ("__getitem__", "__delitem__"))
 
-    return _hook(wrap_for)
+    return ObjectHook(wrap_for)
 
 
-def store_hook(run: Run) -> Wrap:
+def store_hook(run: Run) -> ObjectHook:
     def wrap_for(cls: type) -> Wrap | None:
         if cls in (np.ndarray, Doubles):
             return lambda array: _PlainTarget(run, array)
         return _proxy_for(run, cls, ("__getitem__", "__setitem__"))
 
-    return _hook(wrap_for)
+    return ObjectHook(wrap_for)
 
 
 class _PlainMatrix:

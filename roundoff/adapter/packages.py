@@ -1,6 +1,7 @@
 """How a run treats the code of each package, where the table has no rule for a function."""
 
 import sys
+import types
 from enum import Enum, auto
 from functools import cache
 from types import FunctionType, ModuleType
@@ -53,7 +54,10 @@ def _module_of(thing: Any) -> str:
     if owner is not None and not isinstance(owner, ModuleType):
         return _module_of(owner if isinstance(owner, type) else type(owner))
     defined_in = getattr(thing, "__objclass__", thing)
-    return str(getattr(defined_in, "__module__", None) or type(thing).__module__)
+    module = getattr(defined_in, "__module__", None) or getattr(owner, "__name__", None)
+    # An extension's type that names no module counts as a builtin, as those of BLAS's routines do.
+    is_pythons = isinstance(thing, type) or type(thing) in vars(types).values()
+    return str(module or (type(thing).__module__ if is_pythons else "an extension"))
 
 
 def treatment_of(thing: Any) -> Treatment:

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from roundoff.adapter import objects, rules  # noqa: F401 (the rules enter themselves in the table)
 from roundoff.adapter.calls.libraries import another_process, as_refusal
 from roundoff.adapter.calls.resolving import Resolver
-from roundoff.adapter.counting import Counting, counts
+from roundoff.adapter.counting import counting_hook, counts
 from roundoff.adapter.kinds import OnPurpose
 from roundoff.adapter.numbers import Numbers, python_type
 from roundoff.adapter.operators.quick import operator_hook
@@ -30,13 +29,34 @@ class Runner:
         self.signals = Signals()
         self._resolver = Resolver(self)
         self.call: Callable[[Any], Any] = self._resolver.call
-        self.counts = counts
-        self.seen = objects.special_methods_hook(self)
-        self.attributes = objects.attributes_hook(self)
-        self.indexed = objects.index_hook(self)
-        self.stored_in = objects.store_hook(self)
-        self.operators = {name: operator_hook(self, op) for name, op in OPERATORS.items()}
-        vars(self).update(self.operators)
+        for_objects = {
+            "seen": objects.special_methods_hook(self),
+            "attributes": objects.attributes_hook(self),
+            "indexed": objects.index_hook(self),
+            "stored_in": objects.store_hook(self),
+        }
+        self.seen: Callable[[Any], Any] = for_objects["seen"]
+        self.attributes: Callable[[Any], Any] = for_objects["attributes"]
+        self._hooks: dict[str, Any] = {
+            **for_objects,
+            **{f"plain.{name}": hook.plain for name, hook in for_objects.items()},
+            "type": type,
+            "call": self.call,
+            "counts": counts,
+            "class_of": _class_of,
+            "pattern_class": self._pattern_class,
+            "caught": _caught,
+        }
+
+    def hook(self, name: str) -> Any:
+        if name not in self._hooks:
+            is_counting = name.startswith("counting.")
+            self._hooks[name] = (
+                counting_hook(self, name.partition(".")[2])
+                if is_counting
+                else operator_hook(self, OPERATORS[name])
+            )
+        return self._hooks[name]
 
     def close(self) -> None:
         self.numbers.close()
@@ -45,21 +65,19 @@ class Runner:
     def __reduce__(self) -> NoReturn:
         raise another_process(self)
 
-    @cached_property
-    def counting(self) -> Counting:
-        return Counting(self)
-
-    def class_of(self, value: Any) -> Any:
-        return python_type(value) if isinstance(value, Array | Sparse | OnPurpose) else value.__class__
-
-    def pattern_class(self, cls: Any) -> Any:
+    def _pattern_class(self, cls: Any) -> Any:
         """The class for a pattern of `match`, which does not ask `isinstance` by way of the run."""
         if not any(issubclass(plain, cls) for plain in (np.matrix, np.float64, np.float32, np.float16)):
             return cls
         check = {"__instancecheck__": lambda _, value: self.call(isinstance)(value, cls)}
         return type("Matching", (type,), check)(cls.__name__, (float,) if cls is float else (), {})
 
-    def caught(self) -> None:
-        """An `except` clause starts. A fallback that only a refusal has set off would give another result."""
-        if refusal := as_refusal(sys.exception()):
-            raise refusal
+
+def _class_of(value: Any) -> Any:
+    return python_type(value) if isinstance(value, Array | Sparse | OnPurpose) else value.__class__
+
+
+def _caught() -> None:
+    """An `except` clause starts. A fallback that only a refusal has set off would give another result."""
+    if refusal := as_refusal(sys.exception()):
+        raise refusal

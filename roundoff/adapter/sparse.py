@@ -139,6 +139,10 @@ class Sparse:
         coo = self.pattern.tocoo()
         return coo.coords, picked(self.entries, coo.data)
 
+    def _deduped_data(self) -> Array:
+        """SciPy's `norm` asks for this."""
+        return self._triplets()[1]
+
     def plain(self, values: Storage) -> Any:
         """SciPy's matrix with these numbers in place of `entries`."""
         coo = self.pattern.tocoo(copy=True)
@@ -420,18 +424,18 @@ class Sparse:
         ends = pairwise(lines.indptr.tolist())
         return enter(values, [reduce(values[start:stop], length - stop + start) for start, stop in ends])
 
-    def _kept_two_dimensional(self, line: Array, axis: int | None) -> Array:
-        if axis is None or not self._is_matrix:
-            return line
-        return as_matrix(line[:, None] if axis in (1, -1) else line)
+    def _as_a_line(self, line: Array, axis: int | None, out: Any) -> Array:
+        if axis is not None and self._is_matrix:
+            line = as_matrix(line[:, None] if axis in (1, -1) else line)
+        return line if out is None else np.positive(line, out=out)  # type: ignore[return-value]
 
-    def sum(self, axis: int | None = None, dtype: Any = None) -> Array:
+    def sum(self, axis: int | None = None, dtype: Any = None, out: Any = None) -> Array:
         sums = self._reduced(axis, lambda values, zeros: values.sum(dtype=dtype))
-        return self._kept_two_dimensional(sums, axis)
+        return self._as_a_line(sums, axis, out)
 
-    def mean(self, axis: int | None = None, dtype: Any = None) -> Array:
+    def mean(self, axis: int | None = None, dtype: Any = None, out: Any = None) -> Array:
         means = self._reduced(axis, lambda values, zeros: values.sum(dtype=dtype) / (len(values) + zeros))
-        return self._kept_two_dimensional(means, axis)
+        return self._as_a_line(means, axis, out)
 
     def _along(self, axis: int | None, choose: Callable[..., Any]) -> Any:
         found = self._reduced(axis, lambda values, zeros: choose(values, initial=0 if zeros else None))

@@ -26,7 +26,7 @@ def mapped(function: Callable[[Any], Any], value: Any, done: dict[int, Any] | No
     keep their classes. With a dictionary for `done`, what occurs twice stays one object."""
     if done is not None and id(value) in done:
         return done[id(value)]
-    if not isinstance(value, list | tuple | dict):
+    if not isinstance(value, list | tuple | dict) or is_plain_sparse(value):  # one format is a dictionary
         result = function(value)
     else:
         if done is not None:
@@ -77,6 +77,14 @@ def is_number(value: object) -> bool:
     if kind_of(value) == "O":
         return all(isinstance(entry, Array | Number | np.bool_) for entry in leaves(value))
     return kind_of(value) in "biufc"
+
+
+def has_basic_class(value: object) -> bool:
+    """Whether its class is one of Python's, or one of NumPy's for numbers and arrays."""
+    module = type(value).__module__
+    return module == "builtins" or (
+        module == "numpy" and isinstance(value, np.ndarray | np.generic | np.dtype)
+    )
 
 
 def is_plain_sparse(value: object) -> bool:

@@ -170,7 +170,9 @@ class Array:
 
     def view(self, dtype: Any = np.ndarray) -> Array:
         if dtype is not np.ndarray and (isinstance(dtype, type) or np.dtype(dtype) != self.dtype):
-            raise exits.Refusal(f"numbers of {self.ctx.name} cannot be viewed as another type")
+            raise exits.Refusal(
+                f"numbers of {self.ctx.name} cannot be viewed as {getattr(dtype, '__name__', dtype)}"
+            )
         return Array(self.data.view(), self.ctx)
 
     def reshape(self, *shape: Any, order: Any = "C", **options: Any) -> Array:
@@ -254,6 +256,12 @@ class Array:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         raise exits.plain_array(self.ctx.name, sys._getframe(1))
+
+    def __array_namespace__(self, *, api_version: str | None = None) -> Any:
+        return np
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         function = ufunc if method == "__call__" else getattr(ufunc, method)

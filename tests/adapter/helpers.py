@@ -1,10 +1,14 @@
 """Comparing a run with plain Python, which is the reference for what code means."""
 
 import copy
+import linecache
+import re
+import textwrap
 import types
 import warnings
 
 import numpy as np
+import pytest
 import scipy.sparse
 
 import roundoff as ro
@@ -38,7 +42,7 @@ def assert_same(ours, plain, tolerance=0.0):
         raise ours
     if isinstance(plain, Exception):
         assert isinstance(ours, type(plain)), (ours, plain)
-    elif isinstance(plain, list | tuple | dict):
+    elif isinstance(plain, list | tuple | dict) and not scipy.sparse.issparse(plain):
         assert type(ours) is type(plain) or hasattr(plain, "_fields")
         assert len(ours) == len(plain)
         for key in plain if isinstance(plain, dict) else range(len(plain)):
@@ -59,3 +63,17 @@ def assert_same(ours, plain, tolerance=0.0):
 
 def assert_as_in_python(function, *arguments, ctx="fp64", tolerance=0.0):
     assert_same(outcome(ro.run, function, *arguments, ctx=ctx), outcome(function, *arguments), tolerance)
+
+
+def function_of(source, names, scope):
+    """The function of an expression or of a block of statements, with a source that can be found."""
+    body = source if "\n" in source else f"return {source}"
+    text = f"def written({names}):\n{textwrap.indent(body, '    ')}\n"
+    file, made = f"<written {hash(text)}>", dict(scope)
+    linecache.cache[file] = (len(text), None, text.splitlines(True), file)
+    exec(compile(text, file, "exec"), made)
+    return made["written"]
+
+
+def each_of(text):
+    return pytest.mark.parametrize("expression", re.split(r";\s+|\n", text.strip()))

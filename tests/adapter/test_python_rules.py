@@ -112,7 +112,7 @@ def no_method(A):
 def lists_join_and_repeat(A):
     row = [A[0, 0]] * np.int64(2)
     row += (1,)
-    return row, [1, 2] + A[0], "%.2f" % A[0, 0], {1} | {2}, 2**3, 7 // 2, 2**-1, Fraction(1, 4) * 0.5  # noqa: UP031, RUF005
+    return row, [1, 2] + A[0], "%.2f" % A[0, 0], {1} | {2}, 2**3, 7 // 2, 2**-1, Fraction(1, 4) * 0.5  # noqa: UP031
 
 
 @case
@@ -242,7 +242,11 @@ def test_two_lambdas_on_one_line_are_each_their_own():
 
 
 def test_counting_goes_by_the_function_and_not_by_its_name():
-    assert ro.run(lambda n: (rounded_up(n / 2), floor(n / 2), round(n / 4)), 1027, ctx="bf16") == (514, 512, 257)
+    assert ro.run(lambda n: (rounded_up(n / 2), floor(n / 2), round(n / 4)), 1027, ctx="bf16") == (
+        514,
+        512,
+        257,
+    )
 
 
 def harmonic(x, debug):
@@ -269,7 +273,9 @@ def test_what_is_computed_from_to_numpy_stays_in_doubles():
         d *= np.sqrt(2)
         return d * total + sum(d.tolist()[0]) / float(d[1, 1]), np.fft.fft(d).real * abs(np.exp(1j * d))
 
-    for ours, plain in zip(ro.run(lambda A: steps(A.to_numpy()), X, ctx="bf16"), steps(X.copy()), strict=True):
+    for ours, plain in zip(
+        ro.run(lambda A: steps(A.to_numpy()), X, ctx="bf16"), steps(X.copy()), strict=True
+    ):
         assert type(ours) is np.ndarray and np.array_equal(ours, plain)
 
 
@@ -502,7 +508,15 @@ def standard_library(A):
     heapq.heapify(heap)
     spread = statistics.mean(x), statistics.variance(x), statistics.fmean(x), statistics.median(x)
     exact = Fraction(x[1]), Decimal(x[2]), x[0].is_integer(), round(x[2] / 7, 2), divmod(x[2], 2)
-    return heap, spread, exact, np.mean(collections.deque(x)), copy.deepcopy([A, x]), math.prod(x), math.modf(1.5)
+    return (
+        heap,
+        spread,
+        exact,
+        np.mean(collections.deque(x)),
+        copy.deepcopy([A, x]),
+        math.prod(x),
+        math.modf(1.5),
+    )
 
 
 # Floating-point exceptions

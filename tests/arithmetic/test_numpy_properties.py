@@ -222,7 +222,7 @@ np.take(np.partition(a, 0, None), 0); np.take(a, np.argpartition(a, 0, None)[0])
 np.unique(a, True, True, True); np.unique(np.atleast_2d(a), axis=0); np.rollaxis(a, k); np.dsplit(a, 2)
 np.atleast_3d(a); np.pad(a, 1, "edge"); np.where(a, 1, 0); np.select([a > 0], [b], 7); np.can_cast(a, "i8")
 np.choose((a > 0) * 1, [a, b]); np.compress([1, 0], a, k); np.shares_memory(a, b)
-np.einsum("...i,...i", a, b); np.einsum("i,i,...->...", np.ravel(a), np.ravel(a), b)
+np.einsum("...i,...i", a, b); np.ediff1d(a, b, 1); np.einsum("i,i,...->...", np.ravel(a), np.ravel(a), b)
 np.may_share_memory(a, b); np.put(c := np.atleast_1d(a), 0, 7) or c; np.subtract.reduce(np.atleast_1d(a), k)
 np.putmask(c := np.atleast_1d(a), c > 0, 7) or c; np.place(c := np.atleast_1d(a), c > 0, [7, 8]) or c
 np.put_along_axis(c := np.atleast_1d(a), np.zeros(c.shape, int), 7, 0) or c; np.add.outer(a, b)

@@ -3,6 +3,7 @@
 from collections import UserList, deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ from roundoff.adapter.operators.numeric import check_foreign, leave_the_range, r
 from roundoff.adapter.packages import holds_foreign_floats
 from roundoff.adapter.sparse import Sparse
 from roundoff.adapter.values import (
+    has_basic_class,
     has_floats,
     is_number,
     is_plain_sparse,
@@ -37,40 +39,58 @@ from roundoff.adapter.values import (
     leaves,
     mapped,
 )
+from roundoff.arithmetic.ambient import setting
 from roundoff.arithmetic.array import Array, Scalar, ShapedArray, scalar
+from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exits import Refusal, plain_store
 from roundoff.arithmetic.numpy_api.registry import ArrayRule, UnknownOption, are_in
 from roundoff.arithmetic.table import public_name
 
 _WRITE_INTO_OWNER = ("fill", "put", "sort", "partition", "resize", "setdiag", "__setitem__")
+_SIMPLE = (int, bool, str, type(None))
 _ARITHMETIC = ("__add__", "__mul__")
+
+
+_is_in_source = ContextVar("_is_in_source", default=False)
+"""A library's source may lead back to the rule that has just declined, as that of `np.clip` does."""
 
 
 def rule_caller(run: Run, rule: ArrayRule, from_source: Callable[[], Any]) -> Callable[..., Any]:
     """`from_source` gives the library's own function, for an option that the rule lacks."""
     numbers, signals, implementation = run.numbers, run.signals, rule.implementation
-    quick_count = None if rule.original in GIVE_ARRAYS else rule.quick_count
+    gives_arrays = rule.original in GIVE_ARRAYS
+    quick_count = None if gives_arrays else rule.quick_count
 
     def call(*arguments: Any, **options: Any) -> Any:
         is_watched = signals.may_listen or numbers.took_complex
         if len(arguments) == quick_count and not (options or is_watched) and are_in(numbers.ctx, arguments):
             return implementation(*arguments)
         try:
+            if not (is_watched or gives_arrays) and _are_simple(numbers.ctx, arguments, options):
+                return rule(arguments[0], arguments, options)
             return _by_rule(run, rule, arguments, options, from_source)
         except UnknownOption:
-            if (source := from_source()) is not None:
-                with suppress(Refusal, AttributeError):
+            if not _is_in_source.get() and (source := from_source()) is not None:
+                with setting(_is_in_source, True), suppress(Refusal, AttributeError):
                     return source(*arguments, **options)
             raise
 
     return call
 
 
+def _are_simple(ctx: Context, arguments: Arguments, options: Options) -> bool:
+    """Whether the call is on one of the context's arrays, with nothing else that needs a closer look."""
+    for value in (*arguments, *options.values()):
+        if type(value) not in _SIMPLE and not are_in(ctx, (value,)):
+            return False
+    return bool(arguments) and type(arguments[0]) not in _SIMPLE
+
+
 def _by_rule(
     run: Run, rule: ArrayRule, arguments: Arguments, options: Options, from_source: Callable[[], Any]
 ) -> Any:
     original, given = rule.original, all_given(arguments, options)
-    if not all(map(_is_familiar, given)):
+    if not all(isinstance(value, Array) or has_basic_class(value) for value in given):
         if (result := _overridden(run, original, arguments, options, given)) is not NotImplemented:
             return result
         if any(isinstance(value, Sparse) or is_plain_sparse(value) for value in given):
@@ -82,10 +102,6 @@ def _by_rule(
     if any(map(is_ours, given)):
         return _in_context(run, rule, arguments, options, given)
     return _on_plain_values(run, rule, arguments, options, given)
-
-
-def _is_familiar(value: object) -> bool:
-    return value is None or type(value).__module__ in ("builtins", "numpy") or isinstance(value, Array)
 
 
 def _overridden(run: Run, original: Any, arguments: Arguments, options: Options, given: list[Any]) -> Any:
@@ -181,7 +197,7 @@ def _in_context(run: Run, rule: ArrayRule, arguments: Arguments, options: Option
         require_real(result, given)
     if any(isinstance(value, Matrix | np.matrix) for value in given):
         return with_matrices(result, original, arguments, options)
-    if original in GIVE_ARRAYS:
+    if original in GIVE_ARRAYS or options.get("out") is Ellipsis:
         return _with_cells(original, arguments, result)
     if isinstance(original, np.ufunc) and type(result) is Scalar and not (options or holds_data(given)):
         with np.errstate(all="ignore"):
@@ -225,6 +241,6 @@ def scalar_type(run: Run, cls: Any, /, *arguments: Any) -> Any:
     """`np.float32(x)`, `np.int64(x)` and their kin."""
     if kind_of_dtype(np.dtype(cls)) not in "biufc":
         return cls(*arguments)
-    (value,) = arguments or (0,)
+    value = run.call(complex)(*arguments) if len(arguments) == 2 else (*arguments, 0)[0]
     cast = run.call(np.array)(cls(value) if isinstance(value, str) else value, cls)
     return cast[()] if isinstance(cast, Cell | np.ndarray) else cast

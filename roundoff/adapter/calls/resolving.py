@@ -116,7 +116,7 @@ class Resolver:
         if isinstance(function, type):
             return self._class(function)
         if isinstance(function, FunctionType) and not self._is_a_librarys(function):
-            return rebuilt(function, self._run)
+            return rebuilt(function, self._run.hook)
         return self._from_source(function) or partial(libraries.compiled_function, self._run, function)
 
     def _is_a_librarys(self, function: FunctionType) -> bool:
@@ -130,7 +130,7 @@ class Resolver:
             return None
         if source.__globals__ is inspect.unwrap(np.seterr).__globals__:  # np.errstate is there too
             self._run.signals.may_listen = True
-        return partial(libraries.library_function, self._run, function, rebuilt(source, self._run))
+        return partial(libraries.library_function, self._run, function, rebuilt(source, self._run.hook))
 
     # Classes
 
@@ -181,6 +181,8 @@ class Resolver:
         if name == "to_numpy":
             numbers.has_left = True
             return lambda: marked(owner.to_numpy())
+        if name == "__array__":
+            return partial(self.call(np.asarray), owner)
         if hasattr(method, "numpy_function") and not isinstance(owner, Matrix):
             return partial(self.call(method.numpy_function), owner)
         return method if owner.ctx.conventions is numbers else getattr(numbers.adopt(owner), name)

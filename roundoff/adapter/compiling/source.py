@@ -1,8 +1,9 @@
 """Rewriting a function's source.
 
-`f(x)` becomes `runner.call(f)(x)`, `a / b` becomes `runner.truediv(a, b)` and `a[i]` becomes
-`runner.indexed(a)[i]`. File names and line numbers stay, so that tracebacks show the user's own lines.
-Only the function's own source is compiled, and nothing is executed.
+`f(x)` becomes `.call(f)(x)`, `a / b` becomes `.truediv(a, b)` and `a[i]` becomes `.indexed(a)[i]`. These
+hooks are free variables, which a runner fills; no name of the user's starts with a dot. File names and line
+numbers stay, so that tracebacks show the user's own lines. Only the function's own source is compiled, and
+nothing is executed.
 """
 
 import __future__
@@ -18,9 +19,6 @@ from typing import Any, TypeVar
 
 N = TypeVar("N", bound=ast.AST)
 Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
-
-RUNNER = ".runner"
-"""The free variable through which rewritten code reaches its runner. No user's name has a dot."""
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "add",
@@ -52,8 +50,14 @@ _SEEN: dict[type, str] = {
 }
 """The part of each kind of node whose special methods Python calls."""
 _NO_OBJECTS = (ast.Constant, ast.Compare, ast.BoolOp, ast.Tuple, ast.List, ast.ListComp, ast.JoinedStr)
+_OTHER_SCOPES = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp, ast.ClassDef)
 _MAY_COUNT = ("ceil", "floor", "trunc", "rint")
 _CALLING_DETAILS = ("PUSH_NULL", "EXTENDED_ARG", "NOP", "COPY_FREE_VARS")
+
+
+def is_hook(name: str) -> bool:
+    """Two dots start the name of a temporary variable."""
+    return name.startswith(".") and not name.startswith("..")
 
 
 def _name(name: str, ctx: ast.expr_context | None = None) -> ast.Name:
@@ -61,20 +65,26 @@ def _name(name: str, ctx: ast.expr_context | None = None) -> ast.Name:
 
 
 class _Rewriter(ast.NodeTransformer):
-    def __init__(self, is_counting: bool = False) -> None:
-        self._is_counting = is_counting
+    def __init__(self) -> None:
+        self._is_counting = self._in_comprehension_or_class = False
 
     def _hook(self, name: str, *arguments: ast.expr, at: ast.AST) -> ast.expr:
-        runner: ast.expr = _name(RUNNER)
-        if self._is_counting:
-            runner = ast.Attribute(runner, "counting", ast.Load())
-        # On one line, since Python gives a method's call the line on which its name ends.
-        line = {"lineno": getattr(at, "lineno", 0), "col_offset": 0, "end_col_offset": 0}
-        method = ast.Attribute(runner, name, ast.Load(), **line, end_lineno=line["lineno"])
-        return ast.copy_location(ast.Call(method, [*arguments], []), at)
+        hook = _name(f".counting.{name}" if self._is_counting else f".{name}")
+        return ast.copy_location(ast.Call(hook, [*arguments], []), at)
 
-    def _seen(self, value: ast.expr) -> ast.expr:
-        return value if isinstance(value, _NO_OBJECTS) else self._hook("seen", value, at=value)
+    def _through(self, hook: str, value: ast.expr) -> ast.expr:
+        """`hook(value)`, which is `value` itself for most classes. Asking a set of those saves the call."""
+        if isinstance(value, _NO_OBJECTS):
+            return value
+        if isinstance(value, ast.Name):
+            first: ast.expr = value
+            again = value
+        elif self._in_comprehension_or_class:  # where := is not allowed, or would leave a trace
+            return self._hook(hook, value, at=value)
+        else:
+            first, again = ast.NamedExpr(_name("..object", ast.Store()), value), _name("..object")
+        is_plain = ast.Compare(ast.Call(_name(".type"), [first], []), [ast.In()], [_name(f".plain.{hook}")])
+        return ast.copy_location(ast.IfExp(is_plain, again, self._hook(hook, again, at=value)), value)
 
     def generic_visit(self, node: N) -> N:
         # Annotations may be kept as text, which has to stay the user's.
@@ -85,14 +95,16 @@ class _Rewriter(ast.NodeTransformer):
         is_seen = part and not isinstance(getattr(node, part), _NO_OBJECTS)
         super().generic_visit(node)
         if part and is_seen and not isinstance(getattr(node, "ctx", None), ast.Store):
-            setattr(node, part, self._seen(getattr(node, part)))
+            setattr(node, part, self._through("seen", getattr(node, part)))
         for field, value in kept.items():
             setattr(node, field, value)
         return node
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         question = None if self._is_counting else _counting_question(node)
-        counted: Any = question and _Rewriter(is_counting=True).visit(copy.deepcopy(node))
+        counter = copy.copy(self)
+        counter._is_counting = True
+        counted: Any = question and counter.visit(copy.deepcopy(node))
         self.generic_visit(node)
         node.func = self._hook("call", node.func, at=node)
         if not question:
@@ -103,14 +115,12 @@ class _Rewriter(ast.NodeTransformer):
         self.generic_visit(node)
         if node.attr == "__class__" and isinstance(node.ctx, ast.Load):
             return self._hook("class_of", node.value, at=node)
-        node.value = self._hook("attributes", node.value, at=node)
+        node.value = self._through("attributes", node.value)
         return node
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
         self.generic_visit(node)
-        node.value = self._hook(
-            "stored_in" if isinstance(node.ctx, ast.Store) else "indexed", node.value, at=node
-        )
+        node.value = self._through("stored_in" if isinstance(node.ctx, ast.Store) else "indexed", node.value)
         return node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
@@ -123,13 +133,13 @@ class _Rewriter(ast.NodeTransformer):
         if len(node.ops) == 1 and relation in _OPERATORS:
             return self._hook(_OPERATORS[relation], node.left, node.comparators[0], at=node)
         if len(node.ops) == 1 and relation in (ast.In, ast.NotIn):
-            node.comparators = [self._seen(node.comparators[0])]
+            node.comparators = [self._through("seen", node.comparators[0])]
         return node
 
     def visit_Assign(self, node: ast.Assign) -> ast.stmt:
         self.generic_visit(node)
         if all(isinstance(target, ast.Tuple | ast.List) for target in node.targets):
-            node.value = self._seen(node.value)
+            node.value = self._through("seen", node.value)
         return node
 
     def visit_AugAssign(self, node: ast.AugAssign) -> list[ast.stmt]:
@@ -137,8 +147,8 @@ class _Rewriter(ast.NodeTransformer):
         steps: list[ast.stmt] = []
         for part in ("value", "slice"):  # the target's parts are evaluated once
             if hasattr(node.target, part):
-                steps.append(ast.Assign([_name(f".{part}", ast.Store())], getattr(node.target, part)))
-                setattr(node.target, part, _name(f".{part}"))
+                steps.append(ast.Assign([_name(f"..{part}", ast.Store())], getattr(node.target, part)))
+                setattr(node.target, part, _name(f"..{part}"))
         old = copy.copy(node.target)
         old.ctx = ast.Load()
         result = self._hook(f"i{_OPERATORS[type(node.op)]}", old, node.value, at=node)
@@ -155,7 +165,7 @@ class _Rewriter(ast.NodeTransformer):
         steps: list[ast.stmt] = []
         for pattern in patterns:
             if isinstance(pattern, ast.MatchClass):
-                name = f".class{pattern.lineno}.{pattern.col_offset}"
+                name = f"..class{pattern.lineno}.{pattern.col_offset}"
                 steps.append(
                     ast.Assign([_name(name, ast.Store())], self._hook("pattern_class", pattern.cls, at=node))
                 )
@@ -163,7 +173,13 @@ class _Rewriter(ast.NodeTransformer):
         return [ast.copy_location(step, node) for step in (*steps, self.generic_visit(node))]
 
     def visit(self, node: ast.AST) -> Any:
-        return node if isinstance(node, ast.pattern) else super().visit(node)
+        if isinstance(node, ast.pattern):
+            return node
+        outside = self._in_comprehension_or_class
+        self._in_comprehension_or_class |= isinstance(node, _OTHER_SCOPES)
+        visited = super().visit(node)
+        self._in_comprehension_or_class = outside
+        return visited
 
 
 def _counting_question(call: ast.Call) -> list[ast.expr] | None:
@@ -204,7 +220,8 @@ def _compiled(node: Definition, like: CodeType) -> CodeType:
     scopes = like.co_qualname.split(".")
     classes = [name for name, after in pairwise(scopes) if "<" not in name and after != "<locals>"]
     module: Any = ast.parse(f"def outer():\n class {classes[-1] if classes else '_'}: pass")
-    module.body[0].args.args = [ast.arg(name) for name in (RUNNER, *like.co_freevars) if name != "__class__"]
+    hooks = {part.id for part in ast.walk(node) if isinstance(part, ast.Name) and is_hook(part.id)}
+    module.body[0].args.args = [ast.arg(name) for name in sorted({*hooks, *like.co_freevars} - {"__class__"})]
     module.body[0].body[0].body = [ast.Expr(node) if isinstance(node, ast.Lambda) else node]
     flags = like.co_flags & __future__.annotations.compiler_flag
     code: CodeType = compile(

@@ -42,35 +42,26 @@ _NULL_IS_ABOVE = sys.version_info >= (3, 13)
 
 
 class _Hook:
-    """A constant of the new code. `hook @ value` calls it, which every Python spells alike."""
+    """A constant of the new code. `hook @ operands` calls it, which every Python spells alike."""
 
-    def __init__(self, name: str, runner: Any = None) -> None:
-        self.name = name
-        if runner is not None:
-            self._function = _hook_of(runner, name)
+    def __init__(self, name: str, function: Any = None) -> None:
+        self.name, self._function = name, function
 
-    def __matmul__(self, value: Any) -> Any:
-        return self._function(value)
+    def __matmul__(self, operands: tuple[Any, ...]) -> Any:
+        return self._function(*operands)
 
 
-def _hook_of(runner: Any, name: str) -> Callable[[Any], Any]:
-    if name in runner.operators:
-        operate = runner.operators[name]
-        return lambda operands: operate(*operands)
-    if name != "call":
-        return getattr(runner, name)  # type: ignore[no-any-return]
-
+def instrumented(code: CodeType, hook: Callable[[str], Any]) -> CodeType:
     def call(function: Any) -> Any:
-        if not runner.counts(function):
-            return runner.call(function)
+        if not hook("counts")(function):
+            return hook("call")(function)
         # Bytecode does not show where `int(n / 2)` begins, but the quotient remembers its double.
-        return lambda *arguments: runner.counting.call(function)(*map(as_python_has_it, arguments))
+        return lambda *arguments, **options: hook("counting.call")(function)(
+            *map(as_python_has_it, arguments), **options
+        )
 
-    return call
-
-
-def instrumented(code: CodeType, runner: Any) -> CodeType:
-    return _bound(code if _has_hooks(code) else _with_hooks(code, code.co_filename), runner)
+    hooked = code if _has_hooks(code) else _with_hooks(code, code.co_filename)
+    return _bound(hooked, lambda name: call if name == "call" else hook(name))
 
 
 def _has_hooks(code: CodeType) -> bool:
@@ -78,11 +69,11 @@ def _has_hooks(code: CodeType) -> bool:
     return any(isinstance(constant, _Hook) for constant in code.co_consts) or any(map(_has_hooks, inner))
 
 
-def _bound(code: CodeType, runner: Any) -> CodeType:
+def _bound(code: CodeType, hook: Callable[[str], Any]) -> CodeType:
     def bound(constant: object) -> object:
         if isinstance(constant, CodeType):
-            return _bound(constant, runner)
-        return _Hook(constant.name, runner) if isinstance(constant, _Hook) else constant
+            return _bound(constant, hook)
+        return _Hook(constant.name, hook(constant.name)) if isinstance(constant, _Hook) else constant
 
     return code.replace(co_consts=tuple(map(bound, code.co_consts)))
 
@@ -111,7 +102,9 @@ def _replacement(step: Instr, program: list[Any], position: int) -> Iterator[Ins
         name = BinaryOp(argument).name
         bare = name.removeprefix("INPLACE_")
         yield Instr("BUILD_TUPLE", 2)
-        yield from _applied(("" if bare == name else "i") + _OPERATORS.get(bare, bare.lower()), 1)
+        yield Instr("LOAD_CONST", _Hook(("" if bare == name else "i") + _OPERATORS.get(bare, bare.lower())))
+        yield Instr("SWAP", 2)
+        yield Instr("BINARY_OP", BinaryOp.MATRIX_MULTIPLY)
     else:
         if step.name in _OBJECT_HOOKS or step.name == "BINARY_OP":
             yield from _applied(*_OBJECT_HOOKS.get(step.name, ("indexed", 2)))
@@ -124,6 +117,7 @@ def _applied(hook: str, depth: int) -> Iterator[Instr]:
     """Replace the value at this depth of the stack by what the hook makes of it."""
     yield Instr("LOAD_CONST", _Hook(hook))
     yield Instr("COPY", depth + 1)
+    yield Instr("BUILD_TUPLE", 1)
     yield Instr("BINARY_OP", BinaryOp.MATRIX_MULTIPLY)
     yield Instr("SWAP", depth + 1)
     yield Instr("POP_TOP")

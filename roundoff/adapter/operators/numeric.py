@@ -188,7 +188,7 @@ def entry_by_entry(run: Run, op: Operator, a: Any, b: Any) -> Any:
     x, y = (np.array(v.tolist(), object) if isinstance(v, Array) else v for v in (a, b))
     if op.name == "matmul":
         return _object_product(run, x, y)
-    result = np.frompyfunc(run.operators[op.name], 2, 1)(x, y)
+    result = np.frompyfunc(run.hook(op.name), 2, 1)(x, y)
     if op.name in COMPARISONS and isinstance(result, np.ndarray):
         return result.astype(bool)
     if op.in_place and kind_of(a) == "O":
@@ -200,7 +200,7 @@ def entry_by_entry(run: Run, op: Operator, a: Any, b: Any) -> Any:
 def _object_product(run: Run, a: Any, b: Any) -> Any:
     if not (0 < np.ndim(a) < 3 and 0 < np.ndim(b) < 3) or np.shape(a)[-1] != len(b):
         raise ValueError(f"cannot multiply arrays of objects of shapes {np.shape(a)} and {np.shape(b)}")
-    multiply, add = (np.frompyfunc(run.operators[name], 2, 1) for name in ("mul", "add"))
+    multiply, add = (np.frompyfunc(run.hook(name), 2, 1) for name in ("mul", "add"))
     if np.ndim(b) == 1:
         return add.reduce(multiply(a, b), axis=-1)
     return add.reduce(multiply(np.asarray(a)[..., None], b), axis=-2)

@@ -13,7 +13,7 @@ from roundoff.adapter.objects import class_attribute, needs_run, special_method
 from roundoff.adapter.operators.numeric import entry_by_entry, without_methods
 from roundoff.adapter.operators.table import COMPARISONS, OPERATORS, Operator
 from roundoff.adapter.sparse import Sparse, is_sparse
-from roundoff.adapter.values import is_number, is_plain_sparse
+from roundoff.adapter.values import has_basic_class, is_number, is_plain_sparse
 from roundoff.arithmetic.array import Array
 
 _SEQUENCES = (list, tuple, str, bytes, bytearray, deque)
@@ -27,7 +27,7 @@ def apply(run: Run, op: Operator, a: Any, b: Any) -> Any:
 
 def _has_own_method(value: Any, op: Operator) -> bool:
     cls = type(value)
-    if cls.__module__ in ("builtins", "numpy") or isinstance(value, Array | Sparse) or is_plain_sparse(value):
+    if has_basic_class(value) or isinstance(value, Array | Sparse) or is_plain_sparse(value):
         return False
     names = (op.name, op.reflected, f"i{op.name}", "array_ufunc", "eq" if op.name == "ne" else op.name)
     return any(needs_run(class_attribute(cls, f"__{name}__")) for name in names)

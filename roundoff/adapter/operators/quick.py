@@ -18,6 +18,7 @@ from roundoff.arithmetic.hardware import SMALLEST
 
 _SCALAR_OPERATIONS = {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide"}
 _NUMBERS = frozenset({Scalar, Constant, Float, Cell})
+_PLAIN = frozenset({float, int})
 _TRUTHS = (np.False_, np.True_)
 _new = object.__new__
 
@@ -30,37 +31,46 @@ def operator_hook(run: Run, op: Operator) -> Binary:
 
 
 def _quick_arithmetic(run: Run, op: Operator) -> Binary:
-    numbers, signals, function = run.numbers, run.signals, op.function
-    name, divides, in_place = _SCALAR_OPERATIONS[op.name], op.name == "truediv", op.in_place
+    numbers, signals, function, entry = run.numbers, run.signals, op.function, run.numbers.entry
+    name, divides = _SCALAR_OPERATIONS[op.name], op.name == "truediv"
+    ctx, operations, fits = numbers.ctx, numbers.ctx.scalars, numbers.fits
+    lefts = _NUMBERS - {Cell} if op.in_place else _NUMBERS
 
     def hook(a: Any, b: Any) -> Any:
         left, right = type(a), type(b)
-        if left is Scalar and right is Scalar and a.ctx is b.ctx:
-            ctx, x, y = a.ctx, a.value, b.value
-        elif left in _NUMBERS and right in _NUMBERS and a.ctx is b.ctx and not (in_place and left is Cell):
-            ctx, x, y = a.ctx, a.value, b.value
-        elif left is int and right is int and not divides:
-            return function(a, b)
-        elif left in _NUMBERS and (right is float or right is int) and not (in_place and left is Cell):
-            ctx, x, y = a.ctx, a.value, entering(b, a.ctx)
-        elif right in _NUMBERS and (left is float or left is int):
-            ctx, x, y = b.ctx, entering(a, b.ctx), b.value
-        else:
+        if left is right:
+            if left is int:
+                return apply(run, op, a, b) if divides else function(a, b)
+            # Two numbers of one kind that come from the data are what most loops spend their time on.
+            is_simple = not signals.may_listen if left is Scalar else left is Float and b.double is None
+            if is_simple and a.ctx is ctx is b.ctx and SMALLEST + SMALLEST and not (divides and not b.value):
+                result: Any = _new(left)
+                result.value = operations[name](a.value, b.value)
+                result.ctx = ctx
+                if left is Float:
+                    result.double = None
+                return result
+        if left in lefts and a.ctx is ctx:
+            if not (right in _PLAIN or (right in _NUMBERS and b.ctx is ctx)):
+                return _quick_arrays(run, op, a, b)
+        elif left not in _PLAIN:
             return _quick_arrays(run, op, a, b)
-        if x is None or y is None or ctx.conventions is not numbers or not SMALLEST + SMALLEST:
+        elif not (b.ctx is ctx if right in _NUMBERS else right in _PLAIN and fits(a) and fits(b)):
+            return _quick_arrays(run, op, a, b)
+        if not SMALLEST + SMALLEST:  # the general way knows what to say of flush-to-zero
             return apply(run, op, a, b)
-        result: Any
         if left is Scalar or right is Scalar or left is Cell or right is Cell:
             if signals.may_listen:
                 return apply(run, op, a, b)
             result = _new(Scalar)
-        elif left is Constant or right is Constant or (divides and not y):
+        elif (divides and not b) or (signals.may_listen and Constant in (left, right)):
             return apply(run, op, a, b)
         else:
-            result = _new(Float)
-            p, q = a.double if left is Float else a, b.double if right is Float else b
+            result = _new(Constant if left is Constant or right is Constant else Float)
+            p, q = a if left in _PLAIN else a.double, b if right in _PLAIN else b.double
             result.double = None if p is None or q is None or (divides and not q) else function(p, q)
-        result.value = ctx.scalars[name](x, y)
+        x = entry(a) if left in _PLAIN else a.value
+        result.value = operations[name](x, entry(b) if right in _PLAIN else b.value)
         result.ctx = ctx
         return result
 

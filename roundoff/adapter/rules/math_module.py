@@ -22,6 +22,7 @@ from roundoff.arithmetic.numpy_api.elementary import rounded_once
 
 Function = Callable[..., Any]
 
+_COMMONEST = ("sqrt", "exp", "log", "sin", "cos")
 _TAKE_SEQUENCES = ("fsum", "dist", "sumprod")
 
 
@@ -64,10 +65,12 @@ _FUNCTIONS: dict[str, Function] = {
 
 @stands_in_for(*(f"math:{name}" for name in _FUNCTIONS))
 def _function(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
-    if original is math.sqrt and len(arguments) == 1 and type(x := arguments[0]) is Scalar:
-        if x.value >= 0 and x.ctx is run.numbers.ctx:  # by far the commonest
-            return Float.of(x.sqrt())
     name = original.__name__
+    if name in _COMMONEST and len(arguments) == 1 and isinstance(x := arguments[0], Scalar):
+        if x.ctx is run.numbers.ctx and is_data(x):
+            quick = x.sqrt() if name == "sqrt" else rounded_once(name, x)
+            if math.isfinite(quick.value):  # type: ignore[attr-defined]
+                return Float.of(quick)
     if name in _TAKE_SEQUENCES:
         arguments = tuple(x if isinstance(x, Array) else list(run.seen(x)) for x in arguments)
     arguments = mapped(partial(_as_float, run), arguments)
@@ -116,7 +119,7 @@ def _entered(run: Run, name: str, arguments: tuple[Any, ...], given: list[Any]) 
 
 @stands_in_for(math.prod)
 def _prod(run: Run, original: Function, factors: Iterable[Any], /, *, start: Any = 1) -> Any:
-    return reduce(run.operators["mul"], run.seen(factors), start)
+    return reduce(run.hook("mul"), run.seen(factors), start)
 
 
 @stands_in_for(math.floor, math.ceil, math.trunc)

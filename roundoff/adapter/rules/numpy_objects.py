@@ -88,10 +88,6 @@ def _as_strided(
 ) -> Any:
     if not isinstance(x, Array):
         return original(x, shape, strides, **options)
-    if x.data.dtype == object:
-        flat = x.data.ravel("K")
-        places = np.arange(len(flat)).reshape(x.shape, order="C" if x.flags.c_contiguous else "F")
-        return Array(flat[original(places, shape, strides or x.strides)], x.ctx)
     stored = None if strides is None else [step // x.itemsize * x.data.itemsize for step in strides]
     return Array(original(x.data, shape, stored, **options), x.ctx)
 

@@ -83,25 +83,25 @@ def _decimal(run: Run, original: type, value: Any = "0", *arguments: Any, **opti
 
 @stands_in_for(sum)
 def _sum(run: Run, original: Function, terms: Iterable[Any], /, start: Any = 0) -> Any:
-    return functools.reduce(run.operators["add"], run.seen(terms), start)
+    return functools.reduce(run.hook("add"), run.seen(terms), start)
 
 
 @stands_in_for(pow)
 def _pow(run: Run, original: Function, base: Any, exp: Any, mod: Any = None) -> Any:
-    return run.operators["pow"](base, exp) if mod is None else pow(base, exp, mod)
+    return run.hook("pow")(base, exp) if mod is None else pow(base, exp, mod)
 
 
 @stands_in_for(divmod)
 def _divmod(run: Run, original: Function, a: Any, b: Any, /) -> Any:
     if not (is_number(a) and is_number(b)):
         return divmod(a, b)
-    return run.operators["floordiv"](a, b), run.operators["mod"](a, b)
+    return run.hook("floordiv")(a, b), run.hook("mod")(a, b)
 
 
 def _register_operator(name: str) -> None:
     @stands_in_for(OPERATORS[name].function)
     def operate(run: Run, original: Function, a: Any, b: Any, /) -> Any:
-        return run.operators[name](a, b)
+        return run.hook(name)(a, b)
 
 
 for _name in OPERATORS:
@@ -139,8 +139,10 @@ def _type(run: Run, original: type, /, *arguments: Any, **options: Any) -> Any:
 def _python_has(value: Any, name: str, caller: Any) -> bool:
     """Whether code that asks is to find this attribute on one of our arrays. A library must not find our own
     additions: to it, `to_numpy` is a sign of pandas."""
-    if hasattr(python_type(value), name) or (isinstance(value, Sparse) and hasattr(value.pattern, name)):
+    if any(name in vars(base) for base in python_type(value).__mro__):
         return True
+    if isinstance(value, Sparse):
+        return hasattr(value.pattern, name)
     is_ours_alone = not hasattr(np.ndarray, name) and hasattr(value, name)
     return is_ours_alone and owner_of(caller.f_code.co_filename) is Owner.USER
 
@@ -166,7 +168,9 @@ def _get(run: Run, original: Function, getter: Any, value: Any) -> Any:
     def one(key: Any) -> Any:
         if isinstance(getter, operator.itemgetter):
             return run.seen(value)[key]
-        return functools.reduce(lambda owner, name: getattr(run.attributes(owner), name), key.split("."), value)
+        return functools.reduce(
+            lambda owner, name: getattr(run.attributes(owner), name), key.split("."), value
+        )
 
     found = tuple(map(one, getter.__reduce__()[1]))
     return found if len(found) > 1 else found[0]
@@ -228,7 +232,7 @@ def _function_first(run: Run, original: Function, /, *arguments: Any, **options:
 def _with_key(run: Run, original: Function, /, *arguments: Any, key: Any = None, **options: Any) -> Any:
     if len(arguments) == 1 and original is not list.sort:
         arguments = (run.seen(arguments[0]),)
-    if key is None:
+    if key is None:  # which only compares, unless the objects have methods for that
         return original(*arguments, key=run.seen, **options)
     return original(*arguments, key=run.call(key), **options)
 

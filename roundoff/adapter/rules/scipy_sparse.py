@@ -258,7 +258,9 @@ def _spsolve(run: Run, A: Any, b: Any, use_umfpack: bool = True) -> Any:
         warnings.warn("Matrix is exactly singular", MatrixRankWarning, stacklevel=1)
         x = dense * np.nan
     if isinstance(b, Sparse) and x.ndim == 2:
-        return Sparse.at(np.nonzero(x), x[np.nonzero(x)], b.pattern.tocsc())
+        return Sparse.at(
+            np.nonzero(x), x[np.nonzero(x)], A.pattern.asformat(A.format if A.format == "csr" else "csc")
+        )
     return x
 
 

@@ -19,7 +19,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 _ALLOWED = {
     "like": None,
     "subok": None,
-    "overwrite": None,
     "check_finite": None,
     "device": (None, "cpu"),
     "casting": ("same_kind", "unsafe"),
@@ -82,7 +81,7 @@ class ArrayRule:
         leading, named = self.bind(arguments, options)
         if named.get("dtype") is not None and "dtype" not in self.parameters:
             if np.dtype(named["dtype"]).kind in "biu":
-                return self.original(*map(_cut_to_doubles, arguments), **_cut_to_doubles(dict(options)))
+                return self._in_integers(leading, named)
             like = like.ctx.conventions.example_of(named["dtype"], like)
         shared = self._take_shared(named, like)
         leading = [_entered(like, value, self._annotation(i)) for i, value in enumerate(leading)]
@@ -94,14 +93,20 @@ class ArrayRule:
         return self._delivered(self.implementation(*leading, **named), shared)
 
     def bind(self, arguments: Sequence[Any], options: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
-        if self._is_ufunc and len(arguments) > self.original.nin + 1:
+        if self._is_ufunc and self.original.nout == 2 and len(arguments) > self.original.nin:
             inputs = self.original.nin
-            arguments, options = arguments[:inputs], {"out": tuple(arguments[inputs:]), **options}
+            arguments, options = arguments[:inputs], {"out": (*arguments[inputs:], None)[:2], **options}
         try:
             leading, named = self._binding.bind(arguments, options)
         except TypeError as error:
             raise TypeError(f"{public_name(self.original)}: {error}") from None
         return leading, {name: value for name, value in named.items() if not is_unset(value)}
+
+    def _in_integers(self, leading: list[Any], named: dict[str, Any]) -> Any:
+        """Nothing is rounded in a call that gives integers, so the library itself can serve."""
+        out = named.pop("out", None)
+        result = self.original(*_cut_to_doubles(leading), **_cut_to_doubles(named))
+        return self._delivered(result, {**named, "out": out})
 
     def _annotation(self, place: int | str) -> Any:
         if isinstance(place, str):
@@ -115,7 +120,8 @@ class ArrayRule:
         seen_to = ("out", "dtype", "where", "order") if self._is_ufunc else ("out", "dtype")
         shared = {}
         for name in [name for name in named if name not in self.parameters or name == "like"]:
-            allowed = _ALLOWED.get("overwrite" if name.startswith("overwrite_") else name, ())
+            is_permission = name.startswith("overwrite_") and name in self._binding.defaults
+            allowed = None if is_permission else _ALLOWED.get(name, ())
             value = named[name]
             if name in seen_to or allowed is None or (allowed and value in allowed):
                 shared[name] = named.pop(name)
@@ -135,7 +141,7 @@ class ArrayRule:
         targets = shared.get("out")
         if targets is None or targets is Ellipsis:
             return result  # NumPy leaves the entries that `where` masks out undefined
-        store = partial(self._stored, mask=shared.get("where", True))
+        store = partial(self._stored, mask=shared.get("where", True) if self._is_ufunc else True)
         if isinstance(result, tuple):
             return tuple(map(store, result, targets))
         return store(result, targets[0] if isinstance(targets, tuple) else targets)

@@ -32,6 +32,12 @@ def diff(
     return enter(a, rows.swapaxes(0, axis))
 
 
+@implements(np.ediff1d)
+def ediff1d(ary: Array, to_end: Array | None = None, to_begin: Array | None = None) -> Array:
+    pieces = (to_begin, diff(ary.reshape(-1)), to_end)
+    return concatenate([piece.reshape(-1) for piece in pieces if piece is not None], 0)
+
+
 @implements(np.interp)
 def interp(x: Array, xp: Array, fp: Array, left: Array | None = None, right: Array | None = None) -> Any:
     """The slope times the distance from the node before, plus the value there."""

@@ -68,8 +68,14 @@ def _register_join(function: Callable[..., Any]) -> None:
 
 def _register_each(function: Callable[..., Any]) -> None:
     @implements(function)
-    def each(*arrays: Array, like: Array) -> Any:
-        return _wrap(function(*(a.data for a in arrays)), like)
+    def each(*arrays: Any, like: Array) -> Any:
+        """Integers and masks among the arrays stay what they are."""
+        are_floats = [isinstance(a, Array) or np.asarray(unwrap(a)).dtype.kind not in "biu" for a in arrays]
+        entries = [like._operand(a) if ours else a for a, ours in zip(arrays, are_floats, strict=True)]
+        if len(arrays) == 1 and function is not np.broadcast_arrays:
+            return _wrap(function(*entries), like)
+        results = zip(function(*entries), are_floats, strict=True)
+        return tuple(_wrap(result, like) if ours else result for result, ours in results)
 
 
 for _join in (np.concatenate, np.stack, np.hstack, np.vstack, np.dstack, np.column_stack):
