@@ -1,9 +1,12 @@
 """The rules that serve only inside a run. Each of these modules enters its own in the table."""
 
 from roundoff.adapter.rules import (  # noqa: F401
+    blas,
+    lapack,
     math_module,
     numpy_objects,
     python,
+    qr_updates,
     scipy_linalg,
     scipy_sparse,
 )

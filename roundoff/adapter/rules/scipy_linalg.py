@@ -172,14 +172,6 @@ def eigvalsh(a: Array, b: Any = None, *, lower: bool = True, subset_by_index: An
     return eigh(a, b, lower=lower, eigvals_only=True, subset_by_index=subset_by_index)
 
 
-@implements("scipy.linalg.lapack:dlartg")
-def _lartg(f: Array, g: Array) -> tuple[Any, Any, Any]:
-    if g == 0:
-        return 1, 0, f
-    r: Any = np.hypot(f, g) if f >= 0 else -np.hypot(f, g)
-    return f / r, g / r, r
-
-
 @_special
 def logsumexp(
     a: Array, axis: Any = None, b: Any = None, keepdims: bool = False, return_sign: bool = False

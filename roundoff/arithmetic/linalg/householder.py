@@ -3,12 +3,52 @@
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.linalg.reductions import norm, scaled_norm
 
+Reflectors = list[tuple[Array, Array]]
+"""(v, τ) for each column. The one for column j acts on the rows from j on."""
+
 
 def householder_qr(X: Array, complete: bool = False, order: list[int] | None = None) -> tuple[Array, Array]:
     """Q and R with LAPACK's signs, for any shape and rank. Q is square if `complete`, else thin.
 
     With `order`, each step takes the longest column that is left, and permutes that list alike.
     """
+    m, n = X.shape
+    A, reflectors = _triangularized(X, order)
+    width = m if complete else min(m, n)
+    Q = leading_columns(X.ctx.eye(m, width), reflectors)
+    R = X.ctx.zeros((width, n))
+    for j in range(min(m, n)):
+        R[j, j:] = A[j, j:]
+    return Q, R
+
+
+def packed_qr(X: Array, order: list[int] | None = None) -> tuple[Array, Array]:
+    """As LAPACK stores it: R with each v below its diagonal entry, and the vector of the τ."""
+    A, reflectors = _triangularized(X, order)
+    taus = X.ctx.zeros(min(X.shape))
+    for j, (v, tau) in enumerate(reflectors):
+        A[j + 1 :, j], taus[j] = v[1:], tau
+    return A, taus
+
+
+def unpacked(A: Array, taus: Array) -> Reflectors:
+    reflectors = []
+    for j, tau in enumerate(taus):
+        v = A[j:, j].copy()
+        v[0] = 1
+        reflectors.append((v, tau))
+    return reflectors
+
+
+def leading_columns(identity: Array, reflectors: Reflectors) -> Array:
+    """Overwrite the first columns of the identity with those of the product of the reflectors."""
+    for j, (v, tau) in reversed(list(enumerate(reflectors))):
+        reflect(v, tau, identity[j:, j:])
+    return identity
+
+
+def _triangularized(X: Array, order: list[int] | None) -> tuple[Array, Reflectors]:
+    """R is the upper triangle of the first result."""
     m, n = X.shape
     A = X.ctx.zeros(X.shape)
     A[:] = X
@@ -19,21 +59,13 @@ def householder_qr(X: Array, complete: bool = False, order: list[int] | None = N
             A[:, [j, k]], order[j], order[k] = A[:, [k, j]], order[k], order[j]
         if j == m - 1:
             break
-        v, tau, A[j, j] = _reflector(A[j:, j])
-        _reflect(v, tau, A[j:, j + 1 :])
-        reflectors.append((j, v, tau))
-
-    width = m if complete else min(m, n)
-    Q = X.ctx.eye(m, width)
-    for j, v, tau in reversed(reflectors):
-        _reflect(v, tau, Q[j:, j:])
-    R = X.ctx.zeros((width, n))
-    for j in range(min(m, n)):
-        R[j, j:] = A[j, j:]
-    return Q, R
+        v, tau, A[j, j] = reflector(A[j:, j])
+        reflect(v, tau, A[j:, j + 1 :])
+        reflectors.append((v, tau))
+    return A, reflectors
 
 
-def _reflector(x: Array) -> tuple[Array, Array, Array]:
+def reflector(x: Array) -> tuple[Array, Array, Array]:
     """(v, τ, β) with v₁ = 1 and (I − τvvᵀ)x = β·e₁."""
     length, exponent = scaled_norm(x)
     if (x[1:] == 0).all():
@@ -45,7 +77,7 @@ def _reflector(x: Array) -> tuple[Array, Array, Array]:
     return v, (beta - x[0]) / beta, beta.ldexp(exponent)
 
 
-def _reflect(v: Array, tau: Array, A: Array) -> None:
+def reflect(v: Array, tau: Array, A: Array) -> None:
     """Overwrite A with (I − τvvᵀ)A."""
     if A.shape[1] and tau != 0:
         w = tau * v.ctx.reduce(Array.__matmul__, Array.__add__, v, A)

@@ -1,5 +1,7 @@
 """Cholesky factorization and substitution."""
 
+import numpy as np
+
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import OVERFLOW, Breakdown
 
@@ -34,3 +36,40 @@ def solve_lower(L: Array, B: Array) -> Array:
 def solve_upper(U: Array, B: Array) -> Array:
     """U⁻¹B for an upper triangular U and a matrix B."""
     return solve_lower(U[::-1, ::-1], B[::-1])[::-1]
+
+
+def substitute(A: Array, b: Array, lower: bool, transposed: bool = False, unit: bool = False) -> Array:
+    """T⁻¹b or T⁻ᵀb for a vector or matrix b, where T is a triangle of A, with ones on a `unit` diagonal."""
+    T = A.T.copy() if transposed else A.copy()
+    if unit:
+        T[np.diag_indices(len(T))] = 1
+    solve = solve_lower if bool(lower) != bool(transposed) else solve_upper
+    return solve(T, b if b.ndim == 2 else b[:, None]).reshape(b.shape)
+
+
+def cholesky_solve(C: Array, b: Array, lower: bool) -> Array:
+    """A⁻¹b, where a triangle of C is the Cholesky factor of A."""
+    return substitute(C, substitute(C, b, lower, transposed=not lower), lower, transposed=lower)
+
+
+def first_zero(diagonal: Array) -> int:
+    """Its place, counted from 1; 0 if there is none."""
+    zeros = np.flatnonzero(diagonal == 0)
+    return int(zeros[0]) + 1 if zeros.size else 0
+
+
+def require_nonsingular(T: Array, step: str) -> None:
+    if column := first_zero(T.diagonal()):
+        raise Breakdown(f"the matrix is singular in {T.ctx.name}", step, column)
+
+
+def with_triangle(A: Array, lower: bool, rest: Array | int = 0) -> Array:
+    """A triangle of A with its diagonal, and `rest` elsewhere."""
+    rows, columns = np.indices(A.shape, sparse=True)
+    kept = rows >= columns if lower else rows <= columns
+    return Array(np.where(kept, A.data, A._operand(rest)), A.ctx)
+
+
+def mirrored(A: Array, lower: bool) -> Array:
+    """The symmetric matrix of which a triangle of A is a half."""
+    return with_triangle(A, lower, A.T)

@@ -1,0 +1,27 @@
+"""Plane rotations (Golub and Van Loan, section 5.1)."""
+
+from typing import Any
+
+import numpy as np
+
+from roundoff.arithmetic.array import Array
+
+
+def rotation(f: Array, g: Array) -> tuple[Array, Array, Array]:
+    """(c, s, r) with [c s; −s c]·[f; g] = [r; 0] and c ≥ 0, as in LAPACK."""
+    if g == 0:
+        return f.ctx.array(1), f.ctx.array(0), f
+    r: Any = np.hypot(f, g)
+    if f < 0:
+        r = -r
+    if f.isfinite() and g.isfinite() and not r.ctx.smallest_normal <= abs(r).data < r.ctx.largest:
+        exponent = max(f, g, key=abs).max_exponent()  # r is out of range, but c and s are not
+        f, g = f.ldexp(-exponent), g.ldexp(-exponent)
+        length = np.copysign(np.hypot(f, g), r)
+        return f / length, g / length, r
+    return f / r, g / r, r
+
+
+def rotate(x: Array, y: Array, c: Array, s: Array) -> None:
+    """Overwrite two vectors with cx + sy and cy − sx."""
+    x[:], y[:] = c * x + s * y, c * y - s * x
