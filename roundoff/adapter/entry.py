@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from decimal import Decimal
+from types import FunctionType
 from typing import Any
 
 import gmpy2
@@ -11,6 +12,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from roundoff.adapter.kinds import Cell, Float, unmarked
 from roundoff.adapter.matrix import Matrix, as_matrix
+from roundoff.adapter.notes import Departure, report
 from roundoff.adapter.numbers import complex_data
 from roundoff.adapter.sparse import Sparse
 from roundoff.adapter.values import is_plain_sparse, kind_of, mapped
@@ -18,6 +20,16 @@ from roundoff.arithmetic.array import Array, ShapedArray
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage
 from roundoff.arithmetic.exits import Refusal
+
+_HARMLESS = (
+    "__init__",
+    "__array_finalize__",
+    "__array_wrap__",
+    "__repr__",
+    "__str__",
+    "__reduce__",
+    "__setstate__",
+)
 
 
 def entered(argument: Any, ctx: Context) -> Any:
@@ -43,6 +55,9 @@ def _copy(value: Any, ctx: Context) -> Any:
         raise complex_data()
     if type(value).__module__.startswith("mpmath.matrices"):
         raise Refusal(f"an mpmath matrix would not compute in {ctx.name}", "pass ctx.array of it")
+    if changed := _changed_methods(value):
+        words = f"takes its {type(value).__name__} for a NumPy array, without its own {changed[0]}"
+        report(Departure(None, f"{words}; np.asarray of it says so"))
     if isinstance(value, Sparse):
         return value.with_entries(_copy(value.entries, ctx))
     if is_plain_sparse(value):
@@ -52,6 +67,17 @@ def _copy(value: Any, ctx: Context) -> Any:
     if isinstance(value, Array | Decimal | gmpy2.mpfr) or kind_of(value) == "f" or hasattr(value, "_mpf_"):
         return Array(ctx.array(value).data.copy("C"), ctx)
     return value.copy() if isinstance(value, np.ndarray) else value
+
+
+def _changed_methods(value: object) -> list[str]:
+    """The methods of `np.ndarray` that a subclass from outside NumPy has replaced."""
+    if not (isinstance(value, np.ndarray) and kind_of(value) == "f"):
+        return []
+    subclasses = [cls for cls in type(value).__mro__[:-1] if not cls.__module__.startswith("numpy")]
+    names = [
+        name for cls in subclasses for name, member in vars(cls).items() if isinstance(member, FunctionType)
+    ]
+    return [name for name in names if hasattr(np.ndarray, name) and name not in _HARMLESS]
 
 
 def _storage(array: Any) -> Storage:

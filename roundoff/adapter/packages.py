@@ -86,4 +86,4 @@ def holds_foreign_floats(value: Any) -> bool:
 
 
 def foreign_words(value: object) -> str:
-    return f"a {type(value).__name__} of {type(value).__module__.partition('.')[0]}"
+    return f"the {type(value).__name__} of {type(value).__module__.partition('.')[0]}"

@@ -11,9 +11,11 @@ import numpy as np
 
 from roundoff.adapter.calls.libraries import as_refusal
 from roundoff.adapter.entry import entered as entered
-from roundoff.adapter.kinds import OnPurpose, unmarked
+from roundoff.adapter.kinds import unmarked
 from roundoff.adapter.lines import Mixed, Step, is_built_in
 from roundoff.adapter.notes import report
+from roundoff.adapter.operators.numeric import check_foreign
+from roundoff.adapter.packages import holds_foreign_floats
 from roundoff.adapter.places import Owner, failing_place, owner_of
 from roundoff.adapter.runner import Runner
 from roundoff.adapter.sparse import Sparse
@@ -137,7 +139,9 @@ def _run_with(
     numbers = runner.numbers
 
     def released(value: Any) -> Any:
-        value = unmarked(value) if isinstance(value, OnPurpose) else value
+        if holds_foreign_floats(value) and not any(value is one for one in leaves(list(arguments))):
+            check_foreign(runner, value)
+        value = unmarked(value)
         return _each_array(numbers.release, numbers.enter(value) if type(value) is float else value)
 
     try:
@@ -164,8 +168,12 @@ def _in_the_users_words(refusal: Refusal, package: str) -> str:
     """With the line, the library's function that was called there, and a fix that suits a run."""
     cause, fix = refusal.cause, refusal.fix
     if refusal.inside and refusal.inside not in cause:
-        needs_compiled = "compiled" in cause or "plain NumPy" in cause
-        cause = f"{refusal.inside} {'needs compiled code' if needs_compiled else 'cannot run'}: {cause}"
+        inner, needs, rest = cause.partition(" needs compiled code")
+        cause = (
+            f"{refusal.inside}{needs} ({inner}){rest}"
+            if needs
+            else f"{refusal.inside} cannot run, since {cause}"
+        )
     if cause.startswith("storing"):
         fix = _STORE_FIX
     elif refusal.inside or not fix or "like=A" in fix or "drop the conversion" in fix or "ro.run" in fix:

@@ -1,5 +1,6 @@
 """The one table from a library's function to the rule that stands in for it."""
 
+import inspect
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -51,9 +52,12 @@ def public_name(function: Any) -> str:
         getattr(function, "__module__", None) or getattr(function, "__objclass__", type(owner)).__module__
     )
     if type(function).__name__ == "ufunc":
-        module = "numpy" if getattr(sys.modules["numpy"], name, None) is function else "scipy.special"
+        homes = [home for home in ("numpy", "scipy.special") if hasattr(sys.modules.get(home), name)]
+        module = homes[0] if homes else ""
     if type(function).__name__ == "fortran":
         return f"the routine {name.removeprefix('function ')} of BLAS or LAPACK"
     path = [part for part in str(module).split(".") if not part.startswith("_") and part != "builtins"]
-    name = getattr(function, "__qualname__", name).rpartition("<locals>.")[2]
+    if not inspect.isbuiltin(function) or "pybind" not in function.__qualname__:
+        name = getattr(function, "__qualname__", name).rpartition("<locals>.")[2]
+    name = name.removesuffix(".__init__").removesuffix(".__call__")
     return ".".join(["np" if path[:1] == ["numpy"] else "".join(path[:1]), *path[1:], name]).lstrip(".")

@@ -10,6 +10,7 @@ import mpmath
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.optimize
 import scipy.special
 
 import roundoff as ro
@@ -130,6 +131,8 @@ def in_place(d):
         lambda d: d.groupby("a").mean(),
         lambda d: d.rolling(2).sum(),
         lambda d: d.astype(int) / 3,
+        lambda d: d["a"] @ d["b"],
+        lambda d: np.mean(d["a"].where(d["a"] > 1.5)),
         in_place,
     ],
 )
@@ -146,6 +149,14 @@ def test_pandas_never_computes_unrounded(function):
 def test_pandas_may_hand_its_numbers_over(entries):
     gram = silently(lambda d: entries(d).T @ entries(d), pd.DataFrame(X), ctx="fp16")
     assert (gram == ro.run(lambda A: A.T @ A, X, ctx="fp16")).all()
+
+
+def test_a_subclass_of_ndarray_that_changes_an_operator_is_named():
+    class Odd(np.ndarray):
+        def __mul__(self, other):
+            return self @ other
+
+    assert "without its own __mul__" in named(lambda x: x * x, X[0].view(Odd), ctx="fp16")[1]
 
 
 def test_an_mpmath_matrix_is_refused():
@@ -169,6 +180,7 @@ def test_an_mpmath_matrix_is_refused():
         (lambda A: np.sort(A, order="a"), "the option order of np.sort is not available"),
         (lambda A: np.add(A, A, signature="dd->d"), "the option signature of np.add is not available"),
         (lambda A: scipy.special.struve(0, A), "scipy.special.struve needs compiled code"),
+        (lambda A: scipy.optimize.brentq(lambda t: t - A[0, 0], 0, 3), "brentq needs compiled code"),
         (lambda A: np.multiply(X, 2, out=X), "create that array inside the function"),
     ],
 )

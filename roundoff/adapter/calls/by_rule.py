@@ -163,6 +163,9 @@ def _on_plain_values(
         ours = run.numbers.enter(result)
     else:
         ours = _in_context(run, rule, arguments, options, given)
+    for value in filter(holds_foreign_floats, given):
+        if isinstance(ours, Array) and np.isnan(ours).sum() != np.isnan(result).sum():
+            check_foreign(run, value)  # pandas has passed over its gaps
     if type(ours) is Scalar and type(result) is np.float64 and not any(map(np.ndim, given)):
         return Constant.of(ours, float(result))
     return ours

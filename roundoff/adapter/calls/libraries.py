@@ -55,7 +55,7 @@ def library_function(run: Run, original: Any, adapted: Any, /, *arguments: Any, 
             raise
         refusal.inside = public_name(original)
         if not holds_data(all_given(arguments, options)):
-            with suppress(TypeError, AttributeError, ValueError):
+            with suppress(TypeError, AttributeError, ValueError, SystemError):
                 return _in_doubles(run, original, in_plain_python(original, arguments, options))
         raise refusal from refusal.__cause__
 
@@ -90,14 +90,27 @@ def compiled_function(run: Run, function: Any, /, *arguments: Any, **options: An
     )
     try:
         result = function(*arguments, **options)
-    except (TypeError, ValueError, BufferError) as error:
-        if failing_place(error, run.numbers.package) or not (holds_data(given) or as_refusal(error)):
+    except (TypeError, ValueError, BufferError, SystemError) as error:
+        is_its_own = not failing_place(error, run.numbers.package) and (
+            holds_data(given) or as_refusal(error)
+        )
+        if not (is_its_own or _overlooked_a_refusal(error)):
             raise
         name = public_name(function)
         raise Refusal(
             f"{name} needs compiled code, which cannot compute in {run.numbers.ctx.name}"
         ) from error
+    for value in filter(holds_foreign_floats, leaves(result)):
+        check_foreign(run, value)
     return _in_doubles(run, function, result) if any(map(has_floats, leaves(result))) else result
+
+
+def _overlooked_a_refusal(error: BaseException) -> bool:
+    """Compiled code may go on after a failed conversion, which Python then reports in its own way."""
+    while isinstance(error, SystemError) and error.__cause__:
+        if isinstance(error := error.__cause__, Refusal):
+            return True
+    return False
 
 
 def data_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
@@ -136,7 +149,12 @@ def foreign_function(run: Run, function: Any, /, *arguments: Any, **options: Any
     if computes and (name.endswith("_") or options.get("inplace")):
         for value in filter(holds_foreign_floats, foreign):
             check_foreign(run, value)
-    result = in_plain_python(function, arguments, options)
+    try:
+        result = in_plain_python(function, arguments, options)
+    except (TypeError, ValueError, RuntimeError) as error:
+        if failing_place(error, run.numbers.package) or not holds_data(all_given(arguments, options)):
+            raise
+        raise Refusal(f"{public_name(function)} cannot hold numbers of {run.numbers.ctx.name}") from error
     if computes and any(has_floats(x) or holds_foreign_floats(x) for x in leaves(result)):
         check_foreign(run, foreign[0])
     return as_data(run, result)

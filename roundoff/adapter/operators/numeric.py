@@ -75,7 +75,7 @@ def _beside_foreign(run: Run, op: Operator, a: Any, b: Any) -> Any:
     if op.in_place and holds_foreign_floats(a):
         check_foreign(run, a)
     result = op.function(a, b)
-    if holds_foreign_floats(result):
+    if holds_foreign_floats(result) or has_floats(result):
         check_foreign(run, foreign)
     return result
 
