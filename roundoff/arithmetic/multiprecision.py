@@ -28,6 +28,7 @@ from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.functions import DIVISIONS
 from roundoff.arithmetic.kernels import launch
 from roundoff.arithmetic.options import Options
+from roundoff.arithmetic.special import FORMULAS
 from roundoff.arithmetic.streams import RandomStream
 
 _MPFR_MODES = {
@@ -41,6 +42,7 @@ _GUARD_BITS = 64
 # Multiply-adds that take MPFR some tens of milliseconds.
 _WORTH_COMPILING = 200_000
 
+_NOT_MPFRS = {"rint", "lgamma", *DIVISIONS, *FORMULAS}
 _SQRT = np.frompyfunc(gmpy2.sqrt, 1, 1)
 _FMA = np.frompyfunc(gmpy2.fma, 3, 1)
 _MPFR_NAMES = {"subtract": "sub", "multiply": "mul", "divide": "div", "negative": "minus", "absolute": "abs"}
@@ -198,7 +200,7 @@ class MultiprecisionContext(FloatingContext):
 
     def function(self, name: str, *operands: Storage) -> Storage:
         """MPFR's own, where it has this context's rounding mode."""
-        is_mpfrs = self._mpfr_rounds and name not in ("rint", "lgamma", *DIVISIONS)
+        is_mpfrs = self._mpfr_rounds and name not in _NOT_MPFRS
         if not is_mpfrs or any(x.dtype != object for x in operands):
             return super().function(name, *operands)
         return self._run(map_entries, getattr(self._mpfr, name), *operands)
