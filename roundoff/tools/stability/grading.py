@@ -67,7 +67,8 @@ def _worst_run(hunter: Hunter) -> Witness | None:
         witness = model and hunter.witness(point, model, backward=True)
         if witness and witness.run.excess <= hunter.doubt:
             runs.append(witness)
-    return max(runs, key=lambda witness: witness.excess, default=None)
+    worst = max(runs, key=lambda witness: witness.excess, default=None)
+    return worst and hunter.judged(worst)
 
 
 def _why_so_few(hunter: Hunter) -> str:

@@ -138,14 +138,17 @@ class Hunter:
         return Witness(point, model, backward, run, in_numpy, excess)
 
     def confirmed(self, witness: Witness) -> Witness | None:
-        """With its excess judged beyond first order; None if that leaves no doubt about the function."""
+        """None if a closer look leaves no doubt about the function."""
+        judged = self.judged(witness)
+        return judged if judged and judged.excess > self.doubt else None
+
+    def judged(self, witness: Witness) -> Witness | None:
+        """With its excess judged beyond first order."""
         results = attempt(lambda: self.program.real(witness.model.call))
         if results is None:
             return None
         self.work_left -= 10 * work_of(witness.model.tape)
         excess = beyond_first_order(self.program, witness.model, results, witness.backward)
-        if excess <= self.doubt:
-            return None
         return witness._replace(run=witness.run._replace(excess=excess), excess=min(excess, witness.excess))
 
     def hunt(self, backward: bool, steps: int, rng: Generator, start: Any = None) -> Witness | None:

@@ -70,6 +70,7 @@ class Simplifier:
             self._restore_sizes(example)
         self._needed = _MARGIN
         self._lead_with_one()
+        self._toward_one()
         self._round(list(self._places()))
         self._needed = _MARGIN**0.5
         if _alike(example, self._values):
@@ -145,6 +146,14 @@ class Simplifier:
                 factor = 10.0 ** round(math.log10(_size(x))) / abs(x.item(0))
                 if self._scale(range(len(self._values)), factor) or self._scale([k], factor):
                     return
+
+    def _toward_one(self) -> None:
+        """If the size does not matter, then only the luck of rounding has kept it; another try may do."""
+        every = range(len(self._values))
+        for spare in (0, 1, -1):
+            decades = round(math.log10(max(map(_size, self._values), default=1)))
+            if 2 < abs(decades) < 300:
+                self._scale(every, 10.0 ** (spare - decades))
 
     def _scale(self, group: Collection[int], factor: float) -> bool:
         return self._edit(
