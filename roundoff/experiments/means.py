@@ -19,7 +19,7 @@ _SECONDS_FOR_THE_LARGEST_SIZE, _SECONDS_AT_MOST = 0.6, 30
 _ENTRIES_AT_MOST = 20_000_000
 _SIZE_THAT_IS_SURELY_SMALL = 200
 _LOG10_LARGEST_KAPPA = 300
-_SECONDS_FOR_ANY_RUN, _SECONDS_PER_INPUT_ENTRY, _SECONDS_PER_MATRIX_PRODUCT_TERM = 8e-4, 3e-6, 1.5e-6
+_SECONDS_FOR_ANY_RUN, _SECONDS_PER_INPUT_ENTRY, _SECONDS_PER_MATRIX_PRODUCT_TERM = 1.4e-3, 4e-6, 1.5e-6
 """What a count of operations does not see: calling the functions, converting the inputs, and measuring κ."""
 _FEWEST_RUNS = 24
 """A range of a few sizes gets more trials, until it has about as many runs as a long one."""

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import gmpy2
@@ -206,6 +207,7 @@ def _in_ulps(difference: Array, true: Array, ctx: Context) -> Any:
 _DISTANCES = dict(zip(AGAINST_THE_TRUE_ANSWER, (_relative, _absolute, _in_ulps), strict=True))
 
 
+@lru_cache(maxsize=64)
 def _reference_context(ctx: Context, extra_bits: int) -> Context:
     fine = finer_than(ctx)
     return context(f"mp{fine.precision + extra_bits}") if extra_bits else fine

@@ -1,8 +1,10 @@
 """The hunt at one site: a climb on error over bound, among the inputs that the family can make."""
 
 import math
+import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -15,6 +17,7 @@ from roundoff.experiments.engine import SetupFault
 from roundoff.experiments.hunt.climb import climb
 from roundoff.experiments.hunt.draws import Drawn, Draws
 from roundoff.experiments.hunt.patterns import classic_points
+from roundoff.experiments.hunt.shaken import Shaken
 from roundoff.experiments.hunt.watchdog import Runaway, watchdog
 from roundoff.experiments.means import seconds_of_a_run
 from roundoff.experiments.sample import Sample
@@ -29,6 +32,10 @@ from roundoff.tools.verify.sites import Site
 
 _PATIENCE, _LEAST_PATIENCE = 100, 3.0
 """A run counts as endless after this many times its expected cost, and at least this many seconds."""
+_OVERTIME, _LEAST_OVERTIME = 2.5, 1.0
+"""A count misses some costs, so a climb ends at this many times its estimate, and a second more."""
+_LOG10_HUNTED_CONSTANT = 3
+"""A hunt raises constants tenfold over those of typical inputs, so it must pass at least this one."""
 _FALSE_LEADS = 12
 """Refutations that fail to be confirmed, before a site is given up. Each costs several runs."""
 _RECORDS_TO_CONFIRM = 4
@@ -56,6 +63,7 @@ class Hunter:
     obstacle: str | None = None
     """Why the site could not be searched, or not to the end."""
     ran_away: bool = False
+    was_cut_short: bool = False
     _top: Drawn[Inputs] | None = None
     _false_leads: int = 0
 
@@ -78,7 +86,8 @@ class Hunter:
 
         def make(rng: np.random.Generator) -> Inputs:
             ctx = experiment.ctx.restarted(experiment.seed)
-            return experiment.source.make(experiment.shape, self.site.target, experiment.seed, rng, ctx)
+            with self._watched():
+                return experiment.source.make(experiment.shape, self.site.target, experiment.seed, rng, ctx)
 
         return Draws(make, (experiment.seed, 0), experiment.ctx.precision, tolerated=(Exception,))
 
@@ -97,7 +106,8 @@ class Hunter:
                 raise SetupFault(f"{experiment.subject.label} is wrong there in any precision")
 
         try:
-            self._guarded(draws, count)
+            with self._quietly(), self._watched(count):
+                draws()
         except Exception as error:
             self.obstacle = str(error) or type(error).__name__
 
@@ -115,37 +125,51 @@ class Hunter:
         if self.obstacle or self.has_refuted:
             return
         try:
-            self._guarded(lambda: self._climb(steps), steps)
+            with self._quietly():
+                self._climb(steps)
         except SetupFault as fault:
             self.obstacle = str(fault)
 
-    def _guarded(self, work: Callable[[], None], runs: int) -> None:
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
-                with watchdog(_LEAST_PATIENCE + (_PATIENCE + 5 * runs) * self.seconds):
-                    work()
+                yield
         except Runaway:
             self.obstacle, self.ran_away = "a run took far longer than expected, and may never end", True
+
+    def _watched(self, runs: int = 1) -> AbstractContextManager[None]:
+        return watchdog(_LEAST_PATIENCE + _PATIENCE * runs * self.seconds)
 
     def _climb(self, steps: int) -> None:
         space, bits = self.space, self.site.experiment.ctx.precision
         if not space.is_random:
             return
         scored: list[tuple[float, Drawn[Inputs]]] = []
+        deadline = time.process_time() + _LEAST_OVERTIME + _OVERTIME * steps * self.seconds
 
         def objective(point: Drawn[Inputs]) -> float | None:
-            if (score := self._score(point.made)) is not None:
+            """Infinity ends the climb."""
+            with self._watched():
+                score = self._score(point.made)
+            if score is not None:
                 scored.append((score, point))
-            return math.inf if self.has_refuted or self._false_leads >= _FALSE_LEADS else score
+            is_late = time.process_time() > deadline
+            self.was_cut_short |= is_late
+            if self.has_refuted or is_late or self._false_leads >= _FALSE_LEADS:
+                return math.inf
+            return score
 
         if self._top is None:
             for point in (space.start, *islice(classic_points(space, self._rng, bits), steps)):
                 steps -= 1
                 if objective(point) == math.inf:
-                    return
+                    steps = 0
+                    break
             self._top = max(scored, key=lambda pair: pair[0], default=(0, space.start))[1]
-        climb(space, objective, steps, self._rng, start=self._top, enough=math.inf)
+        is_explicit = self.site.gauges[0].terms.explicit
+        climb(Shaken(space, bits) if is_explicit else space, objective, steps, self._rng, start=self._top)
         if self.has_refuted:
             return
         # A record may be due to underflow or to the reference. Then the next best is tried.
@@ -225,7 +249,10 @@ def _counts(gauge: Gauge, reading: Reading, is_hunted: bool) -> bool:
 
 def _refutes(gauge: Gauge, reading: Reading, is_hunted: bool) -> bool:
     if reading.error is not None:
-        return _counts(gauge, reading, is_hunted) and reading.ratio > rules.allowed_ratio(gauge.terms)
+        allowed = rules.allowed_ratio(gauge.terms)
+        if is_hunted and not gauge.terms.explicit:
+            allowed = max(allowed, _LOG10_HUNTED_CONSTANT)
+        return _counts(gauge, reading, is_hunted) and reading.ratio > allowed
     # Many theorems presume that the algorithm runs to its end, unless they say how far it is from singular.
     if not gauge.statement.limits_conditioning:
         return False

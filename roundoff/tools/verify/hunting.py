@@ -44,7 +44,8 @@ def hunted_cases(trials: Sequence[Trial], cases: Sequence[Case], progress: Progr
     weights = [_weight(trial, case) for trial, case in zip(trials, cases, strict=True)]
     for index in sorted(range(len(cases)), key=lambda index: -weights[index]):
         trial, case = trials[index], cases[index]
-        if case.bound is None or not trial.looks_at_edges:
+        # The searched family is the end of a search already, and has one size.
+        if case.bound is None or case.family == SEARCHED or not trial.looks_at_edges:
             continue
         seconds = SECONDS * weights[index] / sum(weights) if weights[index] else 0
         cases[index] = _Hunt(trial, case, index, progress).run(seconds)
@@ -54,7 +55,6 @@ def hunted_cases(trials: Sequence[Trial], cases: Sequence[Case], progress: Progr
 
 
 def _weight(trial: Trial, case: Case) -> float:
-    # The searched family is the end of a search already.
     if not trial.hunts or case.bound is None or case.family == SEARCHED:
         return 0
     return 1 if trial.experiment.ctx.precision <= 53 else _WEIGHT_OF_A_WIDE_CONTEXT
@@ -140,6 +140,8 @@ class _Hunt:
             parts.append(Coverage(gaps=(f"at {self._size(stuck)}, {stuck.obstacle}",)))
         elif stuck := next((one for one in self.hunters if one.obstacle and one.site.is_hunted), None):
             parts.append(Coverage(gaps=(f"a hunt ended early: {stuck.obstacle}",)))
+        if any(hunter.was_cut_short for hunter in self.hunters):
+            parts.append(Coverage(gaps=("runs were slower than expected, so the hunt was cut short",)))
         coverage = joined(parts)
         log10_u, problem = self.trial.experiment.log10_u, self.trial.problem
         sizes = {name: problem.stated_range(name, log10_u) for name in self.trial.experiment.sizes}

@@ -189,6 +189,8 @@ def notes(result: Verification) -> list[str]:
         point.breakdown and point.in_hypothesis for case in result.cases for point in case.points
     ):
         lines.append(f"Breakdowns inside the hypothesis: {broken}.")
+        if result.verdict == Verdict.CONSISTENT:
+            lines[-1] += " They lie near its end, or where the bound is too large to say anything."
     residuals = [case.residual for case in result.cases if case.residual]
     if constants := [case.log10_constant for case in residuals if case.log10_constant is not None]:
         lines.append(f"The residual is at most {from_log10(max(constants))} times its bound.")
