@@ -32,7 +32,12 @@ _CONTEXT = "mp640"
 
 
 def hardest_family(
-    subject: Subject, measure: str, shape: Shape, seed: int, progress: Progress | None = None
+    subject: Subject,
+    measure: str,
+    shape: Shape,
+    seed: int,
+    progress: Progress | None = None,
+    budget: int = BUDGET,
 ) -> Family:
     # Gram-Schmidt's errors depend on R alone, so the rows beyond a square are saved.
     small, ctx, rng = (
@@ -60,14 +65,14 @@ def hardest_family(
             progress(f"{subject.label}: searching, {tried} of {budget} matrices")
 
     space = Gradings((*np.linspace(0, 1, shape.n).tolist(), 0.0, 0.0), shape.s)
-    budget = _budget(subject, family(space.start).matrix(small, 1, seed, context("fp64")), shape.s)
+    budget = _budget(subject, family(space.start).matrix(small, 1, seed, context("fp64")), shape.s, budget)
     return family(climb(space, exponent, budget, rng, progress=tell).point)
 
 
-def _budget(subject: Subject, X: Array, block_size: int) -> int:
+def _budget(subject: Subject, X: Array, block_size: int, most: int) -> int:
     """Fewer matrices where each takes long, so that a search takes some ten seconds."""
     seconds = count_cost(subject, [X], block_size, limit=1).seconds + 1.5e-6 * X.shape[1] ** 3
-    return max(10, min(BUDGET, int(10 / seconds)))
+    return max(10, min(most, int(10 / seconds)))
 
 
 @dataclass(eq=False)
@@ -79,10 +84,11 @@ class SearchedFamily:
     shape: Shape
     seed: int
     progress: Progress | None
+    budget: int = BUDGET
 
     @cached_property
     def _found(self) -> Family:
-        return hardest_family(self.subject, self.measure, self.shape, self.seed, self.progress)
+        return hardest_family(self.subject, self.measure, self.shape, self.seed, self.progress, self.budget)
 
     def __call__(self, shape: Shape, c: float, rng: np.random.Generator, ctx: Context) -> Array:
         return self._found.build(shape, c, rng, ctx)
