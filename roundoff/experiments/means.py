@@ -69,16 +69,26 @@ def _refuse_if_slow(experiment: Experiment) -> None:
         return
     # The size may be that of a vector or of a square matrix, and only running the family tells which.
     for letter in experiment.sizes.keys() & {"m", "n"}:
-        if (size := experiment.sizes[letter]) > _SIZE_THAT_IS_SURELY_SMALL:
-            along = replace(experiment, source=replace(source, variable=letter))
-            if (reach := affordable_size(along, 4, size, _SECONDS_AT_MOST)) < size:
-                raise _too_large(along, size, f"{letter} = {reach}")
+        size = experiment.sizes[letter]
+        if (
+            size > _SIZE_THAT_IS_SURELY_SMALL
+            and (reach := reach_of(experiment, letter, size, _SECONDS_AT_MOST)) < size
+        ):
+            raise _too_large(experiment, f"{letter} = {size}", f"{letter} = {reach}")
 
 
-def _too_large(experiment: Experiment, size: int, offer: str) -> ValueError:
+def reach_of(experiment: Experiment, letter: str, top: int, seconds: float) -> int:
+    """Like `affordable_size`, for a size that the experiment does not sweep."""
+    try:
+        along = replace(experiment, source=replace(experiment.source, variable=letter))
+        return affordable_size(along, 4, top, seconds)
+    except Exception:  # the family need not work at small sizes
+        return top
+
+
+def _too_large(experiment: Experiment, size: str, offer: str) -> ValueError:
     return ValueError(
-        f"{experiment.variable} = {size} would need too much time or memory for {experiment.subject.label}; "
-        f"{offer} is within reach"
+        f"{size} would need too much time or memory for {experiment.subject.label}; {offer} is within reach"
     )
 
 
@@ -106,7 +116,7 @@ def _over_a_size(
     seconds = _SECONDS_AT_MOST if asked_for else _SECONDS_FOR_THE_LARGEST_SIZE
     affordable = affordable_size(experiment, start, top, seconds)
     if affordable < top and asked_for:
-        raise _too_large(experiment, top, f"the hypothesis {letter} <= {affordable}")
+        raise _too_large(experiment, f"{letter} = {top}", f"the hypothesis {letter} <= {affordable}")
     # A slope is fitted without the smallest sizes, where n − 1 is not like n, if the range can spare them.
     if affordable >= 500:
         start = max(start, 10)

@@ -1,8 +1,9 @@
 """One run of an experiment, as plain data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.experiments.fit import LOG10_SATURATION
 
@@ -24,6 +25,8 @@ class Sample:
     """The runs of which this is the worst."""
     fingerprint: int = 0
     """Equal for equal inputs."""
+    inputs: Sequence[Array] = field(default=(), compare=False, repr=False)
+    """Kept only if they are small, and come from a function, which may not give them a second time."""
     log10_saturation: float = LOG10_SATURATION
 
     @property

@@ -26,6 +26,8 @@ LOG10_MARGIN = 1.0
 """The hypothesis hides a constant too, so only points that meet it with 10·u for ε are judged."""
 MAX_OPERATIONS = 10**9
 
+_BITS_WORTH_KEEPING = 5_000_000
+
 
 def log10_floor(log10_u: float, size: int) -> float:
     """The O(u) error that even a stable method leaves: some three times that of Householder QR."""
@@ -176,7 +178,11 @@ class Experiment:
             )
         for trial in range(self.trials):
             try:
-                sample = self.measure(*self.draw(target, trial))
+                inputs, log10_x = self.draw(target, trial)
+                sample = self.measure(inputs, log10_x)
+                bits = self.ctx.precision * sum(part.size for part in inputs)
+                if not self.source.is_ours and bits <= _BITS_WORTH_KEEPING:
+                    sample = replace(sample, inputs=inputs)
             except SetupFault as fault:
                 sample = Sample(target, {}, fault=str(fault))
             yield replace(sample, target=target, trial=trial)
@@ -185,6 +191,14 @@ class Experiment:
         # Stochastic rounding gets a stream of its own for each point, whatever ran before.
         ctx = self.ctx.restarted(self.seed, trial, round(1000 * target))
         return self.source.draw(self.shape, target, self.seed, trial, ctx)
+
+    def inputs_of(self, run: Sample) -> Inputs:
+        """Drawn again, which also restarts random rounding. A family that has random numbers of its own would
+        give others, so then they are those that the run has kept."""
+        inputs, log10_x = self.draw(run.target, run.trial)
+        if run.inputs and _fingerprint(inputs) != run.fingerprint:
+            return list(run.inputs), run.log10_x
+        return inputs, log10_x
 
     def measure(self, inputs: Sequence[Array], log10_x: float) -> Sample:
         shape = self.source.shape_at(self.shape, log10_x)
@@ -204,13 +218,12 @@ class Experiment:
                 errors[name] = value
         if outcome.cause and isinstance(self.subject, ClaimedSubject):
             data |= {name: log10(x) for name, x in self.subject.quantities_without_result(inputs).items()}
-        fingerprint = hash(tuple(tuple(part.data.ravel().tolist()) for part in inputs))
         return Sample(
             log10_x,
             errors,
             outcome.cause,
             data=data,
-            fingerprint=fingerprint,
+            fingerprint=_fingerprint(inputs),
             log10_saturation=self.log10_saturation,
         )
 
@@ -246,6 +259,10 @@ class Experiment:
     ) -> list[Sample]:
         """Samples up to the limit, and `beyond` more past it."""
         return self.axis.sweep(Course(self.sample, self.log10_range, log10_limit, beyond, inside))
+
+
+def _fingerprint(inputs: Sequence[Array]) -> int:
+    return hash(tuple(tuple(part.data.ravel().tolist()) for part in inputs))
 
 
 def undelivered(experiment: Experiment, samples: Sequence[Sample]) -> str | None:

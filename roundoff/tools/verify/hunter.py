@@ -127,8 +127,8 @@ class Hunter:
         try:
             with self._quietly():
                 self._climb(steps)
-        except SetupFault as fault:
-            self.obstacle = str(fault)
+        except Exception as error:  # of the family, on its first draws
+            self.obstacle = str(error) or type(error).__name__
 
     @contextmanager
     def _quietly(self) -> Iterator[None]:
@@ -177,7 +177,9 @@ class Hunter:
             if score <= self.log10_ratio + rules.THREE_DIGITS:
                 break
             for gauge in self.site.gauges:
-                if self._keep(self._confirmed(gauge, point.made, is_hunted=True)):
+                with self._watched(_RECORDS_TO_CONFIRM):
+                    find = self._confirmed(gauge, point.made, is_hunted=True)
+                if self._keep(find):
                     self._top = point
 
     def _score(self, inputs: Inputs) -> float | None:

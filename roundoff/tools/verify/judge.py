@@ -132,7 +132,7 @@ def _confirmed(gauge: Gauge, reason: Reason, witness: Run) -> tuple[Reason, Coun
             return reading.ratio > 0
         return rules.refutation([reading], gauge.terms) is not None
 
-    inputs, log10_x = gauge.experiment.draw(witness.sample.target, witness.sample.trial)
+    inputs, log10_x = gauge.experiment.inputs_of(witness.sample)
     again = repeated(gauge, inputs, log10_x)
     if again is None:
         return Reason.UNCONFIRMED, None

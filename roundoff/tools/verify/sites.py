@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from roundoff.experiments.means import affordable_size, log10_top_kappa, up_to_kappa, whole_sizes
+from roundoff.experiments.means import affordable_size, log10_top_kappa, reach_of, up_to_kappa, whole_sizes
 from roundoff.experiments.planning import Problem
 from roundoff.experiments.sampling import Experiment
 from roundoff.tools.verify.gauge import Gauge
@@ -101,8 +101,7 @@ class Terrain:
             cost = 1.5e-6 * experiment.shape.m * experiment.shape.n**2
             size = min(size, int(experiment.shape.n * (_SECONDS_FOR_A_CORNER / cost) ** (1 / 3)))
         else:
-            along = replace(experiment, source=replace(experiment.source, variable="n"))
-            size = affordable_size(along, 4, size, _SECONDS_FOR_A_CORNER)
+            size = reach_of(experiment, "n", size, _SECONDS_FOR_A_CORNER)
         return math.log10(max(size, experiment.shape.n))
 
     def _other_sizes(self, target: float) -> Iterator[Site]:

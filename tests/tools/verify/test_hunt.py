@@ -119,6 +119,12 @@ def test_a_family_that_ignores_its_rng_is_named():
     assert report.verdict == "consistent" and "does not use its rng" in repr(report)
 
 
+def test_a_family_with_random_numbers_of_its_own_still_gives_the_inputs_that_failed():
+    own = np.random.default_rng(0)
+    found = ro.verify(summation("n*eps/8", "10 <= n <= 60", family=lambda n: own.random(n))).counterexample
+    assert found.repeat() > found.bound
+
+
 def test_points_that_share_their_inputs_are_one_input():
     dummy = claim(
         claims.complex_product,
