@@ -33,9 +33,13 @@ def _erfcinv(y: mpfr) -> mpfr:
     if y > 1:
         return -_erfcinv(2 - y)
     x, target = sqrt(-log(y)), log(y)
-    for _ in range(8 + gmpy2.get_context().precision.bit_length()):
+    bits = gmpy2.get_context().precision
+    for _ in range(8 + bits.bit_length()):
         scaled = _erfcx(x)
-        x += (log(scaled) - x * x - target) * scaled * sqrt(gmpy2.const_pi()) / 2
+        step = (log(scaled) - x * x - target) * scaled * sqrt(gmpy2.const_pi()) / 2
+        x += step
+        if step * step < gmpy2.exp2(-bits):
+            break
     return x
 
 

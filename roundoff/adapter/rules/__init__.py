@@ -7,6 +7,10 @@ from roundoff.adapter.rules import (  # noqa: F401
     numpy_objects,
     python,
     qr_updates,
+    scipy_distance,
     scipy_linalg,
+    scipy_signal,
     scipy_sparse,
+    scipy_special,
+    scipy_spectral,
 )

@@ -97,6 +97,22 @@ def ormqr(
     return c, AS_GIVEN, AS_GIVEN
 
 
+def _flipped(a: Array) -> Array:
+    """The RQ factorization of a matrix is the QR factorization of this one."""
+    return a[::-1, ::-1].T
+
+
+@_lapack
+def gerqf(a: Matrix, lwork: int = 0, overwrite_a: int = 0) -> tuple[Any, ...]:
+    packed, tau = householder.packed_qr(_flipped(a))
+    return _flipped(packed), tau[::-1], AS_GIVEN, AS_GIVEN
+
+
+@_lapack
+def orgrq(a: Matrix, tau: Vector, lwork: int = 0, overwrite_a: int = 0) -> tuple[Any, ...]:
+    return _flipped(orgqr(_flipped(a), tau[::-1])[0]), AS_GIVEN, AS_GIVEN
+
+
 # Triangular matrices
 
 
@@ -206,40 +222,75 @@ def gtsv(
     return dl, band[2], band[1, 1:], x, info
 
 
+def _require_usual(array: Array, **sizes: tuple[int | None, int]) -> None:
+    """Each size comes with the value that the shapes give it."""
+    for name, (given, usual) in sizes.items():
+        if given not in (None, usual):
+            raise Refusal(f"{name}={given} in place of {usual} is not available in {array.ctx.name}")
+
+
+@_lapack
+def gbtrf(
+    ab: Matrix, kl: int, ku: int, m: int | None = None, n: int | None = None, ldab: int | None = None,
+    overwrite_ab: int = 0,
+) -> tuple[Array, Pivots, int]:  # fmt: skip
+    _require_usual(ab, m=(m, ab.shape[1]), n=(n, ab.shape[1]), ldab=(ldab, len(ab)))
+    pivots = np.zeros(ab.shape[1], np.int32)
+    return ab, pivots, banded.lu(ab, kl, ku, pivots)
+
+
+@_lapack
+def gbtrs(
+    ab: Matrix, kl: int, ku: int, b: Matrix, ipiv: Pivots, trans: int = 0, n: int | None = None,
+    ldab: int | None = None, ldb: int | None = None, overwrite_b: int = 0,
+) -> tuple[Array, int]:  # fmt: skip
+    _require_usual(ab, trans=(trans, 0), n=(n, ab.shape[1]), ldab=(ldab, len(ab)), ldb=(ldb, len(b)))
+    banded.lu_solve(ab, kl, ku, ipiv, b)
+    return b, 0
+
+
 @_lapack
 def gbsv(
     kl: int, ku: int, ab: Matrix, b: Matrix, overwrite_ab: int = 0, overwrite_b: int = 0
 ) -> tuple[Any, ...]:
-    pivots = np.zeros(ab.shape[1], np.int32)
-    info = banded.lu(ab, kl, ku, pivots)
-    if not info:
-        banded.lu_solve(ab, kl, ku, pivots, b)
-    return ab, pivots, b, info
+    ab, pivots, info = gbtrf(ab, kl, ku)
+    return ab, pivots, b if info else gbtrs(ab, kl, ku, b, pivots)[0], info
+
+
+@_lapack
+def pttrf(d: Vector, e: Vector, overwrite_d: int = 0, overwrite_e: int = 0) -> tuple[Array, Array, int]:
+    """The factors of LDLᵀ take the places of d and e."""
+    for k in range(len(d)):
+        if not d[k] > 0:
+            return d, e, k + 1
+        if k + 1 < len(d):
+            multiplier = e[k] / d[k]
+            d[k + 1] -= multiplier * e[k]
+            e[k] = multiplier
+    return d, e, 0
+
+
+@_lapack
+def pttrs(d: Vector, e: Vector, b: Matrix, overwrite_b: int = 0) -> tuple[Array, int]:
+    x = b[: len(d)]
+    for k in range(1, len(d)):
+        x[k] -= x[k - 1] * e[k - 1]
+    x /= d[:, None]
+    for k in reversed(range(len(d) - 1)):
+        x[k] -= x[k + 1] * e[k]
+    return b, 0
 
 
 @_lapack
 def ptsv(
     d: Vector, e: Vector, b: Matrix, overwrite_d: int = 0, overwrite_e: int = 0, overwrite_b: int = 0
 ) -> tuple[Any, ...]:
-    """By LDLᵀ, whose factors take the places of d and e."""
-    for k in range(len(d)):
-        if not d[k] > 0:
-            return d, e, b, k + 1
-        if k + 1 < len(d):
-            multiplier = e[k] / d[k]
-            d[k + 1] -= multiplier * e[k]
-            e[k] = multiplier
-    for k in range(1, len(d)):
-        b[k] -= b[k - 1] * e[k - 1]
-    b /= d[:, None]
-    for k in reversed(range(len(d) - 1)):
-        b[k] -= b[k + 1] * e[k]
-    return d, e, b, 0
+    d, e, info = pttrf(d, e)
+    return d, e, b if info else pttrs(d, e, b)[0], info
 
 
 def _lower_band(ab: Array, lower: int, ldab: int | None) -> Array:
-    if ldab not in (None, len(ab)):
-        raise Refusal(f"an ldab other than the number of rows is not available in {ab.ctx.name}")
+    _require_usual(ab, ldab=(ldab, len(ab)))
     return ab if lower else banded.transposed(ab[::-1, ::-1])[::-1, ::-1]
 
 

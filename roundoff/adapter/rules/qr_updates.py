@@ -20,7 +20,7 @@ Factors = tuple[Array, Array]
 
 
 @implements("scipy.linalg:qr_insert")
-@over_stacks(Q=2, R=2, u="1 or 2")
+@over_stacks(Q=2, R=2, u="1 or 2", k=0)
 def qr_insert(Q: Array, R: Array, u: Array, k: int, which: str = "row", rcond: Any = None) -> Factors:
     is_thin, axis = _is_thin(Q, R), _axis(which)
     shape = (len(Q), R.shape[1])
@@ -48,7 +48,7 @@ def qr_insert(Q: Array, R: Array, u: Array, k: int, which: str = "row", rcond: A
 
 
 @implements("scipy.linalg:qr_delete")
-@over_stacks(Q=2, R=2)
+@over_stacks(Q=2, R=2, k=0, p=0)
 def qr_delete(Q: Array, R: Array, k: int, p: int = 1, which: str = "row") -> Factors:
     is_thin, axis = _is_thin(Q, R), _axis(which)
     count = (len(Q), R.shape[1])[axis]

@@ -10,11 +10,13 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import require_finite
+from roundoff.arithmetic.exact import to_doubles
 from roundoff.arithmetic.linalg import householder, lu, reductions, triangular
 from roundoff.arithmetic.linalg.jacobi import singular_values
 from roundoff.arithmetic.numpy_api.elementary import power
 from roundoff.arithmetic.numpy_api.reductions import Axes, average, prod, reduce_columns, total
 from roundoff.arithmetic.numpy_api.registry import enter, implements
+from roundoff.arithmetic.numpy_api.stacks import over_stacks
 
 
 class QRResult(NamedTuple):
@@ -22,65 +24,102 @@ class QRResult(NamedTuple):
     R: Array
 
 
+class SlogdetResult(NamedTuple):
+    sign: Array
+    logabsdet: Array
+
+
 def require_matrix(a: Array, function: str, square: bool = True) -> None:
     if a.ndim != 2 or (square and a.shape[0] != a.shape[1]):
-        fix = "; loop over the stack" if a.ndim > 2 else ""
         kind = "square matrix" if square else "matrix"
-        raise np.linalg.LinAlgError(f"np.linalg.{function} takes one {kind}, not shape {a.shape}{fix}")
+        raise np.linalg.LinAlgError(f"{function} takes a {kind}, not an array of shape {a.shape}")
+
+
+def require_right_side(a: Array, b: Array, function: str) -> None:
+    if b.ndim not in (1, 2) or len(b) != len(a):
+        raise np.linalg.LinAlgError(
+            f"{function} needs a vector or matrix of {len(a)} rows, not an array of shape {b.shape}"
+        )
 
 
 @implements(np.linalg.cholesky)
+@over_stacks(a=2)
 def cholesky(a: Array, *, upper: bool = False) -> Array:
     require_matrix(a, "cholesky")
     return (triangular.cholesky(a) if upper else triangular.cholesky(a.T).T).copy("C")
 
 
 @implements(np.linalg.qr)
-def qr(a: Array, mode: str = "reduced") -> QRResult | Array:
+@over_stacks(a=2)
+def qr(a: Array, mode: str = "reduced") -> tuple[Array, Array] | Array:
     require_matrix(a, "qr", square=False)
-    if mode not in ("reduced", "complete", "r"):
-        raise ValueError(f"np.linalg.qr has no mode {mode!r} in {a.ctx.name}; use reduced, complete or r")
+    if mode not in ("reduced", "complete", "r", "raw", "full", "f", "economic", "e"):
+        raise ValueError(f"np.linalg.qr has no mode {mode!r}; use reduced, complete, r or raw")
+    if mode in ("raw", "economic", "e"):
+        packed, tau = householder.packed_qr(a)
+        require_finite(packed, "Householder QR")
+        return (packed.T, tau) if mode == "raw" else packed
     Q, R = householder.householder_qr(a, complete=mode == "complete")
     require_finite(R, "Householder QR")
     return R.copy("C") if mode == "r" else QRResult(Q.copy("C"), R.copy("C"))
 
 
 @implements(np.linalg.solve)
+@over_stacks(a=2, b="1 or 2")
 def solve(a: Array, b: Array) -> Array:
     require_matrix(a, "solve")
-    if b.ndim not in (1, 2) or len(b) != len(a):
-        raise ValueError(f"np.linalg.solve needs a vector or matrix of {len(a)} rows, not shape {b.shape}")
+    require_right_side(a, b, "solve")
     return lu.solve(a, b).copy("C") if b.ndim == 2 else lu.solve(a, b[:, None])[:, 0]
 
 
 @implements(np.linalg.inv)
+@over_stacks(a=2)
 def inv(a: Array) -> Array:
     require_matrix(a, "inv")
     return lu.solve(a, a.ctx.eye(len(a))).copy("C")
 
 
-class SlogdetResult(NamedTuple):
-    sign: Array
-    logabsdet: Array
-
-
 def _signed_pivots(a: Array, function: str) -> tuple[bool, Array]:
     require_matrix(a, function)
-    rows, _, U = lu.lu(a)
-    return sum(earlier > later for earlier, later in combinations(rows, 2)) % 2 == 1, U.diagonal()
+    rows, _, U = lu.lu(a) if a.isfinite().all() else lu.eliminate(a)
+    is_odd = sum(earlier > later for earlier, later in combinations(rows, 2)) % 2 == 1
+    return is_odd and bool((U.diagonal() != 0).all()), U.diagonal()
 
 
 @implements(np.linalg.det)
+@over_stacks(a=2)
 def det(a: Array) -> Array:
-    odd, pivots = _signed_pivots(a, "det")
-    return -prod(pivots) if odd else prod(pivots)
+    is_odd, pivots = _signed_pivots(a, "det")
+    return -_product(pivots) if is_odd else _product(pivots)
+
+
+def _product(factors: Array) -> Array:
+    """If it fits the format, nothing overflows or underflows on the way."""
+    ctx = factors.ctx
+    if ctx.largest == math.inf or _stays_in_range(factors):
+        return prod(factors)
+    product, exponent = ctx.array(1), 0
+    for factor in factors:
+        shift = factor.max_exponent() - 1
+        product = product * factor.ldexp(-shift)
+        carry = product.max_exponent() - 1
+        product, exponent = product.ldexp(-carry), exponent + shift + carry
+    return product.ldexp(exponent)
+
+
+def _stays_in_range(factors: Array) -> bool:
+    with np.errstate(all="ignore"):
+        sizes = np.cumsum(np.log2(abs(to_doubles(factors.data))))
+        low, high = np.log2([factors.ctx.smallest_normal, factors.ctx.largest], dtype=float)
+    return bool(np.all((low + 1 < sizes) & (sizes < high - 1)))
 
 
 @implements(np.linalg.slogdet)
+@over_stacks(a=2)
 def slogdet(a: Array) -> SlogdetResult:
-    odd, pivots = _signed_pivots(a, "slogdet")
+    is_odd, pivots = _signed_pivots(a, "slogdet")
     sign = prod(enter(a, np.sign(pivots)))
-    return SlogdetResult(-sign if odd else sign, total(enter(a, np.log(abs(pivots)))))
+    return SlogdetResult(-sign if is_odd else sign, total(enter(a, np.log(abs(pivots)))))
 
 
 @implements(np.linalg.norm)
@@ -104,7 +143,7 @@ def norm(x: Array, ord: Any = None, axis: Axes = None, keepdims: bool = False) -
         return enter(x, extreme)
     of_matrix: dict[Any, Callable[[Array], Array]] = {
         2: _spectral_norm,
-        -2: lambda A: singular_values(A)[1][-1],
+        -2: lambda A: singular_values(A)[1].min(),
         "nuc": lambda A: total(singular_values(A)[1]),
     }
     if ord not in of_matrix:

@@ -18,6 +18,7 @@ def over_stacks(**cores: Core) -> Callable[[F], F]:
     """Each keyword names a parameter, and says how many of its last axes belong to one problem. The other
     axes are broadcast together, and the rule is called for each problem. "1 or 2" is for a right-hand side,
     which is a vector only if it has one axis."""
+    axes = {name: 2 if core == "1 or 2" else core for name, core in cores.items()}
 
     def decorate(rule: F) -> F:
         names = list(signature(rule).parameters)
@@ -25,12 +26,13 @@ def over_stacks(**cores: Core) -> Callable[[F], F]:
         @wraps(rule)
         def stacked(*arguments: Any, **options: Any) -> Any:
             given = dict(zip(names, arguments, strict=False)) | options
-            axes = {name: 2 if core == "1 or 2" else core for name, core in cores.items()}
-            stacks = {
-                name: (value, value.ndim - axes[name])
-                for name, value in given.items()
-                if name in axes and isinstance(value, Array | np.ndarray) and value.ndim > axes[name]
-            }
+            stacks = {}
+            for name, count in axes.items():
+                value = given.get(name)
+                if isinstance(value, list | tuple):
+                    value = np.asarray(value)
+                if isinstance(value, Array | np.ndarray) and value.ndim > count:
+                    stacks[name] = value, value.ndim - count
             if not stacks:
                 return rule(*arguments, **options)
             return _for_each(rule, given, stacks)
@@ -63,6 +65,8 @@ def _sample(value: Any, shape: tuple[int, ...]) -> Any:
 
 def _joined(results: list[Any], shape: tuple[int, ...]) -> Any:
     first = results[0]
+    if first is None:
+        return None
     if isinstance(first, tuple):
         parts = [_joined(list(column), shape) for column in zip(*results, strict=True)]
         return tuple.__new__(type(first), parts)
