@@ -8,7 +8,7 @@ from functools import partial
 
 from roundoff.algorithms.basis import ZERO_NORM, Factors, Routine, normalize
 from roundoff.algorithms.mixed import cast, normalized
-from roundoff.algorithms.steps import NewBlock, Step, block_by_block, reorthogonalized
+from roundoff.algorithms.steps import NewBlock, NextBlock, block_by_block, reorthogonalized
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown, require_finite
@@ -46,7 +46,7 @@ def cgs_p_iro(X: Array, high: Context | None = None) -> Factors:
     return block_by_block(X, 1, normalize, reorthogonalized(_inner_product_step(_column_leg, high)))
 
 
-def _inner_product_step(other_leg: Callable[[Array, Array], Array], high: Context | None) -> Step:
+def _inner_product_step(other_leg: Callable[[Array, Array], Array], high: Context | None) -> NextBlock:
     def local_products(Q: Array, X_k: Array) -> Products:
         X_high = cast(X_k, high)  # the long product with Q stays in the working precision
         return Q.T @ X_k, X_high.T @ X_high

@@ -8,11 +8,11 @@ from roundoff.arithmetic.array import Array
 NewBlock = tuple[Array, Array, Array]
 """Q_k, R_kk and R_above, with X_k = Q·R_above + Q_k·R_kk."""
 
-Step = Callable[[Array, Array], NewBlock]
+NextBlock = Callable[[Array, Array], NewBlock]
 """From the basis Q and the block X_k to the new block."""
 
 
-def block_by_block(X: Array, s: int, first: Routine, step: Step) -> Factors:
+def block_by_block(X: Array, s: int, first: Routine, step: NextBlock) -> Factors:
     with Basis(X, s) as basis:
         basis.append(*first(basis.blocks[0]))
         for X_k in basis.blocks[1:]:
@@ -26,7 +26,7 @@ def merge_passes(first: NewBlock, second: NewBlock) -> NewBlock:
     return Q_k, T_kk @ S_kk, S + T @ S_kk
 
 
-def reorthogonalized(step: Step) -> Step:
+def reorthogonalized(step: NextBlock) -> NextBlock:
     """`step` and then `step` again on its result: the "I+" in a method's name."""
 
     def both_passes(Q: Array, X_k: Array) -> NewBlock:

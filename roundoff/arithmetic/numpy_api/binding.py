@@ -54,7 +54,7 @@ def signature_of(function: Any, rule: Callable[..., Any]) -> Signature:
     try:
         return inspect.signature(_COMPILED.get(function, function))
     except ValueError:
-        return inspect.signature(rule)
+        return Signature([one for one in inspect.signature(rule).parameters.values() if one.name != "like"])
 
 
 class _Places(NamedTuple):
