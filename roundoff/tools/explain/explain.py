@@ -59,7 +59,7 @@ def explain(
     settings = Settings(
         context(ctx or "mp200"), family, m, p, s, seed, options, progress=progress, search=search
     )
-    return explain_over_a_range(plan_measurement(method, settings), progress)
+    return explain_over_a_range(plan_measurement(method, settings), progress, full_search=bool(search))
 
 
 def _require_sources(method: Choice | Claim, may_be_one_line: bool) -> None:

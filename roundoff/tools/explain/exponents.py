@@ -15,8 +15,10 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10, mpfr_context
 from roundoff.arithmetic.factory import context
 from roundoff.experiments.engine import Progress
+from roundoff.experiments.hardest import SearchedFamily
 from roundoff.experiments.sampling import Experiment
 from roundoff.experiments.subjects import ClaimedSubject, QRSubject
+from roundoff.matrices.family import Family
 from roundoff.sensitivity.tape import NoTape
 from roundoff.tools.explain.bench import Bench
 from roundoff.tools.explain.first_order import FirstOrder
@@ -28,6 +30,7 @@ _TOPS = (24, 12, 8, 5, 3.5)
 """Decades of κ to try, since an error may be steep, and a function or a family of doubles may give up."""
 _BITS, _FEWER_BITS = 400, 60
 _TAPE_BITS = 800
+_SHORT_SEARCH, _STEEP = 80, 2.5
 _LOG10_LARGEST_SIZE = 2.5
 
 
@@ -67,7 +70,9 @@ class Series:
 class Exponents:
     """The inputs, and real runs on them in so many bits that terms in u² are negligible."""
 
-    def __init__(self, bench: Bench, experiments: Sequence[Experiment], progress: Progress | None) -> None:
+    def __init__(
+        self, bench: Bench, experiments: Sequence[Experiment], progress: Progress | None, full_search: bool
+    ) -> None:
         self.progress = progress or (lambda message: None)
         moved = [one.in_precision(_BITS) or replace(one, ctx=context(f"mp{_BITS}")) for one in experiments]
         subject = moved[0].subject
@@ -77,21 +82,44 @@ class Exponents:
             moved[0].ctx,
             context(f"mp{2 * _BITS}"),
         )
+        self._real_errors: dict[int, tuple[Point, Real]] = {}
         self.log10_u = moved[0].log10_u
         found = [self._series(moved[0])]
         if installed_source(bench.function) and isinstance(found[0], Series):
             self._require_lines(found[0])
-        found += map(self._series, moved[1:])
+        for experiment in moved[1:]:
+            found.append(self._series(experiment) if full_search else self._in_short(experiment, found))
         self.series = [one for one in found if isinstance(one, Series)]
         if not self.series:
             raise ValueError(f"{self.bench.subject.label} shows no exponent: {found[0]}")
-        total = self.steepest(lambda point: self.bench.trial(point.inputs, self.low.restarted()).error)
+        total = self.steepest(self._real_error)
         if total is None:
             raise ValueError(
                 f"the error of {self.bench.subject.label} is zero, or its inputs do not vary; "
                 "give a reference and a family"
             )
         self.total = total
+
+    def _real_error(self, point: Point) -> Real:
+        if id(point) not in self._real_errors:
+            self._real_errors[id(point)] = point, self.bench.trial(point.inputs, self.low.restarted()).error
+        return self._real_errors[id(point)][1]
+
+    def _in_short(self, experiment: Experiment, others: Sequence[Series | str]) -> Series | str:
+        """A search seldom beats the usual families, unless errors feed on each other from block to block.
+        So it gets its whole budget only if the error is that steep, or if a short search does beat them."""
+        family, usual = experiment.source.family, max(map(self._exponent, others))
+        if usual > _STEEP or not (isinstance(family, Family) and isinstance(family.build, SearchedFamily)):
+            return self._series(experiment)
+        short = replace(family, build=replace(family.build, budget=_SHORT_SEARCH))
+        series = self._series(replace(experiment, source=replace(experiment.source, family=short)))
+        if -math.inf < self._exponent(series) <= usual + AGREEING:
+            return series
+        return self._series(experiment)
+
+    def _exponent(self, series: Series | str) -> float:
+        growth = series.growth(self._real_error, 0) if isinstance(series, Series) else None
+        return growth.exponent if growth else -math.inf
 
     def _require_lines(self, series: Series) -> None:
         """Before the search, which takes long."""

@@ -21,12 +21,14 @@ from roundoff.tools.explain.exponents import AGREEING, Exponents, LinesByRuns, L
 from roundoff.tools.explain.source import nothing_rounds
 
 
-def explain_over_a_range(planned: Sequence[Planned], progress: Progress | None) -> Explanation:
+def explain_over_a_range(
+    planned: Sequence[Planned], progress: Progress | None, full_search: bool
+) -> Explanation:
     first, subject = planned[0].experiment, planned[0].experiment.subject
     assert isinstance(subject, ClaimedSubject)
     experiments = [one.experiment for one in planned if one.experiment.subject is subject]
     bench = Bench(subject, planned[0].measure, first.shape.s, SameDraws([subject], first.seed))
-    found = Exponents(bench, experiments, progress)
+    found = Exponents(bench, experiments, progress, full_search)
     try:
         source: LinesByTape | LinesByRuns = LinesByTape(found, first.seed)
     except NoTape as reason:

@@ -7,6 +7,7 @@ import scipy.linalg
 import scipy.sparse.linalg
 
 import roundoff as ro
+from roundoff.experiments import hardest
 from roundoff.sensitivity import recording
 from roundoff.tools.explain import study
 
@@ -372,3 +373,16 @@ def test_a_nan_at_the_edge_of_a_domain_has_its_line():
         assert found.error == np.inf and found.lines[1].events == ("invalid operation",)
     with pytest.raises(ValueError, match=r"even in mp\d+.*invalid operation is in line"):
         ro.explain(lambda x: np.arccos(x * 3), 0.5)
+
+
+def test_the_search_gets_its_whole_budget_for_a_steep_error_or_when_asked(monkeypatch):
+    search, budgets = hardest.hardest_family, []
+
+    def noting(*arguments):
+        budgets.append(arguments[-1])
+        return search(*arguments[:-1], 5)
+
+    monkeypatch.setattr(hardest, "hardest_family", noting)
+    for method, asked in (("CholQR", None), ("CholQR", True), ("CGS", None)):
+        ro.explain(method, m=12, p=3, s=2, search=asked)
+    assert budgets == [80, 300, 300]
