@@ -33,8 +33,8 @@ _HARMLESS = (
 
 
 def entered(argument: Any, ctx: Context) -> Any:
-    """A copy in the context of each float and each array of floats in `argument`. Arrays are stored by rows,
-    but those that share memory go on sharing it."""
+    """A copy in the context of each float and each array of floats in `argument`. Arrays that share memory go
+    on sharing it. A plain array that is stored by columns stays so, and all others are stored by rows."""
     arrays: list[Any] = []
     mapped(arrays.append, argument, {})
     shared = _shared_copies([x for x in arrays if isinstance(x, np.ndarray | ShapedArray)], ctx)
@@ -65,8 +65,9 @@ def _copy(value: Any, ctx: Context) -> Any:
     if isinstance(value, Array) and value.ctx is ctx:
         return Array(value.data.copy("C"), ctx)  # rounding it again would use up random draws
     if isinstance(value, Array | Decimal | gmpy2.mpfr) or kind_of(value) == "f" or hasattr(value, "_mpf_"):
-        return Array(ctx.array(value).data.copy("C"), ctx)
-    return value.copy() if isinstance(value, np.ndarray) else value
+        is_by_columns = isinstance(value, np.ndarray) and np.isfortran(value)
+        return Array(ctx.array(value).data.copy("F" if is_by_columns else "C"), ctx)
+    return value.copy("A") if isinstance(value, np.ndarray) else value
 
 
 def _changed_methods(value: object) -> list[str]:

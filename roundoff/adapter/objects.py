@@ -15,7 +15,7 @@ from roundoff.arithmetic.array import Array, Scalar, ShapedArray
 
 _FORWARDED = (
     "getitem setitem delitem iter next reversed len contains bool neg pos abs invert enter exit "
-    "int index round floor ceil trunc format repr str hash eq lt gt"
+    "int index round floor ceil trunc divmod format repr str hash eq lt gt"
 )
 _SPECIAL_METHODS = [f"__{name}__" for name in _FORWARDED.split()]
 _ATTRIBUTE_METHODS = ("__getattribute__", "__getattr__", "__setattr__", "__delattr__")
@@ -205,6 +205,10 @@ def index_hook(run: Run) -> ObjectHook:
     def wrap_for(cls: type) -> Wrap | None:
         if issubclass(cls, Scalar):  # NumPy's numbers take the indices (), ... and None
             return lambda number: Cell.of(number.data, number.ctx)
+        if class_attribute(cls, "__getitem__") is dict.__getitem__ and needs_run(
+            class_attribute(cls, "__missing__")
+        ):
+            return lambda mapping: _WithMissing(run, mapping)
         return _proxy_for(run, cls, ("__getitem__", "__delitem__"))
 
     return ObjectHook(wrap_for)
@@ -217,6 +221,21 @@ def store_hook(run: Run) -> ObjectHook:
         return _proxy_for(run, cls, ("__getitem__", "__setitem__"))
 
     return ObjectHook(wrap_for)
+
+
+class _WithMissing:
+    """A dictionary that computes what it lacks."""
+
+    def __init__(self, run: Run, mapping: dict[Any, Any]) -> None:
+        self._run, self._mapping = run, mapping
+
+    def __getitem__(self, key: Any) -> Any:
+        if dict.__contains__(self._mapping, key):
+            return self._mapping[key]
+        return special_method(self._run, self._mapping, "__missing__")(key)
+
+    def __delitem__(self, key: Any) -> None:
+        del self._mapping[key]
 
 
 class _PlainMatrix:

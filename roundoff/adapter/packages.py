@@ -48,16 +48,26 @@ def _treatment_of_module(module: str) -> Treatment:
 
 
 def _module_of(thing: Any) -> str:
+    thing = thing.__func__ if isinstance(thing, types.MethodType) else thing
     if isinstance(thing, FunctionType):  # a wrapper's `__module__` is that of what it wraps
         return str(thing.__globals__.get("__name__"))
     owner = getattr(thing, "__self__", None)
     if owner is not None and not isinstance(owner, ModuleType):
-        return _module_of(owner if isinstance(owner, type) else type(owner))
+        return _module_of(_defining_class(thing, owner if isinstance(owner, type) else type(owner)))
     defined_in = getattr(thing, "__objclass__", thing)
     module = getattr(defined_in, "__module__", None) or getattr(owner, "__name__", None)
     # An extension's type that names no module counts as a builtin, as those of BLAS's routines do.
     is_pythons = isinstance(thing, type) or type(thing) in vars(types).values()
     return str(module or (type(thing).__module__ if is_pythons else "an extension"))
+
+
+def _defining_class(method: Any, cls: type) -> type:
+    """A compiled method may be inherited, as `append` is by a subclass of `list`."""
+    name = getattr(method, "__name__", "")
+    holders = (
+        base for base in cls.__mro__ if name in vars(base) and not isinstance(vars(base)[name], FunctionType)
+    )
+    return getattr(method, "__objclass__", None) or next(holders, cls)
 
 
 def treatment_of(thing: Any) -> Treatment:

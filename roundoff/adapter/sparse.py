@@ -6,13 +6,14 @@ that only moves entries, and only the arithmetic is written here.
 
 import math
 import operator
+import sys
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 
-from roundoff.adapter.matrix import as_matrix
+from roundoff.adapter.matrix import Matrix, as_matrix
 from roundoff.adapter.values import is_plain_sparse
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.base import Context
@@ -125,7 +126,7 @@ class Sparse:
     @property
     def _is_matrix(self) -> bool:
         """Whether `*` is its matrix product, as for csr_matrix and not for csr_array."""
-        return hasattr(self.pattern, "getH")
+        return isinstance(self.pattern, sys.modules["scipy.sparse"].spmatrix)
 
     def __getattr__(self, name: str) -> Any:
         if name in _OF_THE_PATTERN.split():
@@ -371,7 +372,7 @@ class Sparse:
         if not np.ndim(other):
             raise ValueError("Scalar operands are not allowed, use '*' instead")
         product = self._times_dense(Array(enter(self.entries, other).data, self.ctx))
-        return as_matrix(product) if self._is_matrix and hasattr(other, "getH") else product
+        return as_matrix(product) if self._is_matrix and isinstance(other, Matrix | np.matrix) else product
 
     def __rmatmul__(self, other: Any) -> Any:
         if is_sparse(other):

@@ -17,7 +17,7 @@ from concurrent.futures import ProcessPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
 from math import ceil as rounded_up
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pytest
@@ -326,7 +326,8 @@ class Sample:
     def __iter__(self):
         yield one_pass(self.x)
 
-    __neg__ = __abs__ = __float__ = __enter__ = __call__ = lambda self: one_pass(self.x)
+    __neg__ = __abs__ = __enter__ = __call__ = lambda self: one_pass(self.x)
+    __float__ = lambda self: float(one_pass(self.x))  # noqa: E731
     __xor__ = __ge__ = __rsub__ = lambda self, other: one_pass(self.x)
 
     def __array__(self, dtype=None, copy=None):
@@ -384,7 +385,23 @@ def boxed(value):
     return box
 
 
+T = TypeVar("T")
+
+
+class Holder(Generic[T]):
+    def __init__(self):
+        self.found = one_pass(HUNDREDS)
+
+
+class Memo(dict):
+    def __missing__(self, key):
+        return one_pass(HUNDREDS)
+
+
 WAYS = {
+    "generic": lambda s: Holder[int]().found,
+    "__missing__": lambda s: Memo()[0],
+    "sentinel": lambda s: next(iter(s, None)),
     "property": lambda s: s.variance,
     "getattr": lambda s: getattr(s, "variance", None),
     "super": lambda s: Child().variance,
@@ -494,6 +511,24 @@ def containers(A):
     return counts, result, result.x, ordered, Row([1 / 3]), Point(A[0, 0], 0.5), Colour(0.5).value * A
 
 
+def test_a_subclass_of_a_container_and_itertools_leave_nothing_in_doubles():
+    def tenths():
+        row = Row()
+        row.append(0.1 + 0.1 + 0.1)
+        row.insert(0, 0.1)
+        counted = list(itertools.islice(itertools.count(0.1, 0.1), 3))
+        return row.pop(), row.pop() * 3, list(itertools.accumulate([0.1] * 3))[-1], counted[-1]
+
+    with warnings.catch_warnings(action="error"):
+        assert (
+            ro.run(tenths, ctx="fp16") == (float(np.float16(0.1) * 3),) * 4 != (float(np.float16(0.3)),) * 4
+        )
+
+
+def test_an_array_that_is_stored_by_columns_stays_so():
+    assert_as_in_python(lambda A: (A.ravel("K"), A.flags.f_contiguous), np.asfortranarray(X))
+
+
 def test_containers_keep_their_classes_on_the_way_in():
     given = Row([0.1]), Point(0.1, 2), collections.defaultdict(list, a=0.1), collections.OrderedDict(b=0.1)
     found = ro.run(lambda r, p, d, o: (r.last(), p.x, d["a"], d["new"], o.popitem(False)), *given, ctx="fp16")
@@ -593,8 +628,14 @@ def test_a_refusal_sets_off_no_fallback():
         except Exception:
             return A
 
-    with pytest.raises(TypeError, match=r"np\.fft\.rfft needs compiled code"):
-        ro.run(falls_back, X, ctx="fp16")
+    def suppresses(A):
+        with contextlib.suppress(TypeError):
+            return np.fft.rfft(A).real
+        return A
+
+    for function in (falls_back, suppresses):
+        with pytest.raises(TypeError, match=r"np\.fft\.rfft needs compiled code"):
+            ro.run(function, X, ctx="fp16")
 
 
 def test_other_processes_are_refused():

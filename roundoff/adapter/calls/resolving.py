@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+import typing
 from functools import lru_cache, partial
 from types import (
     BuiltinFunctionType,
@@ -87,6 +88,8 @@ class Resolver:
     def _unwrapped(self, function: Any) -> Any:
         if type(function) is partial:
             return partial(self.call(function.func), *function.args, **function.keywords)
+        if isinstance(typing.get_origin(function), type):  # a generic class with its parameters
+            return self.call(typing.get_origin(function))
         if isinstance(function, staticmethod):
             return self.call(function.__func__)
         if isinstance(function, _CACHE):  # its own cache would keep this context's numbers

@@ -12,6 +12,7 @@ import ast
 import copy
 import dis
 import linecache
+from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
 from types import CodeType
@@ -266,6 +267,7 @@ def rewritten(code: CodeType, file: str) -> CodeType | None:
             if (first, getattr(found, "name", "<lambda>")) != (code.co_firstlineno, code.co_name):
                 continue
             if _has_asserts_of_pytest(code) or _fingerprint(_compiled(found, code)) == _fingerprint(code):
-                return _compiled(_Rewriter().visit(copy.deepcopy(found)), code)
+                with suppress(SyntaxError):  # a few places, such as a type's alias, allow no hooks
+                    return _compiled(_Rewriter().visit(copy.deepcopy(found)), code)
         linecache.checkcache(file)  # the lines may be those from before a reload
     return None

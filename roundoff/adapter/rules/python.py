@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import itertools
 import operator
 import sys
 import threading
@@ -19,7 +20,7 @@ from roundoff.adapter.calls.arguments import (
     in_plain_python,
     is_on_purpose,
 )
-from roundoff.adapter.calls.libraries import data_function
+from roundoff.adapter.calls.libraries import as_refusal, data_function
 from roundoff.adapter.hooks import Run, stands_in_for
 from roundoff.adapter.kinds import Float, OnPurpose, marked
 from roundoff.adapter.numbers import complex_data, python_type
@@ -86,6 +87,18 @@ def _sum(run: Run, original: Function, terms: Iterable[Any], /, start: Any = 0) 
     return functools.reduce(run.hook("add"), run.seen(terms), start)
 
 
+@stands_in_for(itertools.accumulate)
+def _accumulate(run: Run, original: Function, iterable: Any, func: Any = None, *, initial: Any = None) -> Any:
+    return original(run.seen(iterable), run.call(func or operator.add), initial=initial)
+
+
+@stands_in_for(itertools.count)
+def _count(run: Run, original: Function, start: Any = 0, step: Any = 1) -> Any:
+    if isinstance(start, int) and isinstance(step, int):
+        return original(start, step)
+    return itertools.accumulate(itertools.repeat(step), run.hook("add"), initial=start)
+
+
 @stands_in_for(pow)
 def _pow(run: Run, original: Function, base: Any, exp: Any, mod: Any = None) -> Any:
     return run.hook("pow")(base, exp) if mod is None else pow(base, exp, mod)
@@ -94,7 +107,7 @@ def _pow(run: Run, original: Function, base: Any, exp: Any, mod: Any = None) -> 
 @stands_in_for(divmod)
 def _divmod(run: Run, original: Function, a: Any, b: Any, /) -> Any:
     if not (is_number(a) and is_number(b)):
-        return divmod(a, b)
+        return divmod(run.seen(a), b)
     return run.hook("floordiv")(a, b), run.hook("mod")(a, b)
 
 
@@ -205,13 +218,17 @@ def _locals(run: Run, original: Function, /, *value: Any) -> Any:
 # Functions that call special methods, or functions
 
 
-@stands_in_for(abs, len, iter, next, reversed, list, tuple, set, enumerate, any, all, int, bool, round)
+@stands_in_for(abs, len, next, reversed, list, tuple, set, enumerate, any, all, int, bool, round)
 @stands_in_for(str, repr, format, operator.neg, operator.abs, operator.getitem, collections.deque)
 def _on_first(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
     if not arguments:
         return original(**options)
-    result = original(run.seen(arguments[0]), *arguments[1:], **options)
-    return behind(result) if original is iter else result
+    return original(run.seen(arguments[0]), *arguments[1:], **options)
+
+
+@stands_in_for(iter)
+def _iter(run: Run, original: Function, source: Any, /, *sentinel: Any) -> Any:
+    return original(run.call(source), *sentinel) if sentinel else behind(original(run.seen(source)))
 
 
 @stands_in_for(zip, print)
@@ -240,6 +257,11 @@ def _with_key(run: Run, original: Function, /, *arguments: Any, key: Any = None,
 @stands_in_for(functools.partial)
 def _partial(run: Run, original: type, /, *arguments: Any, **options: Any) -> Any:
     return original(*arguments, **options)  # its function is adapted when it is called
+
+
+@stands_in_for(suppress.__exit__)
+def _suppress(run: Run, original: Function, manager: Any, kind: Any, error: Any, traceback: Any) -> Any:
+    return not as_refusal(error) and original(manager, kind, error, traceback)
 
 
 @stands_in_for(threading.Thread.start)
