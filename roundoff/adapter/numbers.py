@@ -212,6 +212,8 @@ class Numbers(Conventions):
 
     def admit(self, values: object, like: Array) -> object:
         """In a context finer than a double, plain numbers are read as they were meant."""
+        if kind_of(values) == "c" or isinstance(values, list):
+            values = mapped(self.as_real, values)
 
         def as_it_was_meant(value: Any) -> Any:
             if isinstance(value, float) and (meant := as_meant(float(value), like.ctx.precision)) is not None:

@@ -10,6 +10,7 @@ import mpmath
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.linalg
 import scipy.optimize
 import scipy.special
 
@@ -181,6 +182,8 @@ def test_an_mpmath_matrix_is_refused():
         (lambda A: np.add(A, A, signature="dd->d"), "the option signature of np.add is not available"),
         (lambda A: scipy.special.struve(0, A), "scipy.special.struve needs compiled code"),
         (lambda A: scipy.optimize.brentq(lambda t: t - A[0, 0], 0, 3), "brentq needs compiled code"),
+        (lambda A: scipy.linalg.lapack.dgebal(A[:3]), "routine dgebal of BLAS or LAPACK needs compiled"),
+        (lambda A: A.fill(1j), "complex numbers are not supported"),
         (lambda A: np.multiply(X, 2, out=X), "create that array inside the function"),
     ],
 )

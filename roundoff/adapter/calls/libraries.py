@@ -80,29 +80,33 @@ def _in_doubles(run: Run, function: Any, result: Any) -> Any:
 
 
 def compiled_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
-    given = all_given(arguments, options)
+    """It is tried, since it may only hold our arrays or ask them questions. They refuse all else."""
+    numbers, given = run.numbers, all_given(arguments, options)
     if is_on_purpose(given):
         return on_purpose(run, function, arguments, options)
     if not holds_data(given):
         arguments, options = mapped(as_python_has_it, (arguments, options))
+    elif type(function).__name__ == "fortran":  # a failed conversion corrupts f2py's count of references
+        raise _needs_compiled_code(run, function)
     arguments, options = mapped(
-        lambda x: run.numbers.adopt(x) if isinstance(x, Array) else x, (arguments, options)
+        lambda x: numbers.adopt(x) if isinstance(x, Array) else x, (arguments, options)
     )
     try:
         result = function(*arguments, **options)
     except (TypeError, ValueError, BufferError, SystemError) as error:
-        is_its_own = not failing_place(error, run.numbers.package) and (
-            holds_data(given) or as_refusal(error)
-        )
-        if not (is_its_own or _overlooked_a_refusal(error)):
-            raise
-        name = public_name(function)
-        raise Refusal(
-            f"{name} needs compiled code, which cannot compute in {run.numbers.ctx.name}"
-        ) from error
+        is_its_own = not failing_place(error, numbers.package) and (holds_data(given) or as_refusal(error))
+        if is_its_own or _overlooked_a_refusal(error):
+            raise _needs_compiled_code(run, function) from error
+        raise
     for value in filter(holds_foreign_floats, leaves(result)):
         check_foreign(run, value)
     return _in_doubles(run, function, result) if any(map(has_floats, leaves(result))) else result
+
+
+def _needs_compiled_code(run: Run, function: Any) -> Refusal:
+    return Refusal(
+        f"{public_name(function)} needs compiled code, which cannot compute in {run.numbers.ctx.name}"
+    )
 
 
 def _overlooked_a_refusal(error: BaseException) -> bool:

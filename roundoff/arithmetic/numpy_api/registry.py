@@ -27,6 +27,9 @@ _ALLOWED = {
 an input is a permission, of which we make no use."""
 
 
+_ARRAYS = (Array, Array | None)
+
+
 class UnknownOption(Refusal):
     """The library has this option, and our rule has not."""
 
@@ -87,7 +90,9 @@ class ArrayRule:
         leading = [_entered(like, value, self._annotation(i)) for i, value in enumerate(leading)]
         named = {name: _entered(like, value, self._annotation(name)) for name, value in named.items()}
         if shared.get("check_finite", self._binding.defaults.get("check_finite")):
-            _require_finite([*leading, *named.values()])
+            _require_finite(
+                [*leading, *(x for name, x in named.items() if self._annotation(name) in _ARRAYS)]
+            )
         if "like" in self.parameters:
             named["like"] = like
         return self._delivered(self.implementation(*leading, **named), shared)
