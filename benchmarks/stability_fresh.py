@@ -6,164 +6,136 @@ They and their model-labelled grades were written down after the rules were fixe
 import math
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from stability_cases import A2, A3, BACKWARD, FORWARD, S3, UNSTABLE, X53, Case, b5, register, x3, x4, y3
+from scipy.linalg import cho_factor, cho_solve
+from stability_cases import (
+    A2,
+    BACKWARD,
+    FORWARD,
+    QUADRILATERAL,
+    S3,
+    UNSTABLE,
+    Case,
+    b5,
+    register,
+    x3,
+    x4,
+    y3,
+    y4,
+)
 
 CASES: list[Case] = []
 case = register(CASES)
 
 
-@case(UNSTABLE, 0.6)
-def tanh_by_exponential(x):
-    return (math.exp(2 * x) - 1) / (math.exp(2 * x) + 1)
+@case(UNSTABLE, 0.8)
+def acosh_of_one_plus(x):
+    return math.log(1 + x + math.sqrt(x * (x + 2)))
 
 
-@case(BACKWARD, 0.6)
-def tanh_by_expm1(x):
-    t = math.expm1(-2 * abs(x))
-    return math.copysign(-t / (t + 2), x)
+@case(UNSTABLE, 40.0, 15.0)
+def logarithmic_mean(a, b):
+    return (a - b) / math.log(a / b)
 
 
-@case(UNSTABLE, 2.0, 1.1e8)
-def kinetic_energy(mass, speed):
-    c = 299_792_458.0
-    return mass * c**2 * (1 / math.sqrt(1 - (speed / c) ** 2) - 1)
+@case(BACKWARD, 40.0, 15.0)
+def logarithmic_mean_by_log1p(a, b):
+    gap = abs(a - b)
+    return gap / math.log1p(gap / min(a, b))
 
 
-@case(UNSTABLE, 5e-7, 5800.0)
-def planck(wavelength, temperature):
-    return 1.191e-16 / wavelength**5 / (math.exp(1.4388e-2 / (wavelength * temperature)) - 1)
+@case(UNSTABLE, 1.4)
+def langevin(x):
+    return 1 / math.tanh(x) - 1 / x
 
 
-@case(UNSTABLE, np.array([0.2, 0.05, 0.4]))
-def at_least_one(p):
-    return 1 - np.prod(1 - p)
+@case(UNSTABLE, 0.5, 1.2)
+def normal_probability_between(a, b):
+    return (math.erf(b / math.sqrt(2)) - math.erf(a / math.sqrt(2))) / 2
 
 
-@case(BACKWARD, np.array([0.2, 0.05, 0.4]))
-def at_least_one_by_logarithms(p):
-    return -np.expm1(np.sum(np.log1p(-p)))
+@case(UNSTABLE, 2.0, 0.9)
+def sagitta(radius, half_chord):
+    return radius - math.sqrt(radius**2 - half_chord**2)
 
 
-@case(UNSTABLE, 0.5, 12)
-def integrals_by_forward_recurrence(a, n):
-    """Of xⁿ/(x + a) from 0 to 1."""
-    value = math.log1p(1 / a)
-    for k in range(1, n + 1):
-        value = 1 / k - a * value
-    return value
+@case(BACKWARD, 2.0, 0.9)
+def sagitta_rationalised(radius, half_chord):
+    return half_chord**2 / (radius + math.sqrt((radius - half_chord) * (radius + half_chord)))
 
 
-@case(UNSTABLE, x4)
-def skewness_from_raw_moments(x):
-    m1, m2, m3 = np.mean(x), np.mean(x**2), np.mean(x**3)
-    return (m3 - 3 * m1 * m2 + 2 * m1**3) / (m2 - m1**2) ** 1.5
+@case(UNSTABLE, A2)
+def matrix_exponential_by_taylor(A):
+    total = term = np.eye(len(A))
+    for k in range(1, 60):
+        term = term @ A / k
+        total = total + term
+    return total
 
 
-@case(UNSTABLE, X53[:, :2])
-def covariance_matrix_one_pass(X):
-    mean = X.mean(axis=0)
-    return X.T @ X / len(X) - np.outer(mean, mean)
+@case(UNSTABLE, S3[:2, :2], S3[1:, 1:])
+def posterior_covariance(prior, noise):
+    return prior - prior @ np.linalg.solve(prior + noise, prior)
 
 
-@case(BACKWARD, X53[:, :2])
-def covariance_matrix_centred(X):
-    centred = X - X.mean(axis=0)
-    return centred.T @ centred / len(X)
+@case(UNSTABLE, QUADRILATERAL)
+def crossing_of_the_diagonals(corners):
+    (x1, y1), (x3, y3), (x2, y2), (x4, y4) = corners
+    first, second = x1 * y2 - y1 * x2, x3 * y4 - y3 * x4
+    below = (x1 - x2) * (y3 - y4) - (y1 - y2) * (x3 - x4)
+    return np.array([first * (x3 - x4) - (x1 - x2) * second, first * (y3 - y4) - (y1 - y2) * second]) / below
 
 
-@case(UNSTABLE, 0.9, 0.7, 1.1)
-def spherical_excess_by_girard(a, b, c):
-    """github.com/nco/nco/issues/13"""
-
-    def angle(opposite, left, right):
-        top = math.cos(opposite) - math.cos(left) * math.cos(right)
-        return math.acos(top / (math.sin(left) * math.sin(right)))
-
-    return angle(a, b, c) + angle(b, c, a) + angle(c, a, b) - math.pi
+@case(UNSTABLE, 1.8e-5, 0.1)
+def hydrogen_ions_of_a_weak_acid(constant, concentration):
+    return (-constant + math.sqrt(constant**2 + 4 * constant * concentration)) / 2
 
 
-@case(UNSTABLE, np.array([3.0, -0.5, 0.4]), 1.2)
-def ray_meets_sphere(centre, radius):
-    """The ray runs along the first axis."""
-    return centre[0] - np.sqrt(centre[0] ** 2 - (centre @ centre - radius**2))
+@case(UNSTABLE, 1.3, -0.4)
+def divided_difference_of_exp(a, b):
+    return (math.exp(a) - math.exp(b)) / (a - b)
 
 
-@case(UNSTABLE, A3)
-def determinant_from_traces(A):
-    square = A @ A
-    return (np.trace(A) ** 3 - 3 * np.trace(A) * np.trace(square) + 2 * np.trace(square @ A)) / 6
+@case(BACKWARD, np.array([1.5, 0.4, 2.5, 0.9]))
+def harmonic_mean(x):
+    return len(x) / np.sum(1 / x)
 
 
-@case(UNSTABLE, S3 - 3.5 * np.eye(3), y3)
-def ldl_on_an_indefinite_matrix(A, b):
-    n = len(b)
-    L, d = np.eye(n), np.zeros(n)
-    for j in range(n):
-        column = A[j:, j] - L[j:, :j] @ (d[:j] * L[j, :j])
-        d[j], L[j:, j] = column[0], column / column[0]
-    return solve_triangular(L.T, solve_triangular(L, b, lower=True) / d)
+@case(BACKWARD, 0.3)
+def logit(p):
+    return math.log(p) - math.log1p(-p)
 
 
-@case(UNSTABLE, X53, b5)
-def seminormal_equations(A, b):
-    R = np.linalg.qr(A, mode="r")
-    return solve_triangular(R, solve_triangular(R.T, A.T @ b, lower=True))
+@case(BACKWARD, x3, y3)
+def reflect(x, v):
+    return x - 2 * (v @ x) / (v @ v) * v
 
 
-@case(BACKWARD, -1.5, 0.4)
-def logaddexp(a, b):
-    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
-
-
-@case(BACKWARD, x4, 0.3)
-def clenshaw(coefficients, x):
-    later, latest = 0.0, 0.0
-    for coefficient in coefficients[:0:-1]:
-        later, latest = coefficient + 2 * x * later - latest, later
-    return coefficients[0] + x * later - latest
-
-
-@case(BACKWARD, x4, 0.3)
-def de_casteljau(points, t):
-    while len(points) > 1:
-        points = (1 - t) * points[:-1] + t * points[1:]
-    return points[0]
-
-
-@case(BACKWARD, np.array([-1.0, 0.2, 1.1]), y3, 0.5)
-def modified_lagrange(nodes, values, x):
-    weights = np.array([1 / np.prod(node - np.delete(nodes, k)) for k, node in enumerate(nodes)])
-    return np.prod(x - nodes) * np.sum(weights * values / (x - nodes))
-
-
-@case(BACKWARD, X53[:3, :2])
-def triangle_by_givens(A):
-    R = A.copy()
-    for j in range(R.shape[1]):
-        for i in range(j + 1, len(R)):
-            c, s = R[[j, i], j] / np.hypot(R[j, j], R[i, j])
-            R[[j, i]] = np.array([[c, s], [-s, c]]) @ R[[j, i]]
-    return np.triu(R)
+@case(BACKWARD, x3, np.array([2.0, -3.0, 6.0]) / 7, 0.8)
+def rotate_by_rodrigues(x, axis, angle):
+    return x * np.cos(angle) + np.cross(axis, x) * np.sin(angle) + axis * (axis @ x) * (1 - np.cos(angle))
 
 
 @case(BACKWARD, S3, y3)
-def gaussian_log_density(covariance, x):
-    L = np.linalg.cholesky(covariance)
-    z = solve_triangular(L, x, lower=True)
-    return -(z @ z) / 2 - np.sum(np.log(np.diag(L))) - len(x) / 2 * math.log(2 * math.pi)
+def solve_by_cholesky(A, b):
+    return cho_solve(cho_factor(A), b)
 
 
-@case(BACKWARD, x4, np.array([0.5, 2.0, 1.5, 0.7]))
-def weighted_mean(x, weights):
-    return np.sum(weights * x) / np.sum(weights)
+@case(BACKWARD, b5, 0.25)
+def simpson(values, h):
+    return h / 3 * (values[0] + 4 * values[1:-1:2].sum() + 2 * values[2:-1:2].sum() + values[-1])
 
 
-@case(FORWARD, A2, A3[1:, 1:])
-def matrix_product(A, B):
-    return A @ B
+@case(BACKWARD, x4, y4)
+def quaternion_product(p, q):
+    return np.append(p[0] * q[0] - p[1:] @ q[1:], p[0] * q[1:] + q[0] * p[1:] + np.cross(p[1:], q[1:]))
 
 
-@case(FORWARD, x3, y3)
-def project_out(x, v):
-    return x - (x @ v) / (v @ v) * v
+@case(BACKWARD, x4)
+def variance_from_the_first_entry(x):
+    shifted = x - x[0]
+    return np.mean(shifted * shifted) - np.mean(shifted) ** 2
+
+
+@case(FORWARD, x4)
+def subtract_the_mean(x):
+    return x - x.mean()

@@ -50,20 +50,22 @@ def climb(
     start: P | None = None,
     enough: float = math.inf,
     gain: float = 0.01,
+    patience: float = math.inf,
     progress: Callable[[int, float], None] | None = None,
 ) -> Found[P]:
     """The point with the highest score, in at most `budget` calls of the objective.
 
     The objective returns the decimal logarithm of what is to be made large, or None for a point that does not
     count. The climb ends early at a score of `enough`. `progress` is told the calls and the best score.
-    A rise by less than `gain` is mere creeping, and does not put off a new start.
+    A rise by less than `gain` is mere creeping, and does not put off a new start. That comes after
+    `patience` steps at the latest.
     """
     first = space.start if start is None else start
     here, height = first, -math.inf
     records: list[tuple[P, float]] = []
     best, tried, scored, stalled = -math.inf, 0, 0, 0
     for step in range(budget):
-        if stalled > max(budget // _CLIMBS, _PROPOSALS):
+        if stalled > min(max(budget // _CLIMBS, _PROPOSALS), patience):
             height, stalled = -math.inf, 0
         stalled += 1
         candidate = first if step == 0 else _proposal(space, here, height == -math.inf, rng)

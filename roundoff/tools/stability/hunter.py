@@ -179,7 +179,18 @@ class Hunter:
             del candidates[_CANDIDATES:]
             return math.log10(witness.excess)
 
-        climb(self.domain, objective, steps, rng, start=start, enough=math.log10(self.goal), gain=0.2)
+        # A local maximum of 3 or 4 is a trap. With few numbers to vary, a new start soon does better.
+        patience = 40 + 10 * sum(x.size for x in self.domain.values(self.domain.start))
+        climb(
+            self.domain,
+            objective,
+            steps,
+            rng,
+            start=start,
+            enough=math.log10(self.goal),
+            gain=0.2,
+            patience=patience,
+        )
         for witness in filter(None, map(self.confirmed, candidates)):
             if witness.excess > self.threshold:
                 return witness
