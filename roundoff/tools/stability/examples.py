@@ -127,7 +127,7 @@ def prepared(program: Program, domain: Domain, seed: int) -> Prepared:
             raise _too_large(f" (over {MOST_ENTRIES:,} numbers)")
         fitted = replace(program, bits=_bits_for(call, program))
         try:
-            tape = _checked_run(fitted, call)
+            fitted, tape = _with_any_casts(fitted, call)
         except _TooLarge:
             raise
         except (ArithmeticError, ValueError) as error:
@@ -156,6 +156,13 @@ def _bits_for(call: Call, program: Program) -> int:
     """An example such as 1e-100 may cancel to its own cube."""
     sizes = np.concatenate([abs(x[x != 0]).ravel() for x in call.data])
     return default_bits(program.ctx) + 6 * int(abs(np.log2(sizes)).max(initial=0))
+
+
+def _with_any_casts(program: Program, call: Call) -> tuple[Program, Tape]:
+    try:
+        return program, _checked_run(program, call)
+    except NoTape:
+        return program.with_casts(), _checked_run(program.with_casts(), call)
 
 
 def _checked_run(program: Program, call: Call) -> Tape:

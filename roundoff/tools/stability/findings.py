@@ -162,9 +162,9 @@ def _explaining(program: Program, call: Call) -> Callable[[], Explanation]:
     function, options = program.as_given
     if isinstance(program.function, Algorithm):
         return partial(explain, function, *call.plain(), ctx=program.ctx, **program.options, **options)
-    return partial(
-        explain, partial(function, **options) if options else function, *call.plain(), ctx=program.ctx
-    )
+    own = {name: value for name, value in options.items() if name not in program.options}
+    bound = partial(function, **program.options) if program.options else function
+    return partial(explain, bound, *call.plain(), ctx=program.ctx, **own)
 
 
 def described(
@@ -192,6 +192,10 @@ def described(
         guilty = guilty or tuple(_blamed(*item) for item in list(shares.items())[:1])
         remedy = _remedy(hunter, witness, shares)
     broken = hunter.breakdown() if finding.grade is not Grade.UNSTABLE else None
+    out_of_range = None
+    if failure:
+        line = _blamed(failure.step) if failure.step else None
+        out_of_range = OutOfRange(shown(failure.call), failure.kind, line, failure.value)
     return Stability(
         name=program.name,
         ctx=program.ctx,
@@ -202,6 +206,7 @@ def described(
         error=witness.run.error if witness else math.nan,
         condition=witness.run.condition if witness else math.nan,
         excess_in_numpy=witness.in_numpy.excess if witness and witness.in_numpy else None,
+        _not_in_numpy=bool(hunter.not_in_numpy and witness and not witness.in_numpy),
         guilty=guilty,
         cure=remedy,
         tried=hunter.tried + in_doubles,
@@ -212,11 +217,8 @@ def described(
         _has_arrays=any(x.size > 1 for x in (*call.data, *setup.tape.outputs)),
         _entry=_entry(program, witness) if witness else None,
         _lost_dominance=_lost_dominance(setup, call) if finding.grade is Grade.UNSTABLE else [],
-        _beyond=beyond and shown(beyond.model.call),
+        _beyond=shown(beyond.model.call) if beyond else None,
         _breakdown=shown(broken) if broken else None,
-        _range=failure
-        and OutOfRange(
-            shown(failure.call), failure.kind, failure.step and _blamed(failure.step), failure.value
-        ),
+        _range=out_of_range,
         _explain=_explaining(program, call),
     )

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _LABEL_WIDTH = 14
 _MOST_LINES = 3
+_LONGEST_CODE = 1200
 
 
 class Blamed(NamedTuple):
@@ -135,6 +136,7 @@ class Stability(Result):
     way: tuple[Station, ...]
     _witness: Shown
     _has_arrays: bool
+    _not_in_numpy: bool
     _entry: Entry | None
     _lost_dominance: list[str]
     _beyond: Shown | None
@@ -259,6 +261,8 @@ class Stability(Result):
                 "breakdown", "this run fails, gives NaN or never ends, although the problem is well posed:"
             )
             yield Row("", self._breakdown.code, is_code=True)
+        if self._not_in_numpy and self.verdict in (Grade.UNSTABLE, Grade.FORWARD):
+            yield Row("take care", "plain NumPy does not show this; it may do some step in more bits")
         for name in self._lost_dominance:
             yield Row(
                 "take care", f"{name} is no longer diagonally dominant; if you presume that, give a family"
@@ -271,6 +275,8 @@ class Stability(Result):
         lines = [wrapped(self._headline()), ""]
         for label, text, is_code in self._rows():
             first = label.ljust(_LABEL_WIDTH)
+            if is_code and len(text) > _LONGEST_CODE:
+                text = f"{text[:60]}… (too long to print; to_dict and --json have it all)"
             lines.append(first + readable(text) if is_code else wrapped(text, first, " " * _LABEL_WIDTH))
         return "\n".join(lines)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +10,13 @@ import numpy as np
 from roundoff.adapter.calling import function_name
 from roundoff.adapter.lines import Mixed, Step
 from roundoff.adapter.relay import Relay
-from roundoff.adapter.running import entered, home_of, run_entered
+from roundoff.adapter.running import entered, home_of, run, run_entered
 from roundoff.adapter.values import kind_of, leaves
 from roundoff.algorithms.factorization import Algorithm
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage, exact_entries
+from roundoff.arithmetic.factory import context
 from roundoff.experiments.hunt.watchdog import Runaway, watchdog
 from roundoff.experiments.same_draws import SameDraws
 from roundoff.sensitivity.recording import Recorder
@@ -135,6 +136,8 @@ class Program:
     as_given: tuple[Any, Mapping[str, Any]]
     """The function or the method's name, and the options, for `explain` and for code to paste."""
     draws: SameDraws
+    dtypes: Mapping[str, Context] = field(default_factory=dict)
+    """The context for each of NumPy's types that the code spells out."""
     bits: int = 512
     """Of the runs that stand for exact arithmetic."""
     most_operations: int = 20_000
@@ -184,7 +187,7 @@ class Program:
     def in_numpy(self, call: Call) -> Results | None:
         """The function itself, without us. None where NumPy does not compute it in this format."""
         dtype = NUMPY_TYPES.get(self.ctx.name)
-        if dtype is None or isinstance(self.function, Algorithm):
+        if dtype is None or isinstance(self.function, Algorithm) or "dtypes" in self.as_given[1]:
             return None
         arguments = call.plain(dtype)
         with self._repeatably(), np.errstate(all="ignore"):
@@ -201,12 +204,27 @@ class Program:
     def _run(self, call: Call, arrays: Sequence[Array], ctx: Context) -> dict[str, Any]:
         if not isinstance(self.function, Algorithm):
             arguments = call.filled(arrays)
-            return _returned(run_entered(self.function, arguments, self.options, ctx), arguments)
-        high = self.function.high and self.function.high.restarted()
-        if high and isinstance(ctx, Recorder):
-            high = ctx.beside(high)
+            if not self.dtypes:
+                return _returned(run_entered(self.function, arguments, self.options, ctx), arguments)
+            dtypes = {name: self._beside(chosen, ctx) for name, chosen in self.dtypes.items()}
+            return _returned(
+                run(self.function, *arguments, ctx=ctx, dtypes=dtypes, **self.options), arguments
+            )
+        high = self.function.high and self._beside(self.function.high, ctx)
         factors = replace(self.function, high=high).factor(arrays[0], self.options["block_size"])
         return {"Q": factors.Q, "R": factors.R}
+
+    def _beside(self, second: Context, ctx: Context) -> Context:
+        """What stands for a second context in a run in which `ctx` stands for the program's own."""
+        if second.name == self.ctx.name:
+            return ctx
+        return ctx.beside(second) if isinstance(ctx, Recorder) else second.restarted()
+
+    def with_casts(self) -> "Program":
+        """For code that casts to narrow types, since the tape follows only contexts that it is told of."""
+        own = {name: context(name) for name in ("float32", "float16")}
+        own = {name: self.ctx if one.format == self.ctx.format else one for name, one in own.items()}
+        return replace(self, dtypes=own | dict(self.dtypes))
 
     @contextmanager
     def _repeatably(self) -> Iterator[None]:

@@ -7,6 +7,9 @@ from contextlib import redirect_stdout
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from roundoff.adapter.calling import signature_of
 from roundoff.adapter.values import leaves
 from roundoff.algorithms.factorization import Choice, configure
 from roundoff.arithmetic.arguments import whole_number
@@ -52,7 +55,7 @@ def stability(
         budget: the most inputs to try for the grade (1000, or fewer if the function is costly).
         componentwise: measure each entry of the data and the results against itself, and not against the
             largest entry of its array.
-        **options: reach the function as they are.
+        **options: reach the function as they are, but `dtypes` is as in `run`.
 
     Examples:
         >>> import roundoff as ro
@@ -78,7 +81,7 @@ def stability(
         arguments = _one_matrix(arguments, function, program.options["block_size"], seed)
     task = Task(program, arguments, family, seed, budget, componentwise, progress)
     with redirect_stdout(_Discard()):  # what the function prints, it would print a thousand times
-        first = task.prepared(program.ctx)
+        first = task.prepared(program)
         with warnings.catch_warnings(action="ignore"):
             return task.report(first)
 
@@ -93,7 +96,10 @@ def _program(function: Choice, options: dict[str, Any], ctx: Context, draws: Sam
         options = function.keywords | options
         function = function.func
     if callable(function):
-        return Program(function, options, ctx, (function, options), draws)
+        passed, signature = dict(options), signature_of(function)
+        dtypes = {} if signature and "dtypes" in signature.parameters else passed.pop("dtypes", {})
+        chosen = {np.dtype(dtype).name: context(choice) for dtype, choice in dtypes.items()}
+        return Program(function, passed, ctx, (function, options), draws, chosen)
     if not isinstance(function, str):
         raise TypeError("stability takes a function first, as in ro.stability(np.var, [1.0, 4.0, 2.0])")
     if "s" in options and "block_size" in options:

@@ -7,7 +7,6 @@ from typing import Any
 
 from numpy.random import Generator
 
-from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.factory import context
 from roundoff.experiments.engine import Progress
 from roundoff.matrices.family import Shape, seeded_generator
@@ -41,13 +40,12 @@ class Task:
     componentwise: bool
     progress: Progress | None
 
-    def prepared(self, ctx: Context) -> Prepared:
-        program = replace(self.program, ctx=ctx)
+    def prepared(self, program: Program) -> Prepared:
         if self.family is None:
             return from_examples(program, self.arguments, self.seed)
         s = program.options["block_size"] if not callable(program.function) else SHAPE.s
         shape = Shape(m=SHAPE.p * s + 2, p=SHAPE.p, s=s)
-        return prepared(program, InsideFamily(self.family, shape, ctx, self.seed), self.seed)
+        return prepared(program, InsideFamily(self.family, shape, program.ctx, self.seed), self.seed)
 
     def _steps(self, setup: Prepared) -> int:
         return self.budget or max(_FEWEST_STEPS, min(BUDGET, _USUAL_WORK // work_of(setup.tape)))
@@ -62,14 +60,18 @@ class Task:
         hunter.with_numpy = _numpy_agrees(hunter)
         return hunter
 
-    def _graded(self, setup: Prepared, threshold: float | None = None) -> tuple[Hunter, Finding]:
+    def _graded(self, setup: Prepared) -> tuple[Hunter, Finding]:
         steps = self._steps(setup)
-        hunter, several = self._hunter(setup, steps, threshold), sum(x.size for x in setup.tape.outputs) > 1
+        hunter, several = self._hunter(setup, steps), sum(x.size for x in setup.tape.outputs) > 1
         return hunter, graded(hunter, steps, several, seeded_generator(self.seed, 4))
 
     def _graded_in_few_bits(self, setup: Prepared) -> tuple[Hunter, Finding, int]:
         """The grade is found in fp64. A fault that was found there is then shown in the context itself."""
-        in_doubles, wide = self._graded(self.prepared(context("fp64")))
+        fp64 = context("fp64")
+        widened = replace(
+            self.program, ctx=fp64, dtypes=dict.fromkeys(setup.program.with_casts().dtypes, fp64)
+        )
+        in_doubles, wide = self._graded(self.prepared(widened))
         ctx = setup.program.ctx
         if wide.grade in (Grade.BACKWARD, Grade.INCONCLUSIVE):
             hunter = self._hunter(setup, self._steps(setup))

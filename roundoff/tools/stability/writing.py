@@ -1,6 +1,6 @@
 """Inputs as code to paste, and words for what was searched."""
 
-import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,11 @@ class _Code(str):
 
 def digits_of(value: float, ctx: Context) -> int:
     """The fewest that are rounded to this number of `ctx`."""
-    return next((n for n in range(1, 17) if rounded(np.array(float(f"{value:.{n}g}")), ctx) == value), 17)
+    for digits in range(1, 17):
+        short = np.array(float(f"{value:.{digits}g}"))
+        if short == value or (not ctx.is_random and rounded(short, ctx) == value):
+            return digits
+    return 17
 
 
 def _number(value: float, ctx: Context) -> _Code:
@@ -82,8 +86,9 @@ def as_code(program: Program, call: Call) -> str:
             f"{key}={_written(getattr(value, 'name', value), call, ctx)!r}" for key, value in options.items()
         ]
         return f"ro.qr({', '.join([*arguments, repr(method), *named, *context])})"
-    arguments += [f"{key}={_written(value, call, ctx)!r}" for key, value in program.options.items()]
-    if context:
+    arguments += [f"{key}={_written(value, call, ctx)!r}" for key, value in program.as_given[1].items()]
+    if context or program.as_given[1].keys() != program.options.keys():
+        context = [f'ctx="{ctx.name}"']
         return f"ro.run({', '.join([_name_in_code(function), *arguments, *context])})"
     return f"{_name_in_code(function)}({', '.join(arguments)})"
 
@@ -113,41 +118,43 @@ def _listed(words: list[str] | tuple[str, ...]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def searched(setup: Prepared, hunter: Hunter, in_doubles: int) -> str:
-    program, domain = setup.program, setup.domain
+def _is_or_are(names: list[str], one: str, several: str) -> str:
+    return f"{_listed(names)} {one if len(names) == 1 else several}"
+
+
+def _about_examples(setup: Prepared, domain: Examples) -> Iterator[str]:
     call = domain.call(domain.start)
-    names, count = names_of(program, call), hunter.tried + in_doubles
-    parts = [
-        f"{count} input{'s' * (count != 1)}" + (f" ({in_doubles} of them in fp64)" if in_doubles else "")
+    names = names_of(setup.program, call)
+    shapes = [
+        f"{name} of {x.size} entries" if x.ndim == 1 else f"{name} of {'×'.join(map(str, x.shape))}"
+        for name, x in zip(names, call.data, strict=True)
+        if x.ndim
     ]
+    if shapes:
+        yield _listed(shapes) + (", cut from the larger example" if setup.cut else "")
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for name, words in zip(names, domain.kept, strict=True):
+        if words:
+            alike.setdefault(words, []).append(name)
+    for words, group in alike.items():
+        yield f"{_is_or_are(group, 'stays', 'stay')} {_listed(words)}"
+    if domain.ordered:
+        yield " ≤ ".join(names[k] for k in domain.ordered) + " holds"
+    varied = {slot.argument for slot in call.slots}
+    fixed = [name for k, name in enumerate(_parameters(setup.program, len(call.template))) if k not in varied]
+    if fixed:
+        yield f"{_is_or_are(fixed, 'is', 'are')} fixed, since only floats are varied"
+
+
+def searched(setup: Prepared, hunter: Hunter, in_doubles: int) -> str:
+    count, domain = hunter.tried + in_doubles, setup.domain
+    parts = ["1 input" if count == 1 else f"{count} inputs"]
+    if in_doubles:
+        parts[0] += f" ({in_doubles} of them in fp64)"
     if isinstance(domain, InsideFamily):
         parts[0] += f" from the family {domain.name}"
     if isinstance(domain, Examples):
-        if any(x.ndim for x in call.data):
-            shapes = _listed(
-                [
-                    f"{name} of {'×'.join(map(str, x.shape))}" + " entries" * (x.ndim == 1)
-                    for name, x in zip(names, call.data, strict=True)
-                    if x.ndim
-                ]
-            )
-            parts[0] += f", with {shapes}" + (", cut from the larger example" if setup.cut else "")
-        groups: dict[tuple[str, ...], list[str]] = {}
-        for name, words in zip(names, domain.kept, strict=True):
-            if words:
-                groups.setdefault(words, []).append(name)
-        parts += [
-            f"{_listed(group)} stay{'s' * (len(group) == 1)} {_listed(words)}"
-            for words, group in groups.items()
-        ]
-        if domain.ordered:
-            parts.append(" ≤ ".join(names[k] for k in domain.ordered) + " holds")
-    varied = {slot.argument for slot in call.slots}
-    fixed = [name for k, name in enumerate(_parameters(program, len(call.template))) if k not in varied]
-    if fixed and isinstance(domain, Examples):
-        parts.append(
-            f"{_listed(fixed)} {'is' if len(fixed) == 1 else 'are'} fixed, since only floats are varied"
-        )
+        parts += _about_examples(setup, domain)
     if failed := hunter.failures.total():
         parts.append(f"{failed} lay outside the function's domain")
-    return re.sub(r"\s+", " ", "; ".join(parts))
+    return "; ".join(parts)

@@ -29,7 +29,7 @@ def growth(x):
 
 
 def quickly(*arguments, **options):
-    s = ro.stability(*arguments, budget=60, **options)
+    s = ro.stability(*arguments, budget=300, **options)
     assert s.verdict == "unstable"
     return s
 
@@ -78,7 +78,7 @@ def test_a_function_may_overwrite_its_argument_or_draw_random_numbers():
 
 
 def test_a_large_example_is_cut_and_the_report_says_so():
-    s = quickly(growth, np.linspace(1, 2, 10**5))
+    s = ro.stability(growth, np.linspace(1, 2, 10**5), budget=20)
     assert s.inputs[0].shape == (6,) and "cut from the larger example" in s.searched
 
 

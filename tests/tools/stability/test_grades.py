@@ -246,3 +246,20 @@ def test_too_little_evidence_is_inconclusive():
     s = ro.stability(two_pass, family=lambda: DATA)
     assert s.verdict == "inconclusive" and "rng" in s.reason
     assert "result is zero" in ro.stability(lambda x: x - x, 1.0, budget=20).reason
+
+
+@pytest.mark.slow
+def test_casts_inside_the_function_count():
+    def widened(x):
+        return rms_norm(x.astype(np.float32)).astype(x.dtype)
+
+    safe = ro.stability(widened, DATA, ctx="fp16", budget=80)
+    assert safe.verdict == "backward stable" and safe.range_failure is None
+    assert ro.stability(widened, DATA, ctx="fp16", budget=80, dtypes={"float32": "fp16"}).range_failure
+    assert ro.stability(widened, DATA, budget=40).verdict == "unstable"
+
+
+def test_the_code_repeats_a_run_with_stochastic_rounding():
+    s = ro.stability(versine, 0.7, ctx="fp32:rounding=stochastic", budget=40)
+    true = ro.run(versine, *s.inputs, ctx="mp200")
+    assert abs(float(eval(s.code)) / float(true) - 1) == pytest.approx(s.error * 2.0**-23, rel=1e-3)
