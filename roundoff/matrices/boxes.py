@@ -1,7 +1,7 @@
 """Boxes: every number, or array, whose entries lie between two ends."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ class Box:
 
     lo: Doubles
     hi: Doubles
+    _narrowed: dict[str, "Box"] = field(default_factory=dict, init=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -45,6 +46,11 @@ class Box:
 
     def narrowed(self, ctx: Context) -> "Box":
         """The ends moved inwards to numbers of `ctx`, so that no rounding leaves the box."""
+        if ctx.name not in self._narrowed:
+            self._narrowed[ctx.name] = self._with_ends_in(ctx)
+        return self._narrowed[ctx.name]
+
+    def _with_ends_in(self, ctx: Context) -> "Box":
         lo, hi = _at_least(self.lo, ctx), -_at_least(-self.hi, ctx)
         if not ((self.lo <= lo) & (lo <= hi) & (hi <= self.hi)).all():
             raise ValueError(f"{self} holds no number of {ctx.name}; widen the box or use another context")

@@ -202,7 +202,7 @@ class Stability(Result):
     def _rows(self) -> Iterator[Row]:
         if self.verdict == Grade.BACKWARD and self._entry:
             yield Row(
-                "worst run", f"a change of the inputs and the result by {_rough(self.excess)} u explains it"
+                "worst found", f"a change of the inputs and the result by {_rough(self.excess)} u explains it"
             )
         elif self._entry:
             yield Row("input", self.code, is_code=True)
