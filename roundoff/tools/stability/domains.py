@@ -78,11 +78,16 @@ class Examples(Domain):
         )  # f(0.0) would leave nothing to vary
         self._space, self.kept, self.ordered = around(given, ctx, seeded_generator(seed, 1), keep)
         self.start = self._space.start
-        self._limits = [_limits(x, ctx) for x in given]
+        self._ctx = ctx
+        self.limit_reach(REACH)
         self._tapes: list[tuple[Point, Tape]] = []
         """Those of the climb's own point, and of the one that was tried last."""
         self._aim: Aim | None = None
         self._aimed: Point | None = None
+
+    def limit_reach(self, reach: float) -> None:
+        self.reach = reach
+        self._limits = [_limits(x, self._ctx, reach) for x in self.given]
 
     @property
     def presumes(self) -> bool:
@@ -139,10 +144,10 @@ def _one_entry_rescaled(point: Point, rng: Generator) -> Point:
     return values
 
 
-def _limits(given: Doubles | Box, ctx: Context) -> tuple[float, float]:
+def _limits(given: Doubles | Box, ctx: Context, reach: float) -> tuple[float, float]:
     sizes = abs(np.append(given.lo, given.hi) if isinstance(given, Box) else given.ravel())
     least, most = float(sizes[sizes > 0].min(initial=1)), float(sizes.max(initial=1))
-    return min(least, max(least / REACH, ctx.smallest_normal)), most * REACH
+    return min(least, max(least / reach, ctx.smallest_normal)), most * reach
 
 
 class InsideFamily(Domain):

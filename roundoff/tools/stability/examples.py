@@ -1,7 +1,11 @@
 """From what the user gave to a domain in which the function runs, and whose inputs are cheap to try."""
 
+import math
+import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +29,7 @@ _COMFORTABLE_WORK, _MOST_WORK = 60_000, 1_000_000
 """For one input; see `work_of`. Above the first, the example is cut down if that is possible."""
 _SMALL_SIDE = 6
 _OTHER_STARTS = 30
+_PROBED_ARRAYS, _SHORT_REACH = 6, 100
 
 
 class Prepared(NamedTuple):
@@ -48,7 +53,7 @@ def from_examples(program: Program, arguments: Sequence[Any], seed: int) -> Prep
     for template, given in readings_of(arguments):
         _require_finite(given, program)
         try:
-            return _affordable(program, template, given, seed)
+            return _within_memory(_affordable(program, template, given, seed))
         except Exception as error:
             errors.append(error)
     if errors:
@@ -57,6 +62,23 @@ def from_examples(program: Program, arguments: Sequence[Any], seed: int) -> Prep
         "there are no real numbers to vary among the arguments; give an example, as in "
         f"ro.stability({program.name}, np.array([1.0, 2.0, 4.0])), or boxes, or family="
     )
+
+
+def _within_memory(setup: Prepared) -> Prepared:
+    """With `np.arange(a, b, h)`, a tiny h would fill the memory before any operation could be counted."""
+
+    def longest(tape: Tape) -> int:
+        return max(math.prod(record.shape) for record in tape.records)
+
+    domain = setup.domain
+    assert isinstance(domain, Examples)
+    for k, factor in product(range(min(len(domain.start), _PROBED_ARRAYS)), (0.1, 10)):
+        scaled = tuple(np.asarray(x * factor) if j == k else x for j, x in enumerate(domain.start))
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            point = domain.edited(domain.start, scaled)
+            if point and longest(setup.program.taped(domain.call(point))[0]) > 2 * longest(setup.tape):
+                domain.limit_reach(_SHORT_REACH)
+    return setup
 
 
 def _require_finite(given: Sequence[Doubles | Box], program: Program) -> None:

@@ -106,6 +106,7 @@ class Task:
         if not isinstance(domain, Examples) or not domain.presumes:
             return None
         free = Examples(domain.template, domain.given, setup.program.ctx, self.seed, keep=False)
+        free.limit_reach(domain.reach)
         hunter = self._hunter(setup._replace(domain=free), steps)
         witness = hunter.hunt(False, steps, rng)
         return witness and simplest(hunter, witness, max(steps, _FEWEST_EDITS))

@@ -11,7 +11,7 @@ from roundoff.arithmetic.base import Context
 from roundoff.experiments.hunt.regions import rounded
 from roundoff.measures.accurate import Doubles
 from roundoff.tools.stability.calls import Call, Slot
-from roundoff.tools.stability.domains import Examples, InsideFamily
+from roundoff.tools.stability.domains import REACH, Examples, InsideFamily
 from roundoff.tools.stability.examples import Prepared
 from roundoff.tools.stability.hunter import Hunter
 from roundoff.tools.stability.runs import Program
@@ -140,6 +140,8 @@ def _about_examples(setup: Prepared, domain: Examples) -> Iterator[str]:
         yield f"{_is_or_are(group, 'stays', 'stay')} {_listed(words)}"
     if domain.ordered:
         yield " ≤ ".join(names[k] for k in domain.ordered) + " holds"
+    if domain.reach < REACH:
+        yield f"sizes stay within a factor of {domain.reach:g}, since they set the length of an array"
     varied = {slot.argument for slot in call.slots}
     fixed = [name for k, name in enumerate(_parameters(setup.program, len(call.template))) if k not in varied]
     if fixed:

@@ -165,3 +165,14 @@ def test_the_exit_status(command):
 )
 def test_the_command_names_a_slip(command, words, message):
     assert message in command(*words, status=2).err
+
+
+def test_data_that_set_the_length_of_an_array_stay_moderate():
+    steps = []
+
+    def total(h):
+        steps.append(1e-4 < h)
+        return np.sum(np.arange(0, 1, h))
+
+    assert "length of an array" in ro.stability(total, 0.25, budget=30).searched
+    assert all(steps)
