@@ -87,9 +87,9 @@ def _candidates(example: Doubles) -> list[list[Trait]]:
         if symmetric.holds(example, _TYPED):
             signs = {1: "positive definite", -1: "negative definite"}
             groups.append([Trait(signs[s], partial(_is_definite, s), partial(_definite, s)) for s in signs])
-        groups.append([_exact("with ones on the diagonal", _with_unit_diagonal)])
+        groups.append([_exact("1 on the diagonal", _with_unit_diagonal)])
     if not example.all():
-        groups.append([_exact("with its zeros", partial(_with_zeros, example == 0))])
+        groups.append([_exact("zero in the same places", partial(_with_zeros, example == 0))])
     if example.size > 1:
         groups.append(_normalisations(example))
     return groups
@@ -105,12 +105,12 @@ def _normalisations(example: Doubles) -> list[Trait]:
     if example.ndim == 2:
         traits.append(_near("orthonormal", _orthonormal))
         for axis, lines in enumerate(("columns", "rows")):
-            traits.append(_near(f"with {lines} of length 1", divided(np.linalg.norm, axis)))
+            traits.append(_near(f"scaled to {lines} of length 1", divided(np.linalg.norm, axis)))
             if sums:
-                traits.append(_near(f"with {lines} that add up to 1", divided(np.sum, axis)))
+                traits.append(_near(f"scaled to {lines} that add up to 1", divided(np.sum, axis)))
     traits.append(_near("of length 1", divided(np.linalg.norm, None)))
     if sums:
-        traits.append(_near("with a sum of 1", divided(np.sum, None)))
+        traits.append(_near("scaled to a sum of 1", divided(np.sum, None)))
     return traits
 
 

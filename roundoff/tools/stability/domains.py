@@ -160,7 +160,7 @@ class InsideFamily(Domain):
         self.name = self._family.name if isinstance(self._family, Family) else function_name(self._family)
         self._shape, self._ctx, self._seed = shape, ctx, seed
         self._space = Draws(self._made, (seed, 1), ctx.precision, (Exception,))
-        self.start, self.is_random = self._space.start, self._space.is_random
+        self.start = self._space.start
 
     def _made(self, rng: Generator) -> Call:
         template, data = split(self._arguments(rng))

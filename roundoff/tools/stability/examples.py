@@ -123,7 +123,7 @@ def _leading_parts(given: Sequence[Doubles | Box], program: Program) -> list[Dou
         assert not isinstance(x, Box)
         part = np.array(x[tuple(slice(sides.get(size, size)) for size in x.shape)])
         words = [{trait.words for trait in traits_of(y, program.ctx)} for y in (x, part)]
-        if not words[0] - {"with its zeros"} <= words[1]:
+        if not words[0] - {"zero in the same places"} <= words[1]:
             return None
         parts.append(part)
     return parts

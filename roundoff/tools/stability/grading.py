@@ -82,8 +82,7 @@ def _why_so_few(hunter: Hunter) -> str:
         )
     if hunter.tried < _FEWEST_GRADED:
         return (
-            "too few inputs could be tried; raise the budget, give an example that is not zero, or let the "
-            "family use its rng"
+            "too few inputs could be tried; raise the budget, widen the boxes, or let the family use its rng"
         )
     return (
         f"on nearly all inputs its result is zero, does not fit {hunter.program.ctx.name}, or is so ill "

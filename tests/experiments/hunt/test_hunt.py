@@ -52,14 +52,14 @@ def test_a_climb_stops_at_enough_and_passes_over_points_with_no_score():
 @pytest.mark.parametrize(
     ("example", "words", "holds"),
     [
-        ([[1, -2], [0, 3]], "with its zeros", lambda A: A[1, 0] == 0 and np.count_nonzero(A) == 3),
+        ([[1, -2], [0, 3]], "zero in the same places", lambda A: A[1, 0] == 0 and np.count_nonzero(A) == 3),
         ([[1, -2], [-2, 3]], "symmetric", lambda A: (A == A.T).all()),
         ([[2, -1], [-1, 3]], "positive definite", lambda A: (np.diag(np.linalg.cholesky(A)) > 0).all()),
         ([3, 1, 2], "positive", lambda x: (x > 0).all()),
         (-2, "negative", lambda x: x < 0),
         ([-1, 2, 4], "increasing", lambda x: (np.diff(x) > 0).all()),
         ([0.6, -0.8], "of length 1", lambda x: abs(x @ x - 1) < 2e-3),
-        ([0.5, 0.2, 0.3], "with a sum of 1", lambda x: abs(x.sum() - 1) < 2e-3),
+        ([0.5, 0.2, 0.3], "scaled to a sum of 1", lambda x: abs(x.sum() - 1) < 2e-3),
         ([[0.6, -0.8], [0.8, 0.6]], "orthonormal", lambda Q: abs(Q.T @ Q - np.eye(2)).max() < 2e-3),
     ],
 )
