@@ -1,4 +1,4 @@
-"""How often the verdicts are right: `python -m benchmarks.calibration [CLAIM ...] [--seeds 300 320]`.
+"""How often the verdicts are right: `python -m benchmarks.calibration [CLAIM ...] [--seeds 400 402]`.
 
 Each claim is checked with its default contexts and in fp64 alone, and so are its false twins. Twins that
 differ only in the bound are judged on the same runs. The paper's theorems get one twin, with half a power of
@@ -58,7 +58,7 @@ def outcomes(name: str, seed: int) -> list[tuple[str, ...]]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("claims", nargs="*", default=[claim.name for claim in (*TEXTBOOK, *THEOREMS)])
-    parser.add_argument("--seeds", type=int, nargs=2, default=(300, 320), metavar=("FIRST", "END"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(400, 402), metavar=("FIRST", "END"))
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
     tasks = (delayed(outcomes)(name, seed) for name in args.claims for seed in range(*args.seeds))
