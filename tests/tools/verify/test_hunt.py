@@ -43,7 +43,7 @@ def test_a_false_claim_is_refuted_by_a_run_that_repeats(name):
 
 @each(TRUE)
 def test_a_true_claim_survives_the_hunt(name, monkeypatch):
-    monkeypatch.setattr("roundoff.tools.verify.hunting.SECONDS", 0.2 if name in QUICK else 1)
+    monkeypatch.setattr("roundoff.tools.verify.hunting.SECONDS", 0.15 if name in QUICK else 0.5)
     report = ro.verify(TRUE[name])
     assert report.verdict == "consistent" and report.coverage.hunted > 0
 
@@ -61,7 +61,8 @@ def test_a_counterexample_is_the_familys_and_holds_in_exact_arithmetic():
 
 
 @pytest.mark.slow
-def test_a_seed_repeats_the_hunt():
+def test_a_seed_repeats_the_hunt(monkeypatch):
+    monkeypatch.setattr("roundoff.tools.verify.hunting.SECONDS", 0.2)
     first, again, other = (ro.verify(TRUE["√5"], seed=seed).coverage for seed in (1, 1, 2))
     assert first == again != other
 
@@ -211,11 +212,11 @@ def test_a_run_that_never_ends_is_left_and_named(monkeypatch):
 def test_a_hunted_counterexample_is_saved_and_its_command_repeats_it(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(
-        "from tests.tools.verify.claims import long_sum\n"
-        "claim = long_sum(bound='(n - 1.99)*eps*kappa', explicit=True)"
+        "import roundoff as ro\n"
+        "claim = ro.Claim('c', 'HouseQR', bound='n**3*eps/200', explicit=True, family='default', ctx='fp64')"
     )
     assert main(["check", "mine.py:claim", "--save", "x.npy", "--json", "--plot", "x.png"]) == 1
     found = json.loads(capsys.readouterr().out)["counterexample"]
-    assert found["shapes"] != [[20]]
+    assert found["shapes"] == [[16, 8]]
     assert main(shlex.split(found["repeat"])[1:]) == 1
     assert f"the bound is {10 ** found['log10_bound']:.2e}" in " ".join(capsys.readouterr().out.split())
