@@ -136,6 +136,11 @@ SCIPY = {
         {},
     ),
     "solveh_banded": _solveh_banded,
+    "solve_toeplitz": lambda d: (
+        sla.solve_toeplitz,
+        [d.pick(d.square()[..., 0], (d.square()[..., 0], d.square()[..., -1] / 9)), d.right()],
+        {},
+    ),
     "orth": lambda d: (lambda a: (Q := sla.orth(a)) @ Q.mT, [d.any()], {}),
     "null_space": lambda d: (lambda a: (Q := sla.null_space(a)) @ Q.mT, [d.any()], {}),
     "block_diag": lambda d: (sla.block_diag, [d.any(), d.square()], {}),
@@ -213,6 +218,13 @@ def test_the_condition_of_singular_and_undefined_matrices(p):
     assert_as_plain(la.cond, [np.zeros((2, 2)), p], {})
     assert np.isnan(ro.run(la.cond, S * [1, np.nan], p, ctx="fp16"))
     assert np.isnan(ro.run(la.det, S * [1, np.nan], ctx="fp16"))
+
+
+def test_only_the_data_must_be_finite_and_only_if_asked():
+    assert ro.run(sla.norm, S, np.inf, ctx="fp16") == 4
+    assert ro.run(sla.norm, S * np.inf, check_finite=False, ctx="fp16") == np.inf
+    with pytest.raises(ValueError, match="infs or NaNs"):
+        ro.run(sla.cho_solve, (S * np.inf, True), S, ctx="fp16")
 
 
 def test_a_band_is_not_filled_in():

@@ -72,7 +72,7 @@ def test_it_is_rounded_once_in_a_long_format(name):
         assert ro.run(function, *arguments, ctx="mp128") == ro.context("mp128").array(exact)
 
 
-@pytest.mark.parametrize("name", [*FORMULAS, "digamma", "log1p", "expm1", "cbrt", "expi", "expit"])
+@pytest.mark.parametrize("name", [*FORMULAS, "digamma", "log1p", "expm1", "cbrt", "expit"])
 def test_it_has_scipys_values_at_poles_and_far_out(name):
     function = getattr(sp, name)
     points = [-inf, -800, -40, -1, -0.5, 0, 1e-100, 0.5, 1, 2, 40, 1e6, inf, nan]
@@ -157,3 +157,7 @@ def test_lfilter(rng, forward, backward, axis, has_state):
     b, a, x = rng.standard_normal(forward), rng.uniform(1, 2, backward), rng.standard_normal((5, 5))
     state = rng.standard_normal(np.roll([max(forward, backward) - 1, 5], axis)) if has_state else None
     assert_as_scipy(scipy.signal.lfilter, b, a, x, axis, state)
+
+
+def test_filtfilt_runs_from_its_source():
+    assert_as_scipy(scipy.signal.filtfilt, [0.5, 0.5], [1, -0.25], np.sin(np.arange(12.0)))

@@ -11,7 +11,7 @@ import numpy as np
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import require_finite
 from roundoff.arithmetic.linalg import lu as elimination
-from roundoff.arithmetic.linalg import triangular
+from roundoff.arithmetic.linalg import toeplitz, triangular
 from roundoff.arithmetic.linalg.householder import householder_qr, packed_qr
 from roundoff.arithmetic.linalg.triangular import mirrored, require_nonsingular, with_triangle
 from roundoff.arithmetic.names import choose
@@ -166,6 +166,33 @@ def inv(a: Array, assume_a: str | None = None, lower: bool = False) -> Array:
     require_matrix(a, "inv")
     inverse = solve(a, a.ctx.eye(len(a)), lower, assume_a)
     return mirrored(inverse, lower) if assume_a in _SYMMETRIC + _DEFINITE else inverse
+
+
+@implements(
+    *(
+        f"{package}array_api_compat.numpy.linalg:solve"
+        for package in ("", "scipy._lib.", "sklearn.externals.")
+    )
+)
+def _standard_solve(x1: Array, x2: Array) -> Array:
+    """Libraries that follow the array standard reach NumPy's compiled code through this one."""
+    return linalg.solve(x1, x2)
+
+
+@in_scipy_linalg
+def solve_toeplitz(c_or_cr: Any, b: Array, check_finite: bool = True) -> Array:
+    c, r = (enter(b, part) for part in (c_or_cr if isinstance(c_or_cr, tuple) else (c_or_cr, c_or_cr)))
+    _check_finite(check_finite, c, r, b)
+    return _solve_toeplitz(c, r, b)
+
+
+@over_stacks(c=1, r=1, b="1 or 2")
+def _solve_toeplitz(c: Array, r: Array, b: Array) -> Array:
+    if not b.ndim or not c.size == r.size == len(b):
+        raise ValueError(
+            f"c, r and b must be of one length, not of shapes {c.shape}, {r.shape} and {b.shape}"
+        )
+    return toeplitz.solve(c.reshape(-1), r.reshape(-1), b if b.ndim == 2 else b[:, None]).reshape(b.shape)
 
 
 # QR
