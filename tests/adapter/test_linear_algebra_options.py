@@ -223,7 +223,7 @@ def test_the_condition_of_singular_and_undefined_matrices(p):
 def test_only_the_data_must_be_finite_and_only_if_asked():
     assert ro.run(sla.norm, S, np.inf, ctx="fp16") == 4
     assert ro.run(sla.norm, S * np.inf, check_finite=False, ctx="fp16") == np.inf
-    with pytest.raises(ValueError, match="infs or NaNs"):
+    with pytest.raises(ValueError, match="NaN or infinite"):
         ro.run(sla.cho_solve, (S * np.inf, True), S, ctx="fp16")
 
 

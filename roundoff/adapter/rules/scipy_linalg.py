@@ -22,6 +22,7 @@ from roundoff.arithmetic.numpy_api.stacks import over_stacks
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_NOT_FINITE = "an entry is NaN or infinite"
 _GENERAL = (None, "gen", "general", "banded")
 _SYMMETRIC = ("sym", "symmetric", "her", "hermitian")
 _DEFINITE = ("pos", "positive definite")
@@ -39,16 +40,8 @@ def det(a: Array) -> Array:
 
 
 @in_scipy_linalg
-def norm(
-    a: Array, ord: Any = None, axis: Any = None, keepdims: bool = False, check_finite: bool = True
-) -> Array:
-    _check_finite(check_finite, a)  # but not ord
+def norm(a: Array, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Array:
     return linalg.norm(a, ord, axis, keepdims)
-
-
-def _check_finite(is_asked: bool, *arrays: Array) -> None:
-    if is_asked and not all(array.isfinite().all() for array in arrays):
-        raise ValueError("array must not contain infs or NaNs")
 
 
 def _as_matrix(a: Array) -> Array:
@@ -88,14 +81,15 @@ def cho_factor(a: Array, lower: bool = False) -> tuple[Array, bool]:
 
 
 @in_scipy_linalg
-def cho_solve(c_and_lower: tuple[Any, Any], b: Array, check_finite: bool = True) -> Array:
+def cho_solve(c_and_lower: tuple[Any, Any], b: Array) -> Array:
     c, lower = enter(b, c_and_lower[0]), c_and_lower[1]
-    _check_finite(check_finite, c, b)
     return _cho_solve(c, b, lower)
 
 
 @over_stacks(c=2, b="1 or 2", lower=0)
 def _cho_solve(c: Array, b: Array, lower: bool) -> Array:
+    require_matrix(c, "cho_solve")
+    require_finite(with_triangle(c, lower), "substitution", _NOT_FINITE)
     return solve_triangular(c, solve_triangular(c, b, int(not lower), lower), int(lower), lower)
 
 
@@ -180,9 +174,10 @@ def _standard_solve(x1: Array, x2: Array) -> Array:
 
 
 @in_scipy_linalg
-def solve_toeplitz(c_or_cr: Any, b: Array, check_finite: bool = True) -> Array:
+def solve_toeplitz(c_or_cr: Any, b: Array) -> Array:
     c, r = (enter(b, part) for part in (c_or_cr if isinstance(c_or_cr, tuple) else (c_or_cr, c_or_cr)))
-    _check_finite(check_finite, c, r, b)
+    for part in (c, r):
+        require_finite(part, "Levinson recursion", _NOT_FINITE)
     return _solve_toeplitz(c, r, b)
 
 
