@@ -54,6 +54,7 @@ np.hamming(5)
 np.linalg.multi_dot([A, A, x]); np.linalg.matrix_power(A, -2); np.apply_over_axes(np.sum, A, [0])
 np.unstack(A)
 np.vectorize(lambda s, t: (s / t, s > t))(A, x); np.frompyfunc(lambda t: t / 3, 1, 1)(x).astype(float)
+np.vectorize(np.dot, signature="(m,n),(n)->(m)")(A, A); np.vectorize(otypes="d")(lambda t: t / 3)(x)
 np.r_[0:1:4j, x, 0:0.5:0.2]; np.c_[x, x]; np.mgrid[0:1:3j, 0:2]; np.ogrid[0:1:0.3]; np.broadcast(A, x).shape
 [v for _, v in np.ndenumerate(A)]; list(A.flat); np.array_equiv(A, x); np.common_type(A) is np.float64
 np.asarray_chkfinite(x); np.require(A, float, "F"); np.cumulative_sum(x, include_initial=True)

@@ -1,5 +1,6 @@
 """NumPy's classes, and its functions that call a function of the user's."""
 
+import re
 from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any
@@ -104,28 +105,38 @@ def _frompyfunc(run: Run, original: Function, function: Any, /, *arguments: Any,
 
 @stands_in_for(np.vectorize.__call__)
 def _vectorized(run: Run, original: Function, vectorized: Any, /, *arguments: Any, **options: Any) -> Any:
-    if vectorized.signature is not None or not callable(vectorized.pyfunc):
-        raise Refusal(
-            "np.vectorize with a signature, or as a decorator with options, cannot run in a context"
-        )
+    if not callable(vectorized.pyfunc):  # it is a decorator with options, and now gets its function
+        return original(vectorized, *arguments, **options)
     given: dict[Any, Any] = {**dict(enumerate(arguments)), **options}
     arrays = {key: run.call(np.asarray)(x) for key, x in given.items() if key not in vectorized.excluded}
-    shape, function = np.broadcast_shapes(*map(np.shape, arrays.values())), run.call(vectorized.pyfunc)
-    columns = {key: np.broadcast_to(array, shape).ravel().tolist() for key, array in arrays.items()}
-    results = []
-    for entries in zip(*columns.values(), strict=True):
-        now = given | dict(zip(columns, entries, strict=True))
-        results.append(
-            function(*(now[i] for i in range(len(arguments))), **{key: now[key] for key in options})
-        )
+    shape, columns = _looped_over(arrays, vectorized.signature)
+    function, results = run.call(vectorized.pyfunc), []
+    for entries in zip(*columns, strict=True):
+        now = given | dict(zip(arrays, entries, strict=True))
+        positional = [now[i] for i in range(len(arguments))]
+        results.append(function(*positional, **{key: now[key] for key in options}))
     has_several = bool(results) and isinstance(results[0], tuple)
     outputs = list(zip(*results, strict=True)) if has_several else [results]
     # Without otypes, the type of the first result is that of all.
     types = vectorized.otypes or [run.call(np.asarray)(output[0]).dtype for output in outputs]
-    joined = [
-        run.call(np.array)(output, dtype).reshape(shape) for output, dtype in zip(outputs, types, strict=True)
-    ]
+    stacked = [run.call(np.array)(output, dtype) for output, dtype in zip(outputs, types, strict=True)]
+    joined = [array.reshape(shape + array.shape[1:]) for array in stacked]
     return tuple(joined) if has_several else joined[0]
+
+
+def _looped_over(arrays: dict[Any, Any], signature: str | None) -> tuple[tuple[int, ...], list[Any]]:
+    """The shape of the loop, and what each array gives at each step. A signature keeps the last axes whole."""
+    if signature is None:
+        shape = np.broadcast_shapes(*map(np.shape, arrays.values()))
+        return shape, [np.broadcast_to(array, shape).ravel().tolist() for array in arrays.values()]
+    cores = re.findall(r"\((.*?)\)", signature.partition("->")[0])
+    splits = [
+        (x, x.ndim - len(re.findall(r"\w+", core))) for x, core in zip(arrays.values(), cores, strict=True)
+    ]
+    shape = np.broadcast_shapes(*(x.shape[:split] for x, split in splits))
+    return shape, [
+        np.broadcast_to(x, shape + x.shape[split:]).reshape(-1, *x.shape[split:]) for x, split in splits
+    ]
 
 
 @stands_in_for(np.apply_along_axis)

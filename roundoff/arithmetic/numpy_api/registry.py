@@ -86,6 +86,12 @@ class ArrayRule:
             if np.dtype(named["dtype"]).kind in "biu":
                 return self._in_integers(leading, named)
             like = like.ctx.conventions.example_of(named["dtype"], like)
+        if (
+            "casting" in named
+            and "casting" not in self.parameters
+            and _need_no_cast([*leading, *named.values()], like)
+        ):
+            del named["casting"]  # then every rule for casts is met
         shared = self._take_shared(named, like)
         leading = [_entered(like, value, self._annotation(i)) for i, value in enumerate(leading)]
         named = {name: _entered(like, value, self._annotation(name)) for name, value in named.items()}
@@ -174,6 +180,15 @@ def _entered(like: Array, value: Any, annotation: Any) -> Any:
     if annotation == list[Array]:
         return [enter(like, part) for part in value]
     return value
+
+
+def _need_no_cast(values: Sequence[Any], like: Array) -> bool:
+    return all(
+        value.ctx is like.ctx
+        if isinstance(value, Array)
+        else value is None or type(value) in (int, float, str)
+        for value in values
+    )
 
 
 def _require_finite(values: Sequence[Any]) -> None:
