@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 
@@ -84,25 +85,27 @@ def _draw_panel(axes: Axes, curves: Sequence[Sampled], overlay: Overlay | None) 
 
 
 def _draw_curve(axes: Axes, curve: Sampled, index: int, breakdown_height: float, zero_height: float) -> None:
-    style = curve_style(index) | {"markersize": 3.5}
-    colour, dots = style["color"], style | {"linestyle": "none"}
+    style = curve_style(index)
+    style["markersize"] = 3.5
+    colour = style["color"]
+
+    def draw(xs: Sequence[float], ys: Sequence[float], **changes: Any) -> None:
+        axes.plot(xs, ys, **style | changes)
+
     for fitted in (False, True):
         shown = [
             (p.log10_x, y) for p in curve.points if p.fitted == fitted and (y := p.log10_error) is not None
         ]
-        axes.plot(
-            [x for x, _ in shown],
-            [y for _, y in shown],
-            **dots | {"markerfacecolor": colour if fitted else "none"},
-        )
+        filling = colour if fitted else "none"
+        draw([x for x, _ in shown], [y for _, y in shown], linestyle="none", markerfacecolor=filling)
     for error, height, marker in [(None, breakdown_height, "x"), (-math.inf, zero_height, "1")]:
         places = [point.log10_x for point in curve.points if point.log10_error == error]
         axes.plot(places, [height] * len(places), marker, color=colour)
     label = curve.family
     if fit := curve.fit:
         ends = [fit.pairs[0][0], fit.pairs[-1][0]]
-        axes.plot(ends, [fit.intercept + fit.slope * x for x in ends], **style | {"marker": "none"})
+        draw(ends, [fit.intercept + fit.slope * x for x in ends], marker="none")
         label += f": slope {decimals(fit.slope)}".replace("-", "−")
     if verdict := getattr(curve, "verdict", None):
         label += f", {verdict}" * (verdict != "consistent")
-    axes.plot([], [], **style | {"markerfacecolor": colour}, label=plain(label))
+    draw([], [], markerfacecolor=colour, label=plain(label))

@@ -62,12 +62,12 @@ class Canvas:
     def panels(self, count: int, columns: int, width: float, height: float) -> list[Axes]:
         """`width` and `height` are those that suit the whole plot."""
         if self._ax is not None:
-            given = np.ravel(np.array(self._ax, dtype=object)).tolist()
+            given: list[Axes] = np.ravel(np.array(self._ax, dtype=object)).tolist()
             if len(given) != count or not all(isinstance(axes, Axes) for axes in given):
                 raise ValueError(f"this plot has {count} panel{'s' * (count != 1)}, so ax takes as many Axes")
             self.figure: Figure = given[0].figure.figure
-            self._given: list[Axes] = given
-            return self._given
+            self._given = given
+            return given
         ratio = (self.width or width) / width
         self._shrinking = min(1, 1.2 * ratio)
         self.figure = new_figure(

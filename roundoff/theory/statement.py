@@ -46,7 +46,9 @@ class Statement:
     @cached_property
     def data(self) -> frozenset[str]:
         """The symbols whose values come with each input, such as a growth factor."""
-        formulas = [*self.hypotheses, self.bound, *[self.residual_bound] * (self.residual_bound is not None)]
+        formulas = [*self.hypotheses, self.bound]
+        if self.residual_bound is not None:
+            formulas.append(self.residual_bound)
         return frozenset(s.name for f in formulas for s in f.free_symbols) - {*EPSILONS, self.variable}
 
     @cached_property

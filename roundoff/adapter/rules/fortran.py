@@ -75,7 +75,7 @@ def _call(
         if axes is not None and value is not None:
             array = enter(like, numbers.enter(value, like.ctx))
             values[name] = _with_axes(array, axes)
-            dummies[name] = _dummy(value, array.shape, dtype, like.ctx, axes)
+            dummies[name] = _dummy(value, array.shape, dtype, like.ctx)
     leading = [dummies[name] for name in list(form.parameters)[: len(arguments)]]
     real = original(*leading, *arguments[len(leading) :], **{name: dummies[name] for name in options})
     if values.get("lwork") == -1:  # only a question about the workspace
@@ -111,11 +111,10 @@ def _with_axes(array: Array, axes: int) -> Array:
     return array.flatten("F").reshape((*array.shape, 1)[0], -1 if array.size else 1, order="F")
 
 
-def _dummy(value: Any, shape: tuple[int, ...], dtype: np.dtype[Any], ctx: Context, axes: int) -> Any:
-    """The routine overwrites it if it may overwrite `value`, which it does only in Fortran's layout. But a
-    run stores its arguments by rows, so for a matrix of ours either layout has to count."""
+def _dummy(value: Any, shape: tuple[int, ...], dtype: np.dtype[Any], ctx: Context) -> Any:
+    """The routine overwrites it if it may overwrite `value`, which it does only in Fortran's layout."""
     if isinstance(value, ShapedArray):
-        fits = value.ctx == ctx and (value.flags.f_contiguous or (axes == 2 and value.flags.c_contiguous))
+        fits = value.ctx == ctx and value.flags.f_contiguous
     else:
         fits = isinstance(value, np.ndarray) and value.dtype == dtype and value.flags.f_contiguous
     return np.ones(shape, dtype if fits else np.int8, "F")

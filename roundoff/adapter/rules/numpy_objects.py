@@ -125,7 +125,7 @@ def _vectorized(run: Run, original: Function, vectorized: Any, /, *arguments: An
 
 
 def _looped_over(arrays: dict[Any, Any], signature: str | None) -> tuple[tuple[int, ...], list[Any]]:
-    """The shape of the loop, and what each array gives at each step. A signature keeps the last axes whole."""
+    """The shape of the loop, and what each array gives at each step. A signature keeps last axes whole."""
     if signature is None:
         shape = np.broadcast_shapes(*map(np.shape, arrays.values()))
         return shape, [np.broadcast_to(array, shape).ravel().tolist() for array in arrays.values()]

@@ -89,7 +89,7 @@ def cho_solve(c_and_lower: tuple[Any, Any], b: Array) -> Array:
 @over_stacks(c=2, b="1 or 2", lower=0)
 def _cho_solve(c: Array, b: Array, lower: bool) -> Array:
     require_matrix(c, "cho_solve")
-    require_finite(with_triangle(c, lower), "substitution", _NOT_FINITE)
+    require_finite(mirrored(c, lower), "substitution", _NOT_FINITE)
     return solve_triangular(c, solve_triangular(c, b, int(not lower), lower), int(lower), lower)
 
 
