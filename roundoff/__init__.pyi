@@ -30,6 +30,8 @@ from .measures.qr_errors import loss_of_orthogonality as loss_of_orthogonality
 from .measures.qr_errors import residual as residual
 from .output.table import Table as Table
 from .theory.claim import Claim as Claim
+from .tools.bound.bound import error_bound as error_bound
+from .tools.bound.report import ErrorBound as ErrorBound
 from .tools.compare.comparison_report import compare as compare
 from .tools.compare.kappa_curves import Curves as Curves
 from .tools.compare.kappa_curves import kappa_curves as kappa_curves

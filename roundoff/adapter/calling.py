@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -125,3 +125,25 @@ def user_results(function: Callable[..., Any], inputs: Sequence[Any], block_size
 
 def _depth(value: Any) -> int:
     return 1 + _depth(value[0]) if isinstance(value, list | tuple) and value else getattr(value, "ndim", 0)
+
+
+def parameter_names(function: Callable[..., Any], count: int) -> list[str]:
+    """For so many positional arguments."""
+    signature = signature_of(function)
+    positional = [
+        name
+        for name, one in (signature.parameters.items() if signature else ())
+        if one.kind in (one.POSITIONAL_ONLY, one.POSITIONAL_OR_KEYWORD)
+    ]
+    return [positional[k] if k < len(positional) else f"argument_{k + 1}" for k in range(count)]
+
+
+def require_callable_on(
+    function: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any]
+) -> None:
+    if signature := signature_of(function):
+        try:
+            signature.bind(*arguments, **options)
+        except TypeError as error:
+            name = function_name(function)
+            raise TypeError(f"{name} cannot be called on these {len(arguments)} inputs: {error}") from None

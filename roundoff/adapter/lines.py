@@ -1,5 +1,6 @@
 """Contexts in which the precision depends on the line that is running."""
 
+import linecache
 import math
 import os
 import sys
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from roundoff.adapter.places import PACKAGE, Owner, owner_of
+from roundoff.adapter.places import PACKAGE, Owner, file_name, owner_of
 from roundoff.adapter.relay import Relay, perform
 from roundoff.adapter.values import mapped
 from roundoff.arithmetic.ambient import fused_part
@@ -39,6 +40,17 @@ class Step(NamedTuple):
     def is_whole_call(self) -> bool:
         """Line 0 stands for a library function that has no lines to show. The file is then its name."""
         return self.lineno == 0
+
+    @property
+    def text(self) -> str:
+        return (
+            f"{self.file}(...)" if self.is_whole_call else linecache.getline(self.file, self.lineno).rstrip()
+        )
+
+    def name(self, with_file: bool) -> str:
+        if self.is_whole_call:
+            return self.file
+        return f"line {self.lineno}" + (f" of {file_name(self.file)}" if with_file else "")
 
 
 def as_one_step(routine: Callable[..., Any], *arguments: Any) -> Any:

@@ -136,7 +136,7 @@ class Numbers(Conventions):
         """One of Python's numbers as an entry of the context."""
         if (value := entering(number, self.ctx)) is not None:
             return value
-        if type(number) is float and (meant := as_meant(number, self.ctx.precision)) is not None:
+        if type(number) is float and (meant := as_meant(number, self.ctx.constant_bits)) is not None:
             return self.ctx.convert(exact_entries(meant)).item()
         return self.enter(number).value
 
@@ -215,14 +215,16 @@ class Numbers(Conventions):
         if kind_of(values) == "c" or isinstance(values, list):
             values = mapped(self.as_real, values)
 
+        bits = like.ctx.constant_bits
+
         def as_it_was_meant(value: Any) -> Any:
-            if isinstance(value, float) and (meant := as_meant(float(value), like.ctx.precision)) is not None:
+            if isinstance(value, float) and (meant := as_meant(float(value), bits)) is not None:
                 return meant
             if kind_of(value) == "f" and not isinstance(value, Measured) and not are_exact(value):
                 self.name_coarse(DOUBLE)
             return value
 
-        return mapped(as_it_was_meant, values) if like.ctx.precision > 53 else values
+        return mapped(as_it_was_meant, values) if bits > 53 else values
 
     def mix(self, other: Array, like: Array) -> Array:
         return like.ctx.array(self.adopt(other))

@@ -46,6 +46,12 @@ def owner_of(file: str) -> Owner:
     )
 
 
+def file_name(file: str) -> str:
+    """Jupyter names a cell by a number that means nothing to its user."""
+    is_cell = file.startswith("<ipython") or os.path.basename(os.path.dirname(file)).startswith("ipykernel_")
+    return "a notebook cell" if is_cell else os.path.basename(file)
+
+
 def innermost_place(frames: Iterable[tuple[FrameType, int]], home: str = "") -> Place | None:
     """The first of the frames, from the inside out, that is the user's or lies under the folder `home`."""
     for frame, line in frames:

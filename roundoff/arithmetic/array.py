@@ -244,7 +244,7 @@ class Array:
         return float(self.to_numpy().item())
 
     def __bool__(self) -> bool:
-        return bool(self.data)
+        return bool(self.data != 0)
 
     def __repr__(self) -> str:
         return f"Array({array_text(self.data, self.ctx.precision, ', ', 'Array(')}, {self.ctx.name})"
@@ -441,7 +441,7 @@ def entering(number: Any, ctx: Context) -> Any:
     """A plain float or a short integer, rounded into `ctx`; None for all that needs a closer look."""
     kind = type(number)
     if kind is float or kind is np.float64:
-        if ctx.conventions.rereads_doubles and ctx.precision > 53 and not number.is_integer():
+        if ctx.conventions.rereads_doubles and ctx.constant_bits > 53 and not number.is_integer():
             return None
     elif kind is not int or not -(2**53) <= number <= 2**53:
         return None
@@ -524,7 +524,7 @@ class Scalar(Array):
         return scalar(self.ctx.scalars["ldexp"](self.value, exponent), self.ctx)
 
     def __bool__(self) -> bool:
-        return bool(self.value)
+        return bool(self.value != 0)
 
     def __hash__(self) -> int:
         return hash(self.value)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any, Self, TypeVar
 
@@ -51,6 +51,9 @@ class Context(ABC):
     conventions: Conventions
     scalars: dict[str, Operation]
     """The results of `scalar_operation`. Each is looked up on first use, which may compile it."""
+    knows_values = True
+    """False where the entries only stand for numbers. What would be found by looking at them is then asked of
+    `function` too: "max", "min" and "norm" of any number of operands, and "signbit"."""
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         self = super().__new__(cls)
@@ -99,6 +102,11 @@ class Context(ABC):
     @abstractmethod
     def smallest_normal(self) -> float:
         """The number below which precision is lost to underflow; zero if the range is unlimited."""
+
+    @cached_property
+    def constant_bits(self) -> int:
+        """With more than a double's 53, a run reads 0.1 as a tenth and `np.pi` as π."""
+        return self.precision
 
     @property
     def smallest_factor(self) -> float:

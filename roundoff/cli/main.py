@@ -18,6 +18,7 @@ COMMANDS = {
     "check": "check a theorem, a lemma or your own claim by experiment",
     "measure": "measure how a method's loss of orthogonality grows with κ",
     "stability": "grade a function from one example, and find an input that breaks it",
+    "bound": "prove a bound on a function's error, for all inputs in some boxes",
     "explain": "show which line makes the error, and the least precision that cures it",
     "search": "look for the worst matrix for a method",
     "qr": "factor your matrix and report the errors",

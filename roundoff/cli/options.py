@@ -76,6 +76,16 @@ def look(args: Namespace) -> dict[str, Any]:
     return {"width": args.width, "title": True if args.title == "auto" else args.title}
 
 
+def save_outputs(result: Any, args: Namespace) -> None:
+    """The table, the page and the plot of a result, where they are asked for."""
+    if args.table:
+        result.table().save(args.table)
+    if args.html:
+        result.save_html(args.html)
+    if args.plot:
+        result.plot(args.plot, **look(args))
+
+
 def add_search(parser: Parser) -> None:
     about = "add the hardest family that a search finds (for your own bound or method, if no family is named)"
     parser.add_argument("--search", action=BooleanOptionalAction, help=about)

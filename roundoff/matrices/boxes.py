@@ -60,7 +60,8 @@ class Box:
 def between(lo: Any, hi: Any, shape: int | tuple[int, ...] = ()) -> Box:
     """Every number, or every array of this shape, with entries from `lo` to `hi`.
 
-    A box stands for an argument of `stability`. One box, or a tuple of them, is also a family.
+    A box stands for an argument of `stability` or `error_bound`. One box, or a tuple of them, is also a
+    family.
 
     Args:
         lo: the lower end: a number, or an array with an end for each entry.

@@ -107,6 +107,16 @@ def plain_data(value: Any) -> Any:
     return scientific(value)
 
 
+def plain_arguments(value: Any) -> Any:
+    """What is no number, such as a function among the arguments, is given by its text."""
+    if isinstance(value, dict):
+        return {key: plain_arguments(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_arguments(entry) for entry in value]
+    is_data = isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufU"
+    return value if is_data or value is None or isinstance(value, int | float | str) else repr(value)
+
+
 def dumps(document: object) -> str:
     """What `--json` prints."""
     return json.dumps(document, indent=1, allow_nan=False)

@@ -110,7 +110,8 @@ def _on_python_numbers(run: Run, op: Operator, a: Any, b: Any) -> Any:
     result = _rounded(run, op, a, b)
     if op.name in COMPARISONS:
         return bool(result)
-    if not result.isfinite() or (op.name in ("truediv", "floordiv", "mod") and not b):
+    divides = op.name in ("truediv", "floordiv", "mod")
+    if not result.isfinite() or (divides and not getattr(b, "value", b)):
         x, y = (float(in_doubles(x)) if isinstance(x, Array) else x for x in (a, b))
         if isinstance(op.function(x, y), complex):
             raise complex_data()

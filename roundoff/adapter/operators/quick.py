@@ -63,7 +63,9 @@ def _quick_arithmetic(run: Run, op: Operator) -> Binary:
             if signals.may_listen:
                 return apply(run, op, a, b)
             result = _new(Scalar)
-        elif (divides and not b) or (signals.may_listen and Constant in (left, right)):
+        elif (divides and not (b if right in _PLAIN else b.value)) or (
+            signals.may_listen and Constant in (left, right)
+        ):
             return apply(run, op, a, b)
         else:
             result = _new(Constant if left is Constant or right is Constant else Float)

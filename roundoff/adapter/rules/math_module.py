@@ -69,7 +69,7 @@ def _function(run: Run, original: Function, /, *arguments: Any, **options: Any) 
     if name in _COMMONEST and len(arguments) == 1 and isinstance(x := arguments[0], Scalar):
         if x.ctx is run.numbers.ctx and is_data(x):
             quick = x.sqrt() if name == "sqrt" else rounded_once(name, x)
-            if math.isfinite(quick.value):  # type: ignore[attr-defined]
+            if -math.inf < quick.value < math.inf:  # type: ignore[attr-defined]
                 return Float.of(quick)
     if name in _TAKE_SEQUENCES:
         arguments = tuple(x if isinstance(x, Array) else list(run.seen(x)) for x in arguments)

@@ -4,6 +4,7 @@ SciPy has no dispatch on foreign arrays, so these serve only inside a run.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -77,7 +78,16 @@ def cholesky(a: Array, lower: bool = False) -> Array:
 @in_scipy_linalg
 @over_stacks(a=2)
 def cho_factor(a: Array, lower: bool = False) -> tuple[Array, bool]:
-    return with_triangle(cholesky(a, lower), lower, _as_matrix(a)), lower
+    factor = cholesky(a, lower)
+    return with_triangle(factor, lower, _as_matrix(a)) if _keeps_other_triangle() else factor, lower
+
+
+@cache
+def _keeps_other_triangle() -> bool:
+    """SciPy does not promise what it holds, and its versions differ."""
+    import scipy.linalg
+
+    return bool(scipy.linalg.cho_factor(np.array([[1.0, 0], [1, 1]]))[0][1, 0])
 
 
 @in_scipy_linalg

@@ -42,6 +42,8 @@ def _column_ranges(blocks: Sequence[Array]) -> list[slice]:
 
 def norm(x: Array) -> Array:
     """The 2-norm of a vector. If it fits the format, nothing overflows or underflows on the way."""
+    if not x.ctx.knows_values and x.size:
+        return scalar(x.ctx.function("norm", *x.data.reshape(-1, 1)).item(), x.ctx)
     scaled, exponent = scaled_norm(x)
     return scaled.ldexp(exponent)
 

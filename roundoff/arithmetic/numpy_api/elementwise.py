@@ -10,6 +10,7 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.exact import exact_entries, mpfr_context
+from roundoff.arithmetic.numpy_api.elementary import rounded_once
 from roundoff.arithmetic.numpy_api.registry import enter, implements
 
 
@@ -17,6 +18,13 @@ def _register_operator(ufunc: np.ufunc, operation: Callable[[Array, Array], Any]
     @implements(ufunc)
     def binary(x1: Array, x2: Array) -> Any:
         return operation(x1, x2)
+
+
+def _choosing(name: str, takes_first: Callable[[Array, Array], Any]) -> Callable[[Array, Array], Any]:
+    def extreme(a: Array, b: Array) -> Any:
+        return np.where(takes_first(a, b), a, b) if a.ctx.knows_values else rounded_once(name, a, b)
+
+    return extreme
 
 
 _OPERATORS: dict[np.ufunc, Callable[[Any, Any], Any]] = {
@@ -31,10 +39,10 @@ _OPERATORS: dict[np.ufunc, Callable[[Any, Any], Any]] = {
     np.equal: operator.eq,
     np.not_equal: operator.ne,
     np.copysign: lambda a, b: np.where(np.signbit(b), -abs(a), abs(a)),
-    np.maximum: lambda a, b: np.where((a >= b) | np.isnan(a), a, b),
-    np.minimum: lambda a, b: np.where((a <= b) | np.isnan(a), a, b),
-    np.fmax: lambda a, b: np.where((a >= b) | np.isnan(b), a, b),
-    np.fmin: lambda a, b: np.where((a <= b) | np.isnan(b), a, b),
+    np.maximum: _choosing("max", lambda a, b: (a >= b) | np.isnan(a)),
+    np.minimum: _choosing("min", lambda a, b: (a <= b) | np.isnan(a)),
+    np.fmax: _choosing("max", lambda a, b: (a >= b) | np.isnan(b)),
+    np.fmin: _choosing("min", lambda a, b: (a <= b) | np.isnan(b)),
 }
 for _ufunc, _operation in _OPERATORS.items():
     _register_operator(_ufunc, _operation)
@@ -92,6 +100,8 @@ def heaviside(x1: Array, x2: Array) -> Any:
 
 @implements(np.signbit)
 def signbit(x: Array) -> Any:
+    if not x.ctx.knows_values:
+        return x.ctx.function("signbit", x.data)[()]
     # A double keeps the sign even where it cannot keep the size. The sign of NaN means nothing.
     doubles = x.to_numpy()
     return np.signbit(doubles) & ~np.isnan(doubles)
@@ -104,7 +114,8 @@ def isfinite(x: Array) -> Any:
 
 @implements(np.isnan)
 def isnan(x: Array) -> Any:
-    return np.isnan(x.to_numpy())
+    entries = x.data
+    return np.asarray(entries != entries, bool)[()]
 
 
 @implements(np.isinf)
@@ -203,13 +214,18 @@ def nan_to_num(x: Array, copy: bool = True, nan: Any = 0, posinf: Any = None, ne
     return x
 
 
+def _gap(x1: Array, x2: Array) -> Any:
+    """Two equal infinities have none."""
+    if x1.isfinite().all():
+        return abs(x1 - x2)
+    return np.where(x1 == x2, x1.ctx.zeros(()), abs(x1 - x2))
+
+
 @implements(np.logaddexp)
 def logaddexp(x1: Array, x2: Array) -> Any:
-    gap = np.where(x1 == x2, x1.ctx.zeros(()), abs(x1 - x2))  # two infinities have no difference
-    return np.maximum(x1, x2) + np.log1p(np.exp(-gap))
+    return np.maximum(x1, x2) + np.log1p(np.exp(-_gap(x1, x2)))
 
 
 @implements(np.logaddexp2)
 def logaddexp2(x1: Array, x2: Array) -> Any:
-    gap = np.where(x1 == x2, x1.ctx.zeros(()), abs(x1 - x2))
-    return np.maximum(x1, x2) + np.log1p(np.exp2(-gap)) / np.log(enter(x1, 2))
+    return np.maximum(x1, x2) + np.log1p(np.exp2(-_gap(x1, x2))) / np.log(enter(x1, 2))

@@ -14,7 +14,7 @@ from roundoff.arithmetic.exact import to_doubles
 from roundoff.arithmetic.linalg import householder, lu, reductions, triangular
 from roundoff.arithmetic.linalg.jacobi import singular_values
 from roundoff.arithmetic.numpy_api.elementary import power
-from roundoff.arithmetic.numpy_api.reductions import Axes, average, prod, reduce_columns, total
+from roundoff.arithmetic.numpy_api.reductions import Axes, average, cumprod, prod, reduce_columns, total
 from roundoff.arithmetic.numpy_api.registry import enter, implements
 from roundoff.arithmetic.numpy_api.stacks import over_stacks
 
@@ -108,6 +108,9 @@ def _product(factors: Array) -> Array:
 
 
 def _stays_in_range(factors: Array) -> bool:
+    if not factors.ctx.knows_values:  # in the normal range both ways give the same bits
+        products = abs(cumprod(factors)).data
+        return bool(np.all((products > factors.ctx.smallest_normal) & (products < factors.ctx.largest)))
     with np.errstate(all="ignore"):
         sizes = np.cumsum(np.log2(abs(to_doubles(factors.data))))
         low, high = np.log2([factors.ctx.smallest_normal, factors.ctx.largest], dtype=float)

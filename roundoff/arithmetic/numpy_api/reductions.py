@@ -163,7 +163,12 @@ def polyval(p: Array, x: Array) -> Array:
     return value
 
 
-def _register_extreme(locate: Callable[..., Any], *functions: Callable[..., Any]) -> None:
+def _register_extreme(name: str, locate: Callable[..., Any], *functions: Callable[..., Any]) -> None:
+    def of_columns(M: Array) -> Array:
+        if M.ctx.knows_values or not len(M):
+            return M[locate(M, 0), np.arange(M.shape[1])]
+        return Array(M.ctx.function(name, *M.data), M.ctx)
+
     @implements(*functions)
     def extreme(
         a: Array,
@@ -175,13 +180,11 @@ def _register_extreme(locate: Callable[..., Any], *functions: Callable[..., Any]
     ) -> Array:
         if where is not True and initial is None:
             raise ValueError("this reduction has no identity, so a where mask needs an initial value")
-        return _reduce_chosen(
-            lambda M: M[locate(M, 0), np.arange(M.shape[1])], a, axis, keepdims, where, initial
-        )
+        return _reduce_chosen(of_columns, a, axis, keepdims, where, initial)
 
 
-_register_extreme(np.argmax, np.max, np.amax)
-_register_extreme(np.argmin, np.min, np.amin)
+_register_extreme("max", np.argmax, np.max, np.amax)
+_register_extreme("min", np.argmin, np.min, np.amin)
 
 
 def _register_truth(function: Callable[..., Any]) -> None:

@@ -37,7 +37,7 @@ def explain(
     the report says where overflow, underflow and heavy cancellation first happen.
     The inputs are passed as by `run`.
 
-    `worst_case` is the error if each operation errs by the worst relative δ with |δ| ≤ u, to first order.
+    `worst_case` is the error if each operation errs by the worst relative δ up to u, to first order.
     `condition` is the same if only the entries of the inputs do.
 
     Examples:

@@ -10,6 +10,7 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from roundoff.adapter.lines import Step
+from roundoff.adapter.places import file_name
 from roundoff.arithmetic.arguments import real_number
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10
@@ -21,7 +22,7 @@ from roundoff.output.page import bullets, preformatted, scrolling, whole_page
 from roundoff.output.result import Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import fitted, readable, terminal_width, wrapped
-from roundoff.tools.explain.source import file_name, lines_to_show, step_name, text_of
+from roundoff.tools.explain.source import lines_to_show, step_name
 
 if TYPE_CHECKING:
     from roundoff.output.figures import Canvas
@@ -70,7 +71,7 @@ def lines_of(steps: Iterable[Step], findings: Callable[[Step], dict[str, Any]]) 
     steps = list(steps)
     files = list(dict.fromkeys(step.file for step in steps))
     ordered = sorted(steps, key=lambda step: (files.index(step.file), *step[1:]))
-    return tuple(Line(step, text_of(step), step_name(step), **findings(step)) for step in ordered)
+    return tuple(Line(step, step.text, step_name(step), **findings(step)) for step in ordered)
 
 
 class Cure(list[Line]):
@@ -118,7 +119,7 @@ class Explanation(Result):
     _find_cure: Callable[[float, Context | None], Cure | None] = field(compare=False)
     _why_not: Callable[[Real], str] | None = field(default=None, compare=False)
     worst_case: Real | None = None
-    """In units of u and to first order, the error if each operation errs by the worst relative δ, |δ| ≤ u.
+    """In units of u and to first order, the error if each operation errs by the worst relative δ up to u.
     Over a range it is the constant before u·κ^`worst_case_exponent`. None if the run has no tape."""
     condition: float | None = None
     """On given inputs, the same if only each of their entries errs."""
@@ -176,7 +177,7 @@ class Explanation(Result):
 
     def _listing(self) -> Iterator[tuple[str, list[tuple[int, Line | None, str]]]]:
         for file, numbers in lines_to_show(line.place for line in self.lines).items():
-            texts = textwrap.dedent("\n".join(text_of(Step(file, number)) for number in numbers)).split("\n")
+            texts = textwrap.dedent("\n".join(Step(file, number).text for number in numbers)).split("\n")
             rows: list[tuple[int, Line | None, str]] = []
             for number, text in zip(numbers, texts, strict=True):
                 here = [line for line in self.lines if (line.file, line.lineno) == (file, number)]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import gmpy2
 import numpy as np
 
-from roundoff.adapter.calling import block_size_parameter, function_name, signature_of
+from roundoff.adapter.calling import block_size_parameter, function_name, require_callable_on, signature_of
 from roundoff.adapter.running import entered, run, run_entered
 from roundoff.adapter.sparse import Sparse
 from roundoff.adapter.values import kind_of, leaves
@@ -41,11 +41,7 @@ def called(
     key = block_size_parameter(function, len(arguments))
     if key and key not in list(getattr(signature_of(function), "parameters", ()))[: len(arguments)]:
         options = {**options, key: block_size}
-    if signature := signature_of(function):
-        try:
-            signature.bind(*arguments, **options)
-        except TypeError as error:
-            raise TypeError(f"{name} cannot be called on these {len(arguments)} inputs: {error}") from None
+    require_callable_on(function, arguments, options)
     if dtypes:
         result = run(function, *arguments, ctx=ctx, dtypes=dtypes, **options)
     else:

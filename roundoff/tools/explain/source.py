@@ -1,8 +1,6 @@
 """The source text around the steps that round."""
 
 import ast
-import linecache
-import os
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -17,18 +15,6 @@ _COMMENT = re.compile(r"  # (.{,16})$")
 """A short comment at the end of a line names the step."""
 _ROUTINE = re.compile(r"\b(io(?:_[a12])?|first)\(")
 _LETTERS = {"Omega": "Ω"}
-
-
-def file_name(file: str) -> str:
-    """Jupyter names a cell by a number that means nothing to its user."""
-    is_cell = file.startswith("<ipython") or os.path.basename(os.path.dirname(file)).startswith("ipykernel_")
-    return "a notebook cell" if is_cell else os.path.basename(file)
-
-
-def text_of(step: Step) -> str:
-    if step.is_whole_call:
-        return f"{step.file}(...)"
-    return linecache.getline(step.file, step.lineno).rstrip()
 
 
 def installed_source(function: Any) -> str:
@@ -77,7 +63,7 @@ def step_name(step: Step) -> str | None:
     """For our own methods: the paper's number of the step, and the letter of what it forms."""
     if not is_built_in(step.file):
         return None
-    text, words = text_of(step), []
+    text, words = step.text, []
     if number := _COMMENT.search(text):
         words.append(number[1])
     if routine := _ROUTINE.search(text):
@@ -96,7 +82,7 @@ def lines_to_show(steps: Iterable[Step]) -> dict[str, list[int]]:
     shown: dict[str, set[int]] = {}
     for file, lineno, _ in steps:
         shown.setdefault(file, set()).update(_function_lines(file, lineno))
-    return {file: [n for n in sorted(lines) if text_of(Step(file, n))] for file, lines in shown.items()}
+    return {file: [n for n in sorted(lines) if Step(file, n).text] for file, lines in shown.items()}
 
 
 def _function_lines(file: str, lineno: int) -> set[int]:

@@ -17,7 +17,7 @@ from roundoff.measures.accurate import Doubles
 from roundoff.tools.explain.bench import fewest
 from roundoff.tools.explain.explain import explain
 from roundoff.tools.explain.explanation import Explanation
-from roundoff.tools.explain.source import step_name, text_of
+from roundoff.tools.explain.source import step_name
 from roundoff.tools.stability.calls import Call
 from roundoff.tools.stability.domains import Examples
 from roundoff.tools.stability.evidence import attempt, measured
@@ -61,7 +61,7 @@ def simplest(hunter: Hunter, witness: Witness, tries: int) -> Witness:
 
 
 def _blamed(step: Step, share: float = 1) -> Blamed:
-    return Blamed(step, text_of(step).strip(), step_name(step), share)
+    return Blamed(step, step.text.strip(), step_name(step), share)
 
 
 def _remedy(hunter: Hunter, witness: Witness, shares: dict[Step, float]) -> Remedy | None:

@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from roundoff.adapter.lines import Step, is_built_in
+from roundoff.adapter.places import file_name
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10
 from roundoff.files.writing import FilePath
 from roundoff.measures.accurate import Doubles
 from roundoff.output.numbers import scientific
-from roundoff.output.result import NothingToPlot, Result
+from roundoff.output.result import NothingToPlot, Result, plain_arguments
 from roundoff.output.table import Table
 from roundoff.output.terminal import readable, wrapped
 from roundoff.tools.explain.explanation import Explanation
-from roundoff.tools.explain.source import file_name
 from roundoff.tools.stability.grading import Grade
 from roundoff.tools.stability.saving import save_inputs
 
@@ -291,7 +291,7 @@ class Stability(Result):
             return {"file": one.place.file, "lineno": one.lineno, "source": one.source, "step": one.step}
 
         def inputs(shown: Shown | None) -> dict[str, object] | None:
-            return None if shown is None else {"inputs": _plain(shown.inputs), "code": shown.code}
+            return None if shown is None else {"inputs": plain_arguments(shown.inputs), "code": shown.code}
 
         figures = {"excess": self.excess, "error": self.error, "condition": self.condition}
         cure = self.cure and self.cure._asdict() | {"lines": [line(one) for one in self.cure.lines]}
@@ -355,13 +355,3 @@ def _rough(value: float) -> str:
 
 def _power(exponent: float) -> float:
     return 10.0 ** min(exponent, 308) if exponent < math.inf else math.inf
-
-
-def _plain(value: Any) -> Any:
-    """What is no number, such as a function among the arguments, is given by its text."""
-    if isinstance(value, dict):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    is_data = isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufU"
-    return value if is_data or value is None or isinstance(value, int | float | str) else repr(value)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calling import signature_of
+from roundoff.adapter.calling import parameter_names
 from roundoff.algorithms.factorization import Algorithm
 from roundoff.arithmetic.base import Context
 from roundoff.experiments.hunt.regions import rounded
@@ -96,13 +96,7 @@ def as_code(program: Program, call: Call) -> str:
 def _parameters(program: Program, count: int) -> list[str]:
     if isinstance(program.function, Algorithm):
         return ["X"]
-    signature = signature_of(program.function)
-    positional = [
-        name
-        for name, one in (signature.parameters.items() if signature else ())
-        if one.kind in (one.POSITIONAL_ONLY, one.POSITIONAL_OR_KEYWORD)
-    ]
-    return [positional[k] if k < len(positional) else f"argument_{k + 1}" for k in range(count)]
+    return parameter_names(program.function, count)
 
 
 def names_of(program: Program, call: Call) -> list[str]:

@@ -1,0 +1,67 @@
+"""`roundoff bound`: a proven bound on a function's error over boxes."""
+
+import math
+from argparse import Namespace
+
+from roundoff.cli.calls import add_call, read_call
+from roundoff.cli.options import INCONCLUSIVE, VIOLATED, add_outputs, save_outputs, working
+from roundoff.cli.parser import Parser
+
+_STATUS = {"proved": 0, "refuted": VIOLATED, "undecided": INCONCLUSIVE}
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.epilog = (
+        "The exit status is 3 if there is no proof. With --at-most it is 0 if that is proved, 1 if it is "
+        "refuted and 3 otherwise. Ctrl-C gives the best bound so far."
+    )
+    about = "FILE.py:NAME, or 'FILE.py:NAME(3, tol=0.1)' with the arguments that follow the boxes"
+    add_call(parser, about, "a fixed array from a file, for the next argument")
+    option = parser.add_argument
+    option("--ctx", default="fp64", help="the arithmetic (fp64)")
+    option("--error", default="absolute", metavar="KIND", help="absolute or relative (absolute)")
+    option(
+        "--rounded-inputs", action="store_true", help="take real inputs, and count their rounding on entry"
+    )
+    option("--budget", type=int, help="the most pieces of the box to examine (as many as take a few seconds)")
+    option("--at-most", type=float, metavar="TOL", help="prove or refute that the error is never above this")
+    add_outputs(parser, "plot", "table", "html", "json")
+
+
+def _answer(upper: float | None, lower: float, tolerance: float) -> str:
+    if upper is not None and upper <= tolerance:
+        return "proved"
+    return "refuted" if lower > tolerance else "undecided"
+
+
+def run(args: Namespace) -> int:
+    from roundoff.output.result import dumps
+    from roundoff.tools.bound.bound import error_bound
+
+    if args.at_most is not None and not 0 <= args.at_most < math.inf:
+        raise ValueError(f"--at-most takes a finite error that is not negative, not {args.at_most}")
+    if not args.boxes:
+        raise ValueError("give --box LO HI for each argument that varies")
+    options = {
+        "ctx": args.ctx,
+        "error": args.error,
+        "rounded_inputs": args.rounded_inputs,
+        "budget": args.budget,
+    }
+    function, arguments, named = read_call(args, "bound", options)
+    if isinstance(function, str):
+        raise ValueError(f"bound takes a function, as FILE.py:NAME, and not the method {function}")
+    with working() as progress:
+        found = error_bound(function, *arguments, progress=progress, **options, **named)
+    if args.at_most is None:
+        print(dumps(found.to_dict()) if args.json else found)
+        status = INCONCLUSIVE if found.upper is None else 0
+    else:
+        answer = _answer(found.upper, found.lower, args.at_most)
+        if args.json:
+            print(dumps(found.to_dict() | {"at_most": args.at_most, "answer": answer}))
+        else:
+            print(f"{found}\n\nAn error of at most {args.at_most!r}: {answer}.")
+        status = _STATUS[answer]
+    save_outputs(found, args)
+    return status

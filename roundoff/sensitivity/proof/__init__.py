@@ -1,0 +1,1 @@
+"""Enclosures of a run over a box of inputs. docs/bounds.md has the argument that they prove a bound."""

@@ -1,0 +1,1 @@
+"""Proven error bounds over boxes."""

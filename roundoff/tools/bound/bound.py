@@ -1,0 +1,192 @@
+"""`error_bound`: a proof that the rounding error stays below some number, for all inputs in some boxes."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import redirect_stdout, suppress
+from typing import Any
+
+import numpy as np
+
+from roundoff.adapter.calling import function_name, require_callable_on
+from roundoff.adapter.running import entered
+from roundoff.adapter.values import mapped
+from roundoff.arithmetic.arguments import whole_number
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.hardware import SMALLEST, flushing
+from roundoff.arithmetic.names import choose
+from roundoff.experiments.engine import Progress
+from roundoff.matrices.boxes import Box
+from roundoff.sensitivity.proof.intervals import Interval
+from roundoff.sensitivity.proof.operations import BY_MPFR
+from roundoff.sensitivity.proof.paths import ENTRY, Problem, Route, Slot, Trouble
+from roundoff.sensitivity.proof.pieces import parts_by_line
+from roundoff.sensitivity.proof.splitting import Failure, Splitting
+from roundoff.sensitivity.proof.tracing import why_no_model
+from roundoff.tools.bound.real_errors import real_error, result_in
+from roundoff.tools.bound.report import ErrorBound, Part
+from roundoff.tools.bound.witness import Witness, worst_found
+from roundoff.tools.bound.words import reason_for
+
+MAX_INPUTS = 10_000
+
+
+def error_bound(
+    function: Callable[..., Any],
+    /,
+    *arguments: Any,
+    ctx: Any = "fp64",
+    error: str = "absolute",
+    rounded_inputs: bool = False,
+    budget: int | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> ErrorBound:
+    """A proven bound on the rounding error of a function over boxes, and an input that comes near it.
+
+    The truth is the same code in exact arithmetic. Where there is no proof, `upper` is None and `reason` says
+    why. Ctrl-C ends the work, and gives the best bound that is proven so far.
+
+    Args:
+        function: ordinary NumPy and `math` code, as for `run`.
+        *arguments: a box from `between` for each argument that varies. Others stay as they are.
+        ctx: the arithmetic, with its rounding mode and its order of summation.
+        error: "absolute" or "relative". It is the largest over the entries of the result.
+        rounded_inputs: False takes the numbers of the format in the boxes. True takes all real numbers in
+            them, and counts their rounding on entry as error.
+        budget: the most pieces of the box to examine. By default, as many as take a few seconds.
+        progress: a function that is called with a line of text as the work goes on.
+        **options: reach the function as they are.
+
+    Examples:
+        >>> import roundoff as ro
+        >>> b = ro.error_bound(lambda x, y: x * y + 1, ro.between(0, 1), ro.between(0, 1), ctx="fp16")
+        >>> round(b.upper / 2**-11, 6), b.lower > 0.9 * b.upper
+        (1.5, True)
+    """
+    if not callable(function):
+        raise TypeError("error_bound takes a function first, as in ro.error_bound(np.exp, ro.between(0, 1))")
+    if not isinstance(rounded_inputs, bool | np.bool_):
+        raise TypeError(f"rounded_inputs is True or False, not {rounded_inputs!r}")
+    is_relative = choose("kind of error", error, ("absolute", "relative")) == "relative"
+    budget = None if budget is None else whole_number("budget", budget, 1)
+    problem = _problem(
+        function, arguments, options, context(ctx).restarted(), bool(rounded_inputs), is_relative
+    )
+    middle = problem.box.middle
+    if words := flushing(problem.ctx.name) if not SMALLEST + SMALLEST else why_no_model(problem.ctx):
+        return ErrorBound(None, words, (), 0, "settled", problem, Witness(math.nan, middle))
+    splitting = Splitting(problem, budget)
+    with redirect_stdout(io.StringIO()):  # what the function prints, it would print many times
+        _require_a_run(splitting)
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            return _proved(splitting, progress or (lambda _: None))
+
+
+def _problem(
+    function: Callable[..., Any],
+    arguments: Sequence[Any],
+    options: Mapping[str, Any],
+    ctx: Context,
+    rounded_inputs: bool,
+    is_relative: bool,
+) -> Problem:
+    for name in (name for name, value in options.items() if isinstance(value, Box)):
+        raise TypeError(f"give the box for {name} by position; options reach the function as they are")
+    require_callable_on(function, arguments, options)
+    boxes: list[Box] = []
+
+    def slot(value: Any) -> Any:
+        if not isinstance(value, Box):
+            return value
+        start = sum(box.lo.size for box in boxes)
+        if start + value.lo.size > MAX_INPUTS:
+            raise ValueError(
+                f"the boxes of a proof may have {MAX_INPUTS:,} entries in all, and these have more"
+            )
+        boxes.append(value if rounded_inputs else value.narrowed(ctx))
+        return Slot(start, value.shape)
+
+    given = mapped(slot, list(arguments))
+    if not boxes:
+        raise ValueError("a bound needs a box for some argument, as in ro.error_bound(f, ro.between(0, 1))")
+    box = Interval(*(np.concatenate([getattr(box, end).ravel() for box in boxes]) for end in ("lo", "hi")))
+    held = given if rounded_inputs else entered(given, ctx.restarted())
+    return Problem(function, given, held, options, ctx, box, rounded_inputs, is_relative)
+
+
+def _require_a_run(splitting: Splitting) -> None:
+    """Passes on the warnings of a real run, and an error of the code's that comes whatever the inputs are."""
+    problem = splitting.problem
+    try:
+        with np.errstate(all="ignore"):
+            point = splitting.cutter.snapped(problem.sample)
+        result_in(problem.ctx.restarted(), problem, point)
+    except Exception as failure:
+        path = splitting.path(Route())
+        if isinstance(failure, TypeError) or (path.ending and not path.guards):
+            raise
+
+
+def _proved(splitting: Splitting, progress: Progress) -> ErrorBound:
+    problem = splitting.problem
+
+    def report() -> None:
+        bound = splitting.worst.bound
+        found = f"the bound is {bound:.4g}" if bound < math.inf else "no bound yet"
+        progress(f"{splitting.examined:,} pieces of the box: {found}")
+
+    witness, stopped = None, "interrupted"
+    with suppress(KeyboardInterrupt):
+        if splitting.path(Route()).outline() != problem.traced(Route()).outline():
+            words = "does not compute the same at each call; it may draw random numbers, or keep a state"
+            splitting.failure = Failure(Trouble(None, words, np.zeros(0, np.intp)), None)
+        splitting.run(report)
+        if splitting.failure and splitting.failure.point is not None:
+            witness = Witness(real_error(problem, splitting.failure.point), splitting.failure.point)
+        witness = witness or worst_found(splitting, progress)
+        stopped = "settled" if splitting.is_settled else "budget"
+    worst = splitting.worst
+    if witness is None:
+        point = splitting.cutter.snapped(Interval(worst.lo, worst.hi).middle)
+        witness = Witness(real_error(problem, point), point)
+    reason = _why_no_proof(splitting, witness, stopped)
+    if reason:
+        return ErrorBound(None, reason, (), splitting.examined, stopped, problem, witness)
+    functions = tuple(sorted(splitting.operations & {*BY_MPFR, "hypot"}))
+    return ErrorBound(
+        worst.bound, "", _lines(splitting), splitting.examined, stopped, problem, witness, functions
+    )
+
+
+def _why_no_proof(splitting: Splitting, witness: Witness, stopped: str) -> str:
+    problem, worst = splitting.problem, splitting.worst
+    if splitting.failure:
+        return reason_for(problem, splitting.failure, is_final=True)
+    if worst.bound < math.inf:
+        if witness.error <= worst.bound:
+            return ""
+        return f"a real run of {function_name(problem.function)} does not compute what was traced"
+    if trouble := splitting.first_trouble():
+        return reason_for(problem, Failure(trouble, None), is_final=False)
+    if stopped == "interrupted":
+        return "the work was interrupted before there was one"
+    return "the function has more paths than the budget allows; np.maximum and abs need no branch"
+
+
+def _lines(splitting: Splitting) -> tuple[Part, ...]:
+    worst = splitting.worst
+    if not worst.bound:
+        return ()
+    alone = parts_by_line(splitting.problem, splitting.path(worst.route), worst)
+    # The parts are not quite additive: two lines' errors can cancel, or multiply.
+    weights = {step or ENTRY: min(part, worst.bound) / worst.bound for step, part in alone.items() if part}
+    files = [ENTRY.file, *(step.file for step in weights)]
+    steps = sorted(weights, key=lambda step: (files.index(step.file), step.lineno))
+    whole = math.fsum(weights.values()) or 1
+    return tuple(
+        Part(step, step.text.strip() * (step != ENTRY), worst.bound * (weights[step] / whole))
+        for step in steps
+    )

@@ -1,0 +1,200 @@
+"""What `error_bound` finds, and how that is shown."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from decimal import Context as Digits
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from roundoff.adapter.calling import function_name
+from roundoff.adapter.lines import Step
+from roundoff.arithmetic.base import Context
+from roundoff.output.result import NothingToPlot, Result, plain_arguments
+from roundoff.output.table import Table
+from roundoff.output.terminal import readable, wrapped
+from roundoff.sensitivity.proof.paths import Problem
+from roundoff.tools.bound.survey import Survey, surveyed
+from roundoff.tools.bound.witness import Witness
+from roundoff.tools.bound.words import as_code, input_names
+
+if TYPE_CHECKING:
+    from roundoff.output.figures import Canvas
+
+_LABEL_WIDTH = 15
+_MOST_LINES = 8
+
+
+class Part(NamedTuple):
+    """A line of the function, and its part of a bound."""
+
+    place: Step
+    source: str
+    part: float
+
+    @property
+    def file(self) -> str:
+        return self.place.file
+
+    @property
+    def lineno(self) -> int:
+        return self.place.lineno
+
+
+def _figure(value: float, rounding: str = ROUND_CEILING, digits: int = 4) -> str:
+    """A bound is printed so that it still is one."""
+    if not math.isfinite(value):
+        return str(value)
+    rounded = Digits(digits, rounding).create_decimal(Decimal(value)).normalize()
+    return f"{rounded:f}" if -3 <= rounded.adjusted() < 4 else f"{rounded:e}".replace("+", "")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ErrorBound(Result):
+    """What `error_bound` returns.
+
+    Examples:
+        >>> import roundoff as ro
+        >>> b = ro.error_bound(lambda x: 1 / x, ro.between(-1, 1), ctx="fp16")
+        >>> b.upper is None, "may divide by zero, as in f(0.0)" in b.reason
+        (True, True)
+    """
+
+    upper: float | None
+    """Proven for every input in the boxes. None if there is no proof."""
+    reason: str
+    """Why there is none; else empty."""
+    lines: tuple[Part, ...]
+    """In the order of the source. Their parts add up to `upper`."""
+    pieces: int
+    """How many pieces of the box were examined. `budget` limits that."""
+    stopped: str
+    """Why the work ended: "settled", if more would not help; "budget"; or "interrupted"."""
+    _problem: Problem
+    _witness: Witness
+    _functions: tuple[str, ...] = ()
+    """The elementary ones that it calls."""
+
+    @property
+    def lower(self) -> float:
+        """The error of a real run on `inputs`. NaN if the function has no true value there."""
+        return self._witness.error
+
+    @property
+    def inputs(self) -> tuple[Any, ...]:
+        """The arguments, with a plain float or array for each box. Without a proof, those at which it
+        fails."""
+        return self._problem.as_given(self._witness.point)
+
+    @property
+    def ctx(self) -> Context:
+        return self._problem.ctx
+
+    @property
+    def error(self) -> str:
+        """Either "absolute" or "relative"."""
+        return "relative" if self._problem.is_relative else "absolute"
+
+    def _title(self) -> str:
+        return f"the {self.error} error of {function_name(self._problem.function)} in {self.ctx.name}"
+
+    def _with_units(self, value: float, rounding: str) -> str:
+        units = _figure(value / float(self.ctx.unit_roundoff), rounding, 3)
+        return f"{_figure(value, rounding)} ({units} u)" if 0 < value < math.inf else _figure(value)
+
+    def _headline(self) -> str:
+        if self.upper is None:
+            return f"No bound is proven on {self._title()}: {self.reason}."
+        return f"Proven: {self._title()} is at most {self._with_units(self.upper, ROUND_CEILING)}."
+
+    def _line_name(self, line: Part) -> str:
+        return line.place.name(with_file=len({x.file for x in self.lines if x.lineno}) > 1)
+
+    def _rows(self) -> Iterator[tuple[str, str, bool]]:
+        """A label, a text, and whether that is code, which must not be wrapped."""
+        if not math.isnan(self.lower):
+            found = self._with_units(self.lower, ROUND_FLOOR)
+            if self.upper:
+                found += f", which is {math.floor(100 * self.lower / self.upper)}% of the bound"
+            yield "largest found" if self.upper is not None else "real error", found, False
+            yield "on the input", as_code(self._problem, self._witness.point), True
+        largest = sorted(self.lines, key=lambda line: -line.part)[:_MOST_LINES]
+        for k, line in enumerate(line for line in self.lines if line in largest):
+            text = f"{line.part / (self.upper or 1):4.0%}  {self._line_name(line)}"
+            yield "" if k else "parts", text + f": {line.source}" * bool(line.source), True
+        if self.upper is not None:
+            inputs = "numbers of the format in the boxes"
+            if self._problem.rounded_inputs:
+                inputs = "real numbers in the boxes, which are rounded on entry"
+            yield "holds for", f"all {inputs}", False
+        if self.upper is not None and self._functions:
+            names = ", ".join(self._functions)
+            yield "presumes", f"correctly rounded {names}, as in ro.run; NumPy's own can err by more", False
+        ending = {"budget": "; a larger budget may do better", "interrupted": "; then it was interrupted"}
+        pieces = f"{self.pieces:,} piece{'s' * (self.pieces != 1)} of the box"
+        yield "examined", pieces + ending.get(self.stopped, ""), False
+
+    def __repr__(self) -> str:
+        lines = [wrapped(self._headline()), ""]
+        for label, text, is_code in self._rows():
+            first = label.ljust(_LABEL_WIDTH)
+            lines.append(first + readable(text) if is_code else wrapped(text, first, " " * _LABEL_WIDTH))
+        return "\n".join(lines)
+
+    def table(self) -> Table:
+        """Each line's part of the bound."""
+        rows = [[self._line_name(line), line.part, line.source] for line in self.lines]
+        return Table(["line", "part", "source"], rows, self._headline())
+
+    def _data(self) -> dict[str, object]:
+        return {
+            "function": function_name(self._problem.function),
+            "ctx": self.ctx.name,
+            "error": self.error,
+            "rounded_inputs": self._problem.rounded_inputs,
+            "upper": self.upper,
+            "reason": self.reason or None,
+            "lower": None if math.isnan(self.lower) else self.lower,
+            "inputs": plain_arguments(self.inputs),
+            "lines": [
+                {"file": x.file, "lineno": x.lineno, "source": x.source, "part": x.part} for x in self.lines
+            ],
+            "correctly_rounded": self._functions,
+            "pieces": self.pieces,
+            "stopped": self.stopped,
+        }
+
+    @cached_property
+    def _axes(self) -> list[int]:
+        box = self._problem.box
+        return [int(k) for k in np.flatnonzero(box.lo < box.hi)]
+
+    @cached_property
+    def _survey(self) -> Survey:
+        survey = surveyed(self._problem, self._axes)
+        return survey._replace(
+            bounds=np.minimum(survey.bounds, math.inf if self.upper is None else self.upper)
+        )
+
+    def _draw(self, canvas: Canvas) -> None:
+        from roundoff.tools.bound import picture
+
+        u, label = float(self.ctx.unit_roundoff), f"{self.error} error, in units of $u$"
+        if len(self._axes) in (1, 2) and self.pieces:
+            survey = self._survey._replace(bounds=self._survey.bounds / u, errors=self._survey.errors / u)
+            names = [input_names(self._problem)[k] for k in self._axes]
+            draw = picture.over_a_line if len(self._axes) == 1 else picture.over_a_plane
+            draw(canvas, survey, names, label, [*self._witness.point[self._axes], self.lower / u])
+        elif self.lines:
+            picture.by_line(
+                canvas, {self._line_name(x): x.part / u for x in self.lines}, label, self.lower / u
+            )
+        else:
+            raise NothingToPlot(
+                "there is nothing to plot: that takes one or two inputs, or a bound above zero"
+            )

@@ -1,0 +1,119 @@
+"""The search for an input whose error comes near the bound.
+
+It begins where the bound is largest. There it looks for last bits with which all roundings push one way,
+which takes far more inputs than the climb of `experiments/hunt` can try: whole generations are scored at
+once.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from roundoff.sensitivity.proof.intervals import Doubles, Interval
+from roundoff.sensitivity.proof.schedule import Rows
+from roundoff.sensitivity.proof.splitting import Splitting
+from roundoff.tools.bound.real_errors import real_error
+from roundoff.tools.bound.replay import Replay, can_replay
+
+_REPLAYED_OPERATIONS, _REAL_OPERATIONS = 4_000_000, 150_000
+_GENERATIONS = 24
+_CONFIRMED = 6
+
+Score = Callable[[Doubles], Doubles]
+
+
+class Witness(NamedTuple):
+    error: float
+    point: Doubles
+
+
+class _Breeding:
+    def __init__(self, splitting: Splitting) -> None:
+        self._box, self._snapped = splitting.problem.box, splitting.cutter.snapped
+        self._bits = min(splitting.problem.ctx.precision + 4 * splitting.problem.rounded_inputs, 53)
+        self._rng = np.random.default_rng(0)
+
+    def _inside(self, points: Doubles) -> Doubles:
+        return self._snapped(np.clip(np.nan_to_num(points), self._box.lo, self._box.hi))
+
+    def uniform(self, box: Interval, count: int) -> Doubles:
+        shares = self._rng.random((count, len(box.lo)))
+        return self._inside(box.lo * (1 - shares) + box.hi * shares)
+
+    def changed(self, parents: Doubles, every: float) -> Doubles:
+        """One entry of each, or with the chance `every` all entries, moves by a step of any size."""
+        count, inputs = parents.shape
+        chosen = np.arange(inputs) == self._rng.integers(inputs, size=(count, 1))
+        chosen |= self._rng.random((count, 1)) < every
+        widest = self._box.hi / 4 - self._box.lo / 4
+        shrinking = 2.0 ** -self._rng.uniform(0, self._bits, (count, 1))
+        steps = np.maximum(widest * shrinking, abs(parents) * 2.0 ** (2 - self._bits))
+        moved = parents + chosen * steps * self._rng.standard_normal(parents.shape)
+        return self._inside(
+            np.where((moved < self._box.lo) | (moved > self._box.hi), 2 * parents - moved, moved)
+        )
+
+    def best(self, score: Score, points: Doubles, generations: int, population: int) -> Doubles:
+        """The best come first."""
+        scores = score(points)
+        for generation in range(generations):
+            kept = self._fittest(scores, max(1, population >> (3 + 5 * generation // generations)))
+            points, scores = points[kept], scores[kept]
+            parents = self._rng.integers(len(points), size=population)
+            children = self.changed(points[parents], every=0.2)
+            found = score(children)
+            joined = _joined(points[0], children[(parents == 0) & (found > scores[0])])
+            points = np.concatenate([points, children, joined])
+            scores = np.concatenate([scores, found, score(joined) if len(joined) else []])
+        return points[self._fittest(scores, _CONFIRMED)]
+
+    @staticmethod
+    def _fittest(scores: Doubles, count: int) -> Rows:
+        """Their places. Equal scores are most likely one input."""
+        return np.unique(-scores, return_index=True)[1][:count]
+
+
+def _joined(parent: Doubles, children: Doubles) -> Doubles:
+    """Changes of single entries that helped, taken together: the first two, the first three, and so on."""
+    point, joined = parent, []
+    for child in children[(children != parent).sum(axis=1) == 1]:
+        point = np.where(child != parent, child, point)
+        joined.append(point)
+    return np.reshape(joined[1:], (-1, len(parent)))
+
+
+def worst_found(splitting: Splitting, report: Callable[[str], None]) -> Witness:
+    problem, breeding = splitting.problem, _Breeding(splitting)
+    worst = splitting.worst
+    path = splitting.path(worst.route)
+    size, groups = max(len(path.schedule.nodes), len(worst.lo), 20), len(path.schedule.groups)
+
+    def first_generation(count: int) -> Doubles:
+        near = breeding.uniform(Interval(worst.lo, worst.hi), count)
+        near[::2] = breeding.uniform(Interval(splitting.peak.lo, splitting.peak.hi), len(near[::2]))
+        return np.concatenate(
+            [breeding.changed(near, every=1), breeding.uniform(problem.box, count // 4 + 1)]
+        )
+
+    def by_real_runs(points: Doubles) -> Doubles:
+        report("looking for an input that comes near the bound")
+        return np.nan_to_num([real_error(problem, point, is_rough=True) for point in points], nan=-1)
+
+    runs = min(_REAL_OPERATIONS // (size + 100 * groups), 400)
+    with np.errstate(all="ignore"):
+        points = first_generation(max(runs // 4, 1))
+        if is_replayed := can_replay(problem, path):
+            population = max(_REPLAYED_OPERATIONS // (size * _GENERATIONS), 50)
+            generations = min(_GENERATIONS, max(50_000 // groups, 2))
+            points = breeding.best(
+                Replay(problem, path), first_generation(2 * population), generations, population
+            )
+        # The replay does not know how BLAS adds, how a norm is scaled, or what a random rounding will draw.
+        is_alike = not problem.ctx.is_random and {"sum", "norm"}.isdisjoint(
+            x.operation for x in path.schedule.nodes
+        )
+        if not (is_replayed and is_alike):
+            points = breeding.best(by_real_runs, points, runs // 10, 8)
+    found = [Witness(real_error(problem, point), point) for point in points[: max(runs // 4, 1)]]
+    return max(found, key=lambda witness: np.nan_to_num(witness.error, nan=-1))
