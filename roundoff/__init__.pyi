@@ -39,6 +39,9 @@ from .tools.compare.kappa_plot import kappa_plot as kappa_plot
 from .tools.explain.explain import explain as explain
 from .tools.explain.explanation import Explanation as Explanation
 from .tools.search.search import search as search
+from .tools.solve.history import History as History
+from .tools.solve.solve import cg as cg
+from .tools.solve.solve import gmres as gmres
 from .tools.stability.report import Stability as Stability
 from .tools.stability.stability import stability as stability
 from .tools.sweep.study import Study as Study

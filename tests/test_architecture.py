@@ -15,6 +15,7 @@ MAY_IMPORT = {
     "files": {"arithmetic"},
     "measures": {"arithmetic"},
     "algorithms": {"arithmetic", "adapter"},
+    "solvers": {"arithmetic", "algorithms"},
     "matrices": {"arithmetic", "measures", "files"},
     "output": {"arithmetic", "files"},
 }

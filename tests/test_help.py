@@ -14,6 +14,7 @@ from roundoff.experiments.worst_case import OPTIMIZERS
 from roundoff.matrices.catalog import FAMILIES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ro.__all__)
 def test_the_example_gives_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

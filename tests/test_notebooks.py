@@ -9,7 +9,9 @@ import pytest
 from roundoff.tools.teach.handout import for_students
 
 FOLDER = Path(__file__).resolve().parents[1] / "notebooks"
-each_notebook = pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)
+LESSONS = sorted(FOLDER.glob("*.ipynb"))
+LONG = ("02", "10", "11", "12")  # these run once, since a student's copy only leaves code out
+each_notebook = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 
 # A widget swallows the errors of its function, so call that directly, at both ends of every slider.
 MOVE_THE_SLIDERS = """
@@ -61,8 +63,12 @@ def test_every_exercise_has_a_solution_with_an_assertion(path):
 
 
 @pytest.mark.slow
-@each_notebook
-@pytest.mark.parametrize("reader", ["teacher", "student"])
+@pytest.mark.parametrize(
+    ("path", "reader"),
+    [(path, "teacher") for path in LESSONS]
+    + [(path, "student") for path in LESSONS if path.name[:2] not in LONG],
+    ids=lambda value: getattr(value, "stem", value),
+)
 def test_the_notebook_runs_and_its_sliders_draw(path, reader):
     for module in ("ipykernel", "ipywidgets", "nbclient", "nbformat"):
         pytest.importorskip(module, reason='the notebooks need: pip install "roundoff[notebooks]"')

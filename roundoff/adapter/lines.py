@@ -22,7 +22,7 @@ from roundoff.arithmetic.exact import Storage
 from roundoff.arithmetic.formats import Format
 
 _METHODS = PACKAGE + "algorithms" + os.sep
-_PLUMBING = tuple(_METHODS + name for name in ("mixed.py", "factorization.py", "user.py"))
+_PLUMBING = tuple(_METHODS + name for name in ("mixed.py", "spaces.py", "factorization.py", "user.py"))
 _LINEAR = ("matmul", "matmul_add", "column_sums")
 
 Paths: TypeAlias = str | tuple[str, ...]

@@ -20,6 +20,7 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage, to_doubles
 from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.numpy_api.registry import enter
+from roundoff.arithmetic.operators import SparseRows
 
 MAX_DENSE_ENTRIES = 25_000_000
 
@@ -61,6 +62,8 @@ class Sparse:
     """What `ro.run` makes of a sparse matrix of floats. It has the methods of SciPy's class."""
 
     __array_priority__ = 10.1
+    _sorted: Any = None
+    """The pattern by rows, once a product has needed it and until the pattern changes."""
 
     def __init__(self, pattern: Any, pool: Array) -> None:
         """`pattern` holds positions in `pool`, and has no entry twice."""
@@ -130,6 +133,8 @@ class Sparse:
 
     def __getattr__(self, name: str) -> Any:
         if name in _OF_THE_PATTERN.split():
+            if name in ("indices", "indptr", "row", "col", "coords"):  # the caller may write to them
+                self._sorted = None
             return getattr(self.pattern, name)
         raise AttributeError(f"a sparse matrix has no attribute {name!r}", name=name, obj=self)
 
@@ -217,13 +222,13 @@ class Sparse:
     _asfptype = asfptype
 
     def _become(self, other: "Sparse") -> None:
-        self.pattern, self.entries = other.pattern, other.entries
+        self.pattern, self.entries, self._sorted = other.pattern, other.entries, None
 
     def _stored(self, values: Any, store: Callable[[Any, Any], None]) -> None:
         new = self._sparse(values).toarray() if is_sparse(values) else enter(self.entries, values)
         positions = len(self.entries) + 1 + np.arange(new.size).reshape(new.shape)
         store(self.pattern, np.where(new != 0, positions, 0)[()])
-        self.entries = concatenate([self.entries, new.reshape(-1)], 0)
+        self.entries, self._sorted = concatenate([self.entries, new.reshape(-1)], 0), None
         if self.format in _FLAT:
             self._become(Sparse(self.pattern, self.entries))
 
@@ -371,7 +376,7 @@ class Sparse:
             return self._times_sparse(self._sparse(other))
         if not np.ndim(other):
             raise ValueError("Scalar operands are not allowed, use '*' instead")
-        product = self._times_dense(Array(enter(self.entries, other).data, self.ctx))
+        product = self.times_dense(Array(enter(self.entries, other).data, self.ctx))
         return as_matrix(product) if self._is_matrix and isinstance(other, Matrix | np.matrix) else product
 
     def __rmatmul__(self, other: Any) -> Any:
@@ -382,17 +387,22 @@ class Sparse:
     def dot(self, other: Any) -> Any:
         return self @ other if _has_axes(other) else self.multiply(other)
 
-    def _times_dense(self, dense: Array) -> Array:
+    def times_dense(self, dense: Array) -> Array:
         """Each row's stored entries, times the rows of `dense` that they meet."""
-        if self.shape[-1] != len(dense) or dense.ndim > 2:
+        if self.pattern.shape[-1] != len(dense) or dense.ndim > 2:
             raise ValueError(f"dimension mismatch: cannot multiply shapes {self.shape} and {dense.shape}")
-        rows = self.pattern.reshape((-1, len(dense))).tocsr(copy=True) if self.ndim == 1 else self._by_rows()
-        entries = picked(self.entries, rows.data)
-        product = self.ctx.zeros((rows.shape[0], *dense.shape[1:])).copy("C")
-        for i, (start, stop) in enumerate(pairwise(rows.indptr.tolist())):
-            if stop > start:
-                product[i] = entries[start:stop] @ dense[rows.indices[start:stop]]
-        return product[0] if self.ndim == 1 else product
+        if self.pattern.ndim == 1:
+            rows = self.pattern.reshape((1, len(dense))).tocsr(copy=True)
+            return (
+                SparseRows(rows.indptr, rows.indices, picked(self.entries, rows.data), rows.shape) @ dense
+            )[0]
+        rows, entries = self.pattern, self.entries
+        if not (rows.format == "csr" and rows.has_sorted_indices):
+            if self._sorted is None:
+                self._sorted = self._by_rows()
+                self._sorted.data = self._sorted.data.astype(np.intp) - 1
+            rows, entries = self._sorted, Array(self.entries.data.take(self._sorted.data), self.ctx)
+        return SparseRows(rows.indptr, rows.indices, entries, rows.shape) @ dense
 
     def _by_rows(self) -> Any:
         return self.pattern.tocsr().sorted_indices()

@@ -8,6 +8,7 @@ from roundoff.algorithms import (
     orthogonal,
     pythagorean,
     selective,
+    sketched,
     stable_low_sync,
 )
 from roundoff.algorithms.compositions import ByColumns, Chain, OneRoutine, twice
@@ -95,7 +96,26 @@ METHODS = (
     Method("CholQR-pinv", cholesky_qr.chol_qr_pinv, _BLOCKSTAB),
 )
 
-_BY_NAME = {name: method for method in METHODS for name in (method.name, *method.aliases)}
+_BALABANOV = "Balabanov and Grigori, arXiv:2011.05090 and 2111.14641"
+
+FOR_OTHER_SPACES = (
+    Method("PreCholQR", cholesky_qr.pre_chol_qr, "Lowery and Langou, arXiv:1401.5171"),
+    Method("RGS", ByColumns(sketched.rbgs), _BALABANOV, orthonormalizes_sketch=True),
+    Method("RBGS", sketched.rbgs, _BALABANOV, orthonormalizes_sketch=True),
+    Method(
+        "SketchedQR",
+        sketched.sketched_qr,
+        "Balabanov, arXiv:2210.09953",
+        ("RCholQR",),
+        orthonormalizes_sketch=True,
+    ),
+    Method("RandCholQR", sketched.rand_chol_qr, "Higgins, Szyld, Boman and Yamazaki, arXiv:2309.05868"),
+)
+"""For a matrix B or a sketch. Surveys of all methods leave them out."""
+
+BUILT_IN = (*METHODS, *FOR_OTHER_SPACES)
+
+_BY_NAME = {name: method for method in BUILT_IN for name in (method.name, *method.aliases)}
 
 
 def find_method(name: str) -> Method:

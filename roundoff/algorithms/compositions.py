@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from roundoff.algorithms.basis import Factors, normalize
-from roundoff.algorithms.method import SLOTS, parameters, routine_slots
+from roundoff.algorithms.basis import Blocks, Factors, normalize
+from roundoff.algorithms.method import SLOTS, is_incremental, parameters, routine_slots
+from roundoff.algorithms.spaces import EUCLIDEAN
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import require_finite
 
@@ -22,7 +24,11 @@ class OneRoutine:
     def parameters(self) -> tuple[str, ...]:
         return (*(name for name in parameters(self.method) if name not in SLOTS), "io")
 
-    def __call__(self, X: Array, s: int, io: Function, **options: Any) -> Factors:
+    @property
+    def is_incremental(self) -> bool:
+        return is_incremental(self.method)
+
+    def __call__(self, X: Blocks, s: int, io: Function, **options: Any) -> Factors:
         return self.method(X, s, **dict.fromkeys(routine_slots(self.method), io), **options)
 
 
@@ -36,8 +42,13 @@ class ByColumns:
     def parameters(self) -> tuple[str, ...]:
         return tuple(name for name in parameters(self.method) if name not in ("s", *SLOTS))
 
-    def __call__(self, X: Array, **options: Any) -> Factors:
-        return self.method(X, 1, **dict.fromkeys(routine_slots(self.method), normalize), **options)
+    @property
+    def is_incremental(self) -> bool:
+        return is_incremental(self.method)
+
+    def __call__(self, X: Blocks, **options: Any) -> Factors:
+        routine = partial(normalize, space=options.get("space", EUCLIDEAN))
+        return self.method(X, 1, **dict.fromkeys(routine_slots(self.method), routine), **options)
 
 
 @dataclass(frozen=True)

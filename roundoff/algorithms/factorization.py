@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -11,11 +11,13 @@ import numpy as np
 
 from roundoff.adapter.calling import with_arguments
 from roundoff.adapter.lines import as_one_step
-from roundoff.algorithms.basis import Basis, Factors
+from roundoff.algorithms.basis import Basis, Blocks, Factors, Source
 from roundoff.algorithms.catalog import find_method, find_routine
-from roundoff.algorithms.method import SLOTS, Method
+from roundoff.algorithms.given import ROWS_PER_COLUMN, SketchChoice, Weights
+from roundoff.algorithms.method import SLOTS, Method, is_incremental
 from roundoff.algorithms.notation import parse_algorithm
 from roundoff.algorithms.selective import replacement_generator
+from roundoff.algorithms.spaces import Sketch, Space, Weighted
 from roundoff.algorithms.user import user_method
 from roundoff.arithmetic.ambient import by_columns, setting
 from roundoff.arithmetic.arguments import block_size_or_s, whole_number
@@ -23,12 +25,14 @@ from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.matrix_entry import tall_matrix
+from roundoff.arithmetic.operators import GivenMatrix, operator_in
 from roundoff.arithmetic.syncs import count_syncs
 
 Choice = str | Callable[..., Any]
 """A method's name, or a function that returns Q and R."""
 
 DEFAULT_ROUTINE = "HouseQR"
+ROUTINE_WITH_B = "PreCholQR"
 DEFAULT_BLOCK_SIZE = 4
 
 
@@ -46,6 +50,8 @@ class Factorization:
     Q: Array
     R: Array
     syncs: int
+    sketch: Any = field(default=None, compare=False, repr=False)
+    """The S of a sketched method, as it was given or drawn."""
 
 
 @dataclass(frozen=True)
@@ -56,47 +62,90 @@ class Algorithm:
     routines: Mapping[str, Method]
     high: Context | None = None
     rpltol: float | None = None
+    B: Weights | None = None
+    sketch: SketchChoice | None = None
+    """None stands for the usual one, if a part takes a sketch."""
 
     @property
     def label(self) -> str:
         """As in the paper's legends, "BCGSI+A ∘ CholQR". IO_A and the options are shown where they differ
         from their defaults, as in "BCGSI+A-1S (IO_A = MGS, high = fp64)"."""
         names = {slot: routine.name for slot, routine in self.routines.items()}
-        first = names.pop("io_a", DEFAULT_ROUTINE)
+        usual = DEFAULT_ROUTINE if self.B is None else ROUTINE_WITH_B
+        first = names.pop("io_a", usual)
         label = self.method.name
         if names:
             label += " ∘ " + "/".join(dict.fromkeys(names.values()))
-        details = [] if first == DEFAULT_ROUTINE else [f"IO_A = {first}"]
+        details = [] if first == usual else [f"IO_A = {first}"]
         if self.high is not None:
             details.append(f"high = {self.high.name}")
         if self.rpltol is not None:
             details.append(f"rpltol = {self.rpltol:g}")
+        if self.B is not None:
+            details.append(self.B.label)
+        if self.sketch is not None:
+            details.append(f"sketch = {self.sketch.rows}")
         return f"{label} ({', '.join(details)})" if details else label
 
     def takes(self, parameter: str) -> bool:
         """Whether the method or one of its routines has this parameter."""
         return any(parameter in part.parameters for part in (self.method, *self.routines.values()))
 
-    def factor(self, X: Array, block_size: int) -> Factorization:
+    @property
+    def is_incremental(self) -> bool:
+        return is_incremental(self.method.function)
+
+    def sketch_for(self, rows: int, columns: int) -> GivenMatrix:
+        return (self.sketch or SketchChoice(ROWS_PER_COLUMN * columns)).matrix_for(rows, columns)
+
+    @property
+    def about_loo(self) -> str | None:
+        """For a report, if the loss of orthogonality is not ‖I − QᵀQ‖."""
+        if self.B is not None:
+            return f"For {self.label}, the loss of orthogonality is ‖I − QᵀBQ‖."
+        if self.method.orthonormalizes_sketch:
+            return f"For {self.label}, the loss of orthogonality is that of SQ, for the sketch S."
+        return None
+
+    @property
+    def takes_B_as_input(self) -> bool:
+        return self.B is not None and self.B.matrix is None
+
+    def factor(self, X: Array, block_size: int, B: Array | None = None) -> Factorization:
+        """`B` is for an algorithm that takes it as an input."""
         X = Array(np.asfortranarray(X.data), X.ctx)
+        space = None if self.B is None else Weighted(self.B.operator_for(X, B))
+        S = self.sketch_for(*X.shape) if self.takes("sketch") else None
+        sketch = None if S is None else Sketch(operator_in(X.ctx, S, "the sketch"))
+        with count_syncs() as syncs:
+            Q, R = self.run(X, block_size, space, sketch)
+        return Factorization(Q, R, syncs.count, S)
+
+    def run(self, X: Blocks, block_size: int, space: Space | None, sketch: Sketch | None) -> Factors:
+        """Only an incremental method takes a source for X."""
         rng = replacement_generator() if self.takes("rng") else None
-        options = {"high": self.high, "rpltol": self.rpltol, "rng": rng}
+        options = {"high": self.high, "rpltol": self.rpltol, "rng": rng, "space": space, "sketch": sketch}
         shared = {key: value for key, value in options.items() if value is not None}
 
         def bound(part: Method) -> Callable[..., Factors]:
             return partial(part.function, **{key: shared[key] for key in part.parameters if key in shared})
 
-        with count_syncs() as syncs, setting(by_columns, True):
+        with setting(by_columns, True):
             if self.method.blocked:
-                routines = {
-                    slot: partial(as_one_step, bound(routine)) for slot, routine in self.routines.items()
-                }
-                Q, R = bound(self.method)(X, block_size, **routines)
-            else:
-                with Basis(X, X.shape[1]) as basis:
-                    basis.append(*bound(self.method)(X))
-                Q, R = basis.factors
-        return Factorization(Q, R, syncs.count)
+                routines = {slot: partial(as_one_step, bound(one)) for slot, one in self.routines.items()}
+                return bound(self.method)(X, block_size, **routines)
+            if isinstance(X, Source):
+                return bound(self.method)(X)
+            with Basis(X, X.shape[1]) as basis:
+                next(basis)
+                basis.append(*bound(self.method)(X))
+        return basis.factors
+
+    def require_other_spaces(self, what: str) -> None:
+        for part in (self.method, *self.routines.values()):
+            if "space" not in part.parameters:
+                others = f"{ROUTINE_WITH_B}, CGS2, MGS or CholQR2"
+                raise ValueError(f"{part.name} has no form for {what}; use {others} in its place")
 
 
 def configure(
@@ -117,6 +166,8 @@ def configure(
     """
     given = {"io_a": io_a, "io": io, "io_1": io_1, "io_2": io_2, "high": high, "rpltol": rpltol}
     options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    if not callable(method):  # a function gets these two as they are
+        options |= {key: value for key in ("B", "sketch") if (value := arguments.pop(key, None)) is not None}
     if arguments and not callable(method):
         raise TypeError(f"{method} has no option {next(iter(arguments))!r}")
     if isinstance(method, str):
@@ -127,12 +178,21 @@ def configure(
         chosen = _named_method(name, mixed="high" in options)
     else:
         chosen = user_method(with_arguments(method, **arguments)) if callable(method) else find_method(method)
+    routines = {slot: _routine(options[slot]) for slot in SLOTS if slot in options}
     algorithm = Algorithm(
         chosen,
-        _fill_slots(chosen, {slot: _routine(options[slot]) for slot in SLOTS if slot in options}),
+        _fill_slots(chosen, routines, ROUTINE_WITH_B if "B" in options else DEFAULT_ROUTINE),
         context(options["high"]) if "high" in options else None,
         _tolerance(options["rpltol"]) if "rpltol" in options else None,
+        Weights.of(options["B"]) if "B" in options else None,
+        SketchChoice.of(options["sketch"]) if "sketch" in options else None,
     )
+    if "B" in options:
+        algorithm.require_other_spaces("the inner product xᵀBy")
+    if "sketch" in options and not algorithm.takes("sketch"):
+        raise ValueError(
+            f"sketch has no effect on {chosen.name}; it is for RGS, RBGS, SketchedQR and RandCholQR"
+        )
     plain = replace(algorithm, high=None, rpltol=None).label
     if "high" in options and not algorithm.takes("high"):
         raise ValueError(f"high has no effect on {plain}, which has no Cholesky factorization; leave it out")
@@ -165,7 +225,7 @@ def _named_method(name: str, mixed: bool) -> Method:
     return find_method(name)
 
 
-def _fill_slots(method: Method, routines: dict[str, Method]) -> dict[str, Method]:
+def _fill_slots(method: Method, routines: dict[str, Method], usual: str) -> dict[str, Method]:
     if "io" in routines and "io_1" in method.slots:
         both = routines.pop("io")
         routines = {"io_1": both, "io_2": both, **routines}
@@ -175,7 +235,7 @@ def _fill_slots(method: Method, routines: dict[str, Method]) -> dict[str, Method
         takes = f"it takes {', '.join(method.slots)}" if method.slots else "it takes no inner routine"
         built_in = f", and has {method.fixed_io} built in" if method.fixed_io else ""
         raise ValueError(f"{method.name} has no {slot}: {takes}{built_in}")
-    default = find_routine(DEFAULT_ROUTINE)
+    default = find_routine(usual)
     return {slot: routines.get(slot, default) for slot in method.slots}
 
 
@@ -226,7 +286,9 @@ def qr(
         io_2: likewise for the second.
         high: a second context for the Gram matrices, their Cholesky factors and the solves with those.
         rpltol: Stewart's methods replace a column that has shrunk by this factor times 2u.
-        **arguments: go to a method that is a function.
+        **arguments: go to a method that is a function. Our own take two. `B`, a positive definite matrix,
+            dense or sparse, makes QᵀBQ = I. `sketch` is the S of a sketched method, or its number of rows;
+            by default it is Gaussian, with four rows for each column of X.
 
     Examples:
         >>> import roundoff as ro

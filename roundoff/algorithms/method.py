@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from roundoff.algorithms.basis import Factors
+from roundoff.algorithms.basis import Blocks, Factors
 
 SLOTS = ("io_a", "io", "io_1", "io_2")
 
@@ -13,6 +13,13 @@ SLOTS = ("io_a", "io", "io_1", "io_2")
 def parameters(function: Callable[..., Factors]) -> tuple[str, ...]:
     """The names of a function's parameters; a composition of methods states its own."""
     return getattr(function, "parameters", None) or tuple(inspect.signature(function).parameters)
+
+
+def is_incremental(function: Callable[..., Factors]) -> bool:
+    """Whether it takes its blocks one at a time, which a function says by the type of its X."""
+    if inspect.isfunction(function):
+        return function.__annotations__.get("X") == Blocks
+    return getattr(function, "is_incremental", False)
 
 
 def routine_slots(function: Callable[..., Factors]) -> tuple[str, ...]:
@@ -23,7 +30,8 @@ def routine_slots(function: Callable[..., Factors]) -> tuple[str, ...]:
 class Method:
     """A named QR method. Its function's parameters say what it takes: `s` if it works in blocks, any of
     `io_a`, `io`, `io_1` and `io_2` for inner routines, `high` if it has a Cholesky factorization that can run
-    in a second context, and `rng` and `rpltol` if it replaces columns by random vectors."""
+    in a second context, `rng` and `rpltol` if it replaces columns by random vectors, `space` if it has a
+    form for other inner products, and `sketch` if it needs one."""
 
     name: str
     function: Callable[..., Factors]
@@ -31,6 +39,8 @@ class Method:
     aliases: tuple[str, ...] = ()
     fixed_io: str | None = None
     """The inner routine that is built in, if any; naming it as `io` is allowed and changes nothing."""
+    orthonormalizes_sketch: bool = False
+    """Whether it is SQ that comes out orthonormal, and not Q."""
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:

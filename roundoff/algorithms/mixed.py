@@ -6,9 +6,9 @@ context; Q and R are stored in the working one. With `high=None` every function 
 
 from collections.abc import Sequence
 
+from roundoff.algorithms.spaces import Space
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.linalg.reductions import inner_blocks
 from roundoff.arithmetic.linalg.triangular import divide_right
 
 
@@ -17,9 +17,11 @@ def cast(A: Array, ctx: Context | None) -> Array:
     return A if ctx is None or A.ctx is ctx else ctx.array(A)
 
 
-def gram_blocks(left: Sequence[Array], right: Sequence[Array], high: Context | None) -> list[list[Array]]:
+def gram_blocks(
+    left: Sequence[Array], right: Sequence[Array], high: Context | None, space: Space
+) -> list[list[Array]]:
     """The blocks AᵢᵀBⱼ in one reduction, computed and returned in `high`."""
-    return inner_blocks([cast(A, high) for A in left], [cast(B, high) for B in right])
+    return space.inner_blocks([cast(A, high) for A in left], [cast(B, high) for B in right])
 
 
 def normalized(V: Array, R: Array) -> Array:

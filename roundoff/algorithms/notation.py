@@ -5,7 +5,7 @@ import re
 from roundoff.algorithms.method import SLOTS
 from roundoff.arithmetic.names import lookup
 
-_OPTIONS = {name: name for name in (*SLOTS, "high", "rpltol")}
+_OPTIONS = {name: name for name in (*SLOTS, "high", "rpltol", "sketch", "B")}
 
 
 def parse_algorithm(text: str) -> tuple[str, dict[str, str]]:

@@ -6,11 +6,11 @@ replaced by a random vector of that size, so Q is orthonormal even where X has n
 
 import numpy as np
 
-from roundoff.algorithms.basis import Basis, Factors
+from roundoff.algorithms.basis import Basis, Blocks, Factors
+from roundoff.algorithms.spaces import EUCLIDEAN, Space
 from roundoff.algorithms.steps import NewBlock, merge_passes
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.breakdown import Breakdown, require_finite
-from roundoff.arithmetic.linalg.reductions import inner, norm
 
 REPLACEMENT_SEED = 0
 MAX_PASSES = 20
@@ -22,70 +22,77 @@ def replacement_generator() -> np.random.Generator:
     return np.random.default_rng(REPLACEMENT_SEED)
 
 
-class _Replacement:
-    def __init__(self, tolerance: float, rng: np.random.Generator | None) -> None:
-        self.tolerance = tolerance
+class _Settings:
+    def __init__(self, tolerance: float, rng: np.random.Generator | None, space: Space) -> None:
+        self.tolerance, self.space = tolerance, space
         self._rng = rng or replacement_generator()
 
     def direction_like(self, x: Array) -> Array:
         y = x.ctx.array(self._rng.uniform(-1, 1, x.shape))
-        return y / _length(y)
+        return y / self.length(y)
+
+    def length(self, x: Array) -> Array:
+        return require_finite(self.space.norm(x[:, 0]), "normalization")
 
 
-def cgs_sror(X: Array, rpltol: float = 1, rng: np.random.Generator | None = None) -> Factors:
+def cgs_sror(
+    X: Blocks, rpltol: float = 1, rng: np.random.Generator | None = None, space: Space = EUCLIDEAN
+) -> Factors:
     """CGSS+rpl."""
-    return _factor_block(X, None, _Replacement(rpltol, rng))
+    return _factor_block(X, None, _Settings(rpltol, rng, space))
 
 
-def cgs_sro(X: Array, rng: np.random.Generator | None = None) -> Factors:
+def cgs_sro(X: Blocks, rng: np.random.Generator | None = None, space: Space = EUCLIDEAN) -> Factors:
     """CGSS+: a column is replaced only if nothing at all is left of it."""
-    return cgs_sror(X, 0, rng)
+    return cgs_sror(X, 0, rng, space)
 
 
-def bcgs_sror(X: Array, s: int, rpltol: float = 1, rng: np.random.Generator | None = None) -> Factors:
+def bcgs_sror(
+    X: Blocks, s: int, rpltol: float = 1, rng: np.random.Generator | None = None, space: Space = EUCLIDEAN
+) -> Factors:
     """BCGSS+rpl: a block is projected a second time only if one of its columns lost half its length."""
-    replacement = _Replacement(rpltol, rng)
+    settings = _Settings(rpltol, rng, space)
     with Basis(X, s) as basis:
-        basis.append(*_factor_block(basis.blocks[0], None, replacement))
-        for X_k in basis.blocks[1:]:
-            Q, lengths = basis.Q, [_length(X_k[:, j : j + 1]) for j in range(X_k.shape[1])]
-            S = inner(Q, X_k)
-            U, S_kk = _factor_block(X_k - Q @ S, lengths, replacement)
+        basis.append(*_factor_block(next(basis), None, settings))
+        for X_k in basis:
+            Q, lengths = basis.Q, [settings.length(X_k[:, j : j + 1]) for j in range(X_k.shape[1])]
+            S = space.inner(Q, X_k)
+            U, S_kk = _factor_block(X_k - Q @ S, lengths, settings)
             if all(S_kk[j, j] > length / 2 for j, length in enumerate(lengths)):
                 basis.append(U, S_kk, S)
             else:
-                basis.append(*merge_passes((U, S_kk, S), _second_pass(Q, U, replacement)))
+                basis.append(*merge_passes((U, S_kk, S), _second_pass(Q, U, settings)))
     return basis.factors
 
 
-def _factor_block(V: Array, lengths: list[Array] | None, replacement: _Replacement) -> Factors:
+def _factor_block(V: Blocks, lengths: list[Array] | None, settings: _Settings) -> Factors:
     """`lengths` are those that the columns had before any earlier projection."""
     with Basis(V, 1) as basis:
-        for j, v in enumerate(basis.blocks):
-            basis.append(*_orthonormalize(basis.Q, v, lengths[j] if lengths else None, replacement))
+        for j, v in enumerate(basis):
+            basis.append(*_orthonormalize(basis.Q, v, lengths[j] if lengths else None, settings))
     return basis.factors
 
 
-def _second_pass(Q: Array, U: Array, replacement: _Replacement) -> NewBlock:
-    T, one = inner(Q, U), Q.ctx.array(1)
+def _second_pass(Q: Array, U: Array, settings: _Settings) -> NewBlock:
+    T, one = settings.space.inner(Q, U), Q.ctx.array(1)
     with Basis(U - Q @ T, 1) as basis:
-        for j, v in enumerate(basis.blocks):
-            q, length, r = _orthonormalize(basis.Q, v, one, replacement)
+        for j, v in enumerate(basis):
+            q, length, r = _orthonormalize(basis.Q, v, one, settings)
             if length[0, 0] < 0.5:
                 # An orthogonality fault: the cancellation has magnified what v still had along Q.
-                q, length, r = _orthonormalize(concatenate([Q, basis.Q], axis=1), v, None, replacement)
+                q, length, r = _orthonormalize(concatenate([Q, basis.Q], axis=1), v, None, settings)
                 T[:, j : j + 1], r = T[:, j : j + 1] + r[: len(T)], r[len(T) :]
             basis.append(q, length, r)
     return (*basis.factors, T)
 
 
-def _orthonormalize(Q: Array, x: Array, original: Array | None, replacement: _Replacement) -> NewBlock:
+def _orthonormalize(Q: Array, x: Array, original: Array | None, settings: _Settings) -> NewBlock:
     """x = Q·r + length·y throughout, with y scaled to unit length so that narrow formats do not underflow."""
     epsilon = 2 * x.ctx.unit_roundoff
-    r, length = x.ctx.zeros((Q.shape[1], 1)), _length(x)
+    r, length = x.ctx.zeros((Q.shape[1], 1)), settings.length(x)
     if original is None or original < length:
         original = length
-    y = x / length if length > 0 else replacement.direction_like(x)
+    y = x / length if length > 0 else settings.direction_like(x)
     if not Q.shape[1]:
         return y, length.reshape(1, 1), r
 
@@ -93,20 +100,16 @@ def _orthonormalize(Q: Array, x: Array, original: Array | None, replacement: _Re
     left = length / original if length > 0 else x.ctx.array(1)
     before_pass = left
     for _ in range(MAX_PASSES):
-        c = inner(Q, y)
+        c = settings.space.inner(Q, y)
         y, r = y - Q @ c, r + c * length
-        kept = _length(y)
+        kept = settings.length(y)
         length, left = length * kept, left * kept
         if kept * before_pass > 0.5:
             return y / kept, length.reshape(1, 1), r
         before_pass = x.ctx.array(1)
-        if left > replacement.tolerance * epsilon:
+        if left > settings.tolerance * epsilon:
             y = y / kept
         else:
             original = length = original * epsilon
-            y, left = replacement.direction_like(x), x.ctx.array(1)
+            y, left = settings.direction_like(x), x.ctx.array(1)
     raise Breakdown(f"the column is not orthogonal after {MAX_PASSES} passes", "reorthogonalization")
-
-
-def _length(x: Array) -> Array:
-    return require_finite(norm(x[:, 0]), "normalization")

@@ -5,8 +5,9 @@ BCGSI+A-1S loses κ² because it skips the first normalization. These methods pu
 
 from contextlib import suppress
 
-from roundoff.algorithms.basis import Basis, Factors, Routine
+from roundoff.algorithms.basis import Basis, Blocks, Factors, Routine
 from roundoff.algorithms.mixed import cast, gram_blocks, normalized
+from roundoff.algorithms.spaces import EUCLIDEAN, Space
 from roundoff.algorithms.spectrum import is_well_conditioned
 from roundoff.algorithms.steps import merge_passes
 from roundoff.arithmetic.array import Array, concatenate
@@ -15,43 +16,50 @@ from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.linalg.triangular import cholesky, solve_lower
 
 
-def bcgs_iro_p_1s(X: Array, s: int, io_a: Routine, high: Context | None = None) -> Factors:
+def bcgs_iro_p_1s(
+    X: Blocks, s: int, io_a: Routine, high: Context | None = None, space: Space = EUCLIDEAN
+) -> Factors:
     """BCGSI+P-1S: the first normalization is Pythagorean, so it needs no sync point of its own."""
     with Basis(X, s) as basis:
-        basis.append(*io_a(basis.blocks[0]))
-        _complete(basis, None, high)
+        basis.append(*io_a(next(basis)))
+        _complete(basis, None, high, space)
     return basis.factors
 
 
-def bcgs_iro_p_2s(X: Array, s: int, io_a: Routine, io: Routine, high: Context | None = None) -> Factors:
+def bcgs_iro_p_2s(
+    X: Blocks, s: int, io_a: Routine, io: Routine, high: Context | None = None, space: Space = EUCLIDEAN
+) -> Factors:
     """BCGSI+P-2S: the first normalization is by `io`."""
     with Basis(X, s) as basis:
-        basis.append(*io_a(basis.blocks[0]))
-        _complete(basis, io, high)
+        basis.append(*io_a(next(basis)))
+        _complete(basis, io, high, space)
     return basis.factors
 
 
-def bcgs_iro_p_1s_2s(X: Array, s: int, io_a: Routine, io: Routine, high: Context | None = None) -> Factors:
+def bcgs_iro_p_1s_2s(
+    X: Blocks, s: int, io_a: Routine, io: Routine, high: Context | None = None, space: Space = EUCLIDEAN
+) -> Factors:
     """BCGSI+P-1S-2S: P-1S for as long as its first pass leaves a well conditioned block, then P-2S."""
     with Basis(X, s) as basis:
-        basis.append(*io_a(basis.blocks[0]))
+        basis.append(*io_a(next(basis)))
         with suppress(Breakdown):
-            _complete(basis, None, high, cautious=True)
-        _complete(basis, io, high)
+            _complete(basis, None, high, space, cautious=True)
+        _complete(basis, io, high, space)
     return basis.factors
 
 
-def _complete(basis: Basis, io: Routine | None, high: Context | None, cautious: bool = False) -> None:
+def _complete(
+    basis: Basis, io: Routine | None, high: Context | None, space: Space, cautious: bool = False
+) -> None:
     """Finish the remaining blocks or, if `cautious`, those before the first that the first pass fails on.
 
     Without `io`, each reduction also carries the next block's Gram matrix, for its Pythagorean first pass.
     """
-    blocks, low = basis.unfinished, basis.Q.ctx
-    if not blocks:
-        return
-    [S], *gram = gram_blocks([basis.Q] + ([] if io else blocks[:1]), blocks[:1], high)
-    for k, X_k in enumerate(blocks):
-        Q, ahead = basis.Q, blocks[k + 1 : k + 2]
+    low, ahead = basis.Q.ctx, list[Array]()
+    while (X_k := ahead[0] if ahead else next(basis, None)) is not None:
+        Q = basis.Q
+        if not ahead:  # the first block, or each one if a solver waits
+            [S], *gram = gram_blocks([Q] if io else [Q, X_k], [X_k], high, space)
         V = X_k - Q @ cast(S, low)
         if io:
             U, S_kk = io(V)
@@ -59,7 +67,8 @@ def _complete(basis: Basis, io: Routine | None, high: Context | None, cautious: 
             S_kk = cholesky(gram[0][-1] - S.T @ S)
             U = normalized(V, S_kk)
 
-        [Y, *Z], [Omega, *P], *gram = gram_blocks([Q, U] + ([] if io else ahead), [U, *ahead], high)
+        ahead = basis.ahead(U, is_unit=True)
+        [Y, *Z], [Omega, *P], *gram = gram_blocks([Q, U] if io else [Q, U, *ahead], [U, *ahead], high, space)
         if cautious and not is_well_conditioned(Omega):
             return
         Y_kk = cholesky(Omega - Y.T @ Y)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from roundoff.algorithms.basis import Basis, Factors, Routine
+from roundoff.algorithms.basis import Basis, Blocks, Factors, Routine
 from roundoff.arithmetic.array import Array
 
 NewBlock = tuple[Array, Array, Array]
@@ -12,10 +12,10 @@ NextBlock = Callable[[Array, Array], NewBlock]
 """From the basis Q and the block X_k to the new block."""
 
 
-def block_by_block(X: Array, s: int, first: Routine, step: NextBlock) -> Factors:
+def block_by_block(X: Blocks, s: int, first: Routine, step: NextBlock) -> Factors:
     with Basis(X, s) as basis:
-        basis.append(*first(basis.blocks[0]))
-        for X_k in basis.blocks[1:]:
+        basis.append(*first(next(basis)))
+        for X_k in basis:
             basis.append(*step(basis.Q, X_k))
     return basis.factors
 

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
+from itertools import pairwise
 from numbers import Integral
 from typing import Any, Self, TypeVar
 
@@ -271,6 +272,15 @@ class Context(ABC):
     def matmul_add(self, a: Storage, b: Storage, c: Storage) -> Storage:
         """a @ b + c for matrices whose shapes fit, with c as the first term of each sum."""
         return with_first_term(self.matmul, a, b, c, self._constant(1))
+
+    def sparse_product(self, starts: Storage, columns: Storage, entries: Storage, x: Storage) -> Storage:
+        """A @ x for a vector or a matrix x. Row i of A has the `entries` from `starts[i]` up to the next."""
+        product = self.zeros((len(starts) - 1, *x.shape[1:])).data.copy("C")
+        for i, (start, stop) in enumerate(pairwise(starts.tolist())):
+            if stop > start:
+                row, met = entries[start:stop], x[columns[start:stop]]
+                product[i] = self.dot(row, met) if x.ndim == 1 else self.matmul(row[None], met)[0]
+        return product
 
     def running(self, operation: str, a: Storage) -> Storage:
         """Every partial result of "add" or "multiply", down the columns of a matrix."""

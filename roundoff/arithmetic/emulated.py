@@ -107,6 +107,16 @@ class EmulatedContext(FloatingContext):
         total = self._product.dot(a, b, self._next_key())
         return self.scalars["convert"](total) if self._options.accumulate else total
 
+    def sparse_product(self, starts: Storage, columns: Storage, entries: Storage, x: Storage) -> Storage:
+        draws_differ = self._stochastic and (x.ndim > 1 or self._options.accumulate)
+        if isinstance(self._product, MultiprecisionContext) or draws_differ or not x.size:
+            return super().sparse_product(starts, columns, entries, x)
+        if x.ndim > 1:
+            return np.column_stack([self.sparse_product(starts, columns, entries, one) for one in x.T])
+        keys = int(np.count_nonzero(np.diff(starts))) if self._stochastic else 0
+        total = self._product.sparse(starts, columns, entries, x, self._next_key(keys))
+        return self.convert(total) if self._options.accumulate else total
+
     def running(self, operation: str, a: Storage) -> Storage:
         if len(a) < 2:
             return a.copy()

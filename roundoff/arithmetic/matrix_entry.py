@@ -8,6 +8,14 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage, exact_entries, map_entries
 
 
+class OutOfRange(ValueError):
+    """The entries overflow or underflow the format; `word` says which. Scaling cures both."""
+
+    def __init__(self, word: str, cause: str) -> None:
+        super().__init__(cause)
+        self.word = word
+
+
 def finite_matrix(X: object, name: str = "the matrix") -> Storage:
     """The exact entries of X, which must be a real, finite matrix with at least one entry.
 

@@ -193,6 +193,14 @@ class MultiprecisionContext(FloatingContext):
             return self._isolation.copy().run(operator.matmul, a, b)
         return super().dot(a, b)
 
+    def sparse_product(self, starts: Storage, columns: Storage, entries: Storage, x: Storage) -> Storage:
+        if not (self._is_plain and entries.size and x.size):
+            return super().sparse_product(starts, columns, entries, x)
+        product, has_entries = self.zeros((len(starts) - 1, *x.shape[1:])).data.copy("C"), np.diff(starts) > 0
+        terms = self.multiply(entries.reshape(-1, *[1] * (x.ndim - 1)), x[columns])
+        product[has_entries] = self._run(np.add.reduceat, terms, starts[:-1][has_entries])
+        return product
+
     def running(self, operation: str, a: Storage) -> Storage:
         if self._mpfr_rounds:
             return self._run(getattr(np, operation).accumulate, a)

@@ -77,6 +77,9 @@ class NativeContext(FloatingContext):
     def matmul_add(self, a: Storage, b: Storage, c: Storage) -> Storage:
         return self._emulated.matmul_add(a, b, c)  # BLAS adds where it likes
 
+    def sparse_product(self, starts: Storage, columns: Storage, entries: Storage, x: Storage) -> Storage:
+        return self._emulated.sparse_product(starts, columns, entries, x)  # from left to right, as in SciPy
+
     def column_sums(self, a: Storage) -> Storage:
         return self._apply(np.add.reduce, a)
 

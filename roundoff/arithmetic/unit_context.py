@@ -72,7 +72,7 @@ class UnitContext(EmulatedContext):
     def _blocks(self, unit: Unit, total: Storage, a: Storage, b: Storage) -> Storage:
         return launch.in_tiles(plan.unit_variant(unit.rounding), self._constants, total, a, b, unit.block)
 
-    dot = Context.dot
+    dot, sparse_product = Context.dot, Context.sparse_product
 
     def column_sums(self, a: Storage) -> Storage:
         """A plain sum does not go through the unit."""

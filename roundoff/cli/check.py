@@ -18,6 +18,7 @@ from roundoff.cli.options import (
     add_outputs,
     flag,
     given,
+    inner_product,
     look,
     succeeds,
     working,
@@ -108,7 +109,9 @@ def _chosen(args: Namespace, progress: Progress | None) -> tuple[Sequence[Claim]
     if len(claims) > 1 and (args.save or args.inputs):
         raise ValueError("--save and --inputs go with one claim")
     choices = given(args, "ctx", "family", "m", "p", "s", "seed", "bound", "threshold", "search")
-    return claims, Settings(**choices, routines=given(args, *ROUTINES, "high"), progress=progress)
+    return claims, Settings(
+        **choices, routines=given(args, *ROUTINES, "high") | inner_product(args), progress=progress
+    )
 
 
 def _repeat(args: Namespace) -> int:
@@ -134,7 +137,7 @@ def _save_counterexample(report: Report, args: Namespace) -> dict[str, object]:
         print("There is no counterexample to save.", file=sys.stderr)
         return {}
     files = list(map(str, found.save(args.save)))
-    options = {name: getattr(args, name) for name in ("bound", "high", *ROUTINES)}
+    options = {name: getattr(args, name) for name in ("bound", "high", "B", *ROUTINES)}
     words = [word for name, value in options.items() if value for word in (flag(name), value)]
     words += [word for k in "mps" if (size := getattr(args, k)) for word in (f"-{k}", str(size))]
     words += [word for family in args.family or () for word in ("--family", family)]

@@ -6,6 +6,7 @@ from roundoff.cli.options import (
     PROBLEM,
     ROUTINES,
     VIOLATED,
+    add_inner_product,
     add_outputs,
     add_problem,
     add_routines,
@@ -13,6 +14,7 @@ from roundoff.cli.options import (
     add_seed,
     add_sizes,
     given,
+    inner_product,
     is_method,
     look,
     working,
@@ -36,6 +38,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_list("--family", help="families of matrices, or FILE.py:NAME")
     add_search(parser)
     add_routines(parser)
+    add_inner_product(parser)
     add_sizes(parser)
     add_seed(parser)
     add_problem(parser)
@@ -57,7 +60,7 @@ def run(args: Namespace) -> int:
         inputs = [A.ravel() if 1 in A.shape else A for A in inputs]
     cure, advice = None, ""
     with working() as progress:
-        found = explain(method, *inputs, progress=progress, **options)
+        found = explain(method, *inputs, progress=progress, **options, **inner_product(args))
         if args.cure is not None:
             cure = found.cure(tol=args.cure) if inputs else found.cure(args.cure)
             advice = repr(cure)

@@ -23,6 +23,7 @@ COMMANDS = {
     "search": "look for the worst matrix for a method",
     "qr": "factor your matrix and report the errors",
     "compare": "compare methods and precisions on your matrix",
+    "solve": "compare Krylov solvers, block sizes and precisions on your system",
     "kappa-plot": "plot the errors of several methods against κ",
     "heatmap": "map the errors of outer methods against inner routines",
     "methods": "list the methods, or measure them all for the reference page",

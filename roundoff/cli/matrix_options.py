@@ -20,14 +20,14 @@ class Input(NamedTuple):
     """The power of two that each column was multiplied by, or None."""
 
 
-def _is_file(word: str) -> bool:
+def is_file(word: str) -> bool:
     return os.path.exists(os.path.expanduser(word))
 
 
 def add_matrix_arguments(parser: Parser) -> None:
     parser.add_operand(
         "file",
-        _is_file,
+        is_file,
         metavar="FILE",
         help="Matrix Market, Harwell-Boeing, .tar.gz, .npy, .mat, .xlsx or text",
     )

@@ -9,6 +9,7 @@ from roundoff.cli.options import (
     add_experiment,
     add_problem,
     given,
+    inner_product,
     is_method,
     look,
     working,
@@ -45,7 +46,7 @@ def run(args: Namespace) -> int:
         *PROBLEM,
     )
     with working() as progress:
-        report = measure_exponent(progress=progress, **options)
+        report = measure_exponent(progress=progress, **options, **inner_product(args))
     print(dumps(report.to_dict()) if args.json else report)
     if args.table is not None:
         report.table().save(args.table)

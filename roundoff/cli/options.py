@@ -39,6 +39,18 @@ def add_high(parser: Parser) -> None:
     parser.add_argument("--high", metavar="CTX", help="a second arithmetic, for Gram matrices and Cholesky")
 
 
+def add_inner_product(parser: Parser) -> None:
+    parser.add_argument("--B", metavar="FILE", help="a positive definite matrix, for the inner product xᵀBy")
+
+
+def inner_product(args: Namespace) -> dict[str, Any]:
+    if args.B is None:
+        return {}
+    from roundoff.files.readers.load import load_sparse_matrix
+
+    return {"B": load_sparse_matrix(args.B)}
+
+
 def add_block_size(parser: Parser, usual: int = 4) -> None:
     parser.add_argument("-s", "--block-size", dest="s", type=int, help=f"columns in a block ({usual})")
 
@@ -98,6 +110,7 @@ def add_experiment(parser: Parser) -> None:
     add_search(parser)
     add_routines(parser)
     add_high(parser)
+    add_inner_product(parser)
     add_sizes(parser)
     add_seed(parser)
     add_outputs(parser, "plot", "table", "json")

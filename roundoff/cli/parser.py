@@ -38,8 +38,10 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
 
-    def add_list(self, flag: str, read: Callable[[str], Any] = str, **details: Any) -> None:
-        self._readers[self.add_argument(flag, nargs="+", action=_List, **details)] = read
+    def add_list(self, flag: str, read: Callable[[str], Any] = str, short: str = "", **details: Any) -> None:
+        self._readers[self.add_argument(*filter(None, [short, flag]), nargs="+", action=_List, **details)] = (
+            read
+        )
 
     def add_operand(
         self, name: str, recognise: Recogniser, *, many: bool = False, required: bool = True, **details: Any

@@ -5,7 +5,16 @@ import math
 from argparse import Namespace
 
 from roundoff.cli.matrix_options import SCALE_HINT, add_matrix_arguments, check_distinct, read_input
-from roundoff.cli.options import ROUTINES, add_high, add_outputs, add_routines, given, working
+from roundoff.cli.options import (
+    ROUTINES,
+    add_high,
+    add_inner_product,
+    add_outputs,
+    add_routines,
+    given,
+    inner_product,
+    working,
+)
 from roundoff.cli.parser import Parser
 from roundoff.output.terminal import fitted
 
@@ -20,6 +29,7 @@ def add_arguments(parser: Parser) -> None:
     option("--ctx", default="fp64", help="the arithmetic, such as fp32, bf16 or mp256 (default: %(default)s)")
     add_routines(parser)
     add_high(parser)
+    add_inner_product(parser)
     add_matrix_arguments(parser)
     option = parser.add_argument_group("output").add_argument
     option("--save-q", metavar="FILE", help="save Q with all its bits: .npy, .mat, .mtx, .csv or .txt")
@@ -34,19 +44,20 @@ def run(args: Namespace) -> int:
     from roundoff.arithmetic.arguments import whole_number
     from roundoff.arithmetic.breakdown import OVERFLOW
     from roundoff.arithmetic.factory import context
-    from roundoff.arithmetic.matrix_entry import finite_matrix
+    from roundoff.arithmetic.matrix_entry import OutOfRange, finite_matrix
     from roundoff.experiments.engine import run_subject
     from roundoff.experiments.subjects import MEASURES, QRSubject
     from roundoff.files.save import check_matrix_output, save_matrices
     from roundoff.matrices.scaling import times_powers_of_two
+    from roundoff.measures.qr_errors import condition_number
     from roundoff.output.numbers import scientific
     from roundoff.output.terminal import labelled
-    from roundoff.tools.compare.rounded_matrix import OutOfRange, round_matrix
+    from roundoff.tools.compare.rounded_matrix import round_matrix
     from roundoff.tools.compare.run_report import block_json, block_table, run_json, run_text
     from roundoff.tools.compare.runs import block_errors, describe_run
 
     ctx, s = context(args.ctx), whole_number("block_size", args.s, 1)
-    algorithm = configure(**given(args, "method", "high", *ROUTINES))
+    algorithm = configure(**given(args, "method", "high", *ROUTINES), **inner_product(args))
     beyond_doubles = ctx.zeros(1).data.dtype == object
     paths = {
         name: path for name, path in zip("QRX", (args.save_q, args.save_r, args.save_x), strict=True) if path
@@ -64,7 +75,7 @@ def run(args: Namespace) -> int:
         matrix = round_matrix(finite_matrix(source.matrix), ctx)
     except OutOfRange as error:
         raise ValueError(f"{error}; {SCALE_HINT}") from None
-    notes = [*source.notes, *matrix.notes]
+    notes = [*source.notes, *matrix.notes, *filter(None, [algorithm.about_loo])]
     p = -(-matrix.X.shape[1] // s)
     # Said before the factorization, because it explains a breakdown.
     say(
@@ -92,14 +103,18 @@ def run(args: Namespace) -> int:
             advice = "roundoff compare shows which methods and precisions succeed"
         raise ValueError(f"{algorithm.label} in {ctx.name}: {breakdown}; {advice}")
     f = outcome.result
-    say(run_text(result))
-    with working() as progress:
-        blocks = block_errors(
-            matrix, f.Q, s, None if args.all_blocks or args.json else _BLOCKS_SHOWN, progress
-        )
-    say(f"\n{block_table(blocks)}")
-    if len(blocks) < p:
-        say(f"These are {len(blocks)} of {p} blocks; --all-blocks lists them all.")
+    blocks = []
+    if algorithm.about_loo:
+        say(run_text(result, "‖I − QᵀBQ‖" if algorithm.B else "‖I − (SQ)ᵀSQ‖"))
+        say(labelled(("κ of Q", scientific(condition_number(f.Q)))))
+    else:
+        say(run_text(result))
+        with working() as progress:
+            most = None if args.all_blocks or args.json else _BLOCKS_SHOWN
+            blocks = block_errors(matrix, f.Q, s, most, progress)
+        say(f"\n{block_table(blocks)}")
+        if len(blocks) < p:
+            say(f"These are {len(blocks)} of {p} blocks; --all-blocks lists them all.")
 
     factors = {"Q": f.Q.data, "R": f.R.data, "X": matrix.X.data}
     rescaled = [] if source.exponents is None else [name for name in "RX" if name in paths]

@@ -18,7 +18,9 @@ def add_arguments(parser: Parser) -> None:
     option = parser.add_argument
     about = "a TOML file with any of the next eight options; those given here win"
     parser.add_operand("grid", lambda word: word.lower().endswith(".toml"), required=False, help=about)
-    parser.add_list("--methods", metavar="NAME", help="such as BCGSI+A:CholQR, or FILE.py:FUNCTION")
+    parser.add_list(
+        "--methods", metavar="NAME", help="such as BCGSI+A:CholQR, FILE.py:FUNCTION or GMRES:MGS:restart=10"
+    )
     parser.add_list("--ctx", help="arithmetics (fp64)")
     parser.add_list("--family", help="families of matrices (piled)")
     parser.add_list("--kappa", help="condition numbers (1e2 to 1e8)")
@@ -79,7 +81,7 @@ def run(args: Namespace) -> int:
     for path in (args.export and check_export(args.export), args.plot and Path(args.plot)):
         if path and path.resolve() == Path(saved).resolve():
             raise ValueError(f"{path} holds the saved rows; write to another file")
-    measure = choose("measure", args.measure, QR_MEASURES)
+    measure = choose("measure", args.measure, [*QR_MEASURES, "backward_error"])
     if args.up_to is not None:
         log10_of_kappa(args.up_to)
     grid = _grid(args)

@@ -41,9 +41,12 @@ def _forms(algorithm: Algorithm, s: int) -> Iterator[tuple[Algorithm, int]]:
 
 
 def _within_theory(algorithm: Algorithm, ctx: Context | None) -> bool:
-    """Claims go by name, which a user's function may share, and assume that no step has less precision."""
+    """Claims go by name, which a user's function may share, and assume that no step has less precision, and
+    that there is no B."""
     lowered = ctx is not None and algorithm.high is not None and algorithm.high.precision < ctx.precision
-    return not lowered and all(part in METHODS for part in (algorithm.method, *algorithm.routines.values()))
+    if lowered or algorithm.B is not None:
+        return False
+    return all(part in METHODS for part in (algorithm.method, *algorithm.routines.values()))
 
 
 def always_orthogonal(algorithm: Algorithm) -> bool:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import product, takewhile
 from typing import Any, NamedTuple
 
-from roundoff.algorithms.catalog import METHODS
-from roundoff.algorithms.factorization import Algorithm, Choice
+from roundoff.algorithms.catalog import BUILT_IN
+from roundoff.algorithms.factorization import DEFAULT_BLOCK_SIZE, Algorithm, Choice
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import context
@@ -112,8 +112,11 @@ def plan_experiments(claim: Claim, settings: Settings, searches: bool) -> list[P
         # Variants that differ only in a routine fall together once that routine is chosen.
         if (key := (variant.method, subject.label)) in groups:
             continue
-        problem = Problem(claim, algorithm, settings.bound, settings.given_sizes(claim.shape))
-        shape, notes = _shape_for(subject, sources, claim, settings)
+        sized = _with_rows_of(algorithm, settings)
+        problem = Problem(claim, algorithm, settings.bound, sized.given_sizes(claim.shape))
+        shape, notes = _shape_for(subject, sources, claim, sized)
+        if algorithm and measure == "loo" and (words := algorithm.about_loo):
+            notes.append(words)
         unchecked = [_ONLY_ROUNDING] if measure in AGAINST_THE_TRUE_ANSWER and claim.reference is None else []
         pairs = list(product(contexts, sources))
         if _can_search(subject, sources[0], shape) and tries_other_families(claim, settings, searches):
@@ -134,6 +137,16 @@ def plan_experiments(claim: Claim, settings: Settings, searches: bool) -> list[P
     return [planned for group in groups.values() for planned in group]
 
 
+def _with_rows_of(algorithm: Algorithm | None, settings: Settings) -> Settings:
+    """A given B or sketch fixes the number of rows, and with it the most columns."""
+    given = algorithm and (algorithm.B or algorithm.sketch)
+    if not given or given.matrix is None or settings.m is not None:
+        return settings
+    m, s = given.matrix.shape[1], settings.s or DEFAULT_BLOCK_SIZE
+    fewer_blocks = max(m // (2 * s), 1) if m < 10 * s else None
+    return replace(settings, m=m, p=settings.p or fewer_blocks)
+
+
 def _sources(claim: Claim, settings: Settings) -> list[Source]:
     families = several(as_family(claim.families if settings.family is None else settings.family))
     sources = [input_source(family, claim.variable, claim.condition) for family in families]
@@ -146,7 +159,8 @@ def _sources(claim: Claim, settings: Settings) -> list[Source]:
 
 def _can_search(subject: Subject, source: Source, shape: Shape) -> bool:
     """Whether the search for the hardest family applies: it is among matrices for a QR method, over κ."""
-    return isinstance(subject, QRSubject) and source.axis.is_measured and shape.n > 1
+    takes_one_matrix = isinstance(subject, QRSubject) and not subject.algorithm.takes_B_as_input
+    return takes_one_matrix and source.axis.is_measured and shape.n > 1
 
 
 def tries_other_families(claim: Claim, settings: Settings, by_default: bool) -> bool:
@@ -199,8 +213,8 @@ def _shape_for(
     shape = settings.shape(claim.shape, Shape if is_tall_matrix else Sizes)
     if not (isinstance(subject, QRSubject) and sources[0].is_ours and sources[0].axis.is_measured):
         return shape, []
-    if subject.algorithm.method in METHODS and all(
-        one in METHODS for one in subject.algorithm.routines.values()
+    if subject.algorithm.method in BUILT_IN and all(
+        one in BUILT_IN for one in subject.algorithm.routines.values()
     ):
         return shape, []
 

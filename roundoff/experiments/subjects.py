@@ -23,8 +23,10 @@ from roundoff.arithmetic.factory import context, finer_than
 from roundoff.arithmetic.matrix_entry import tall_matrix
 from roundoff.arithmetic.names import choose
 from roundoff.experiments.engine import SetupFault, Subject
+from roundoff.experiments.solving.as_function import SolverAsFunction
+from roundoff.experiments.solving.solver import names_a_solver, parse_solver
 from roundoff.measures.accurate import two_norm
-from roundoff.measures.qr_errors import QR_MEASURES
+from roundoff.measures.qr_errors import QR_MEASURES, loss_of_orthogonality
 from roundoff.theory.claim import AGAINST_THE_TRUE_ANSWER, Claim, Variant, several
 
 MEASURES = tuple(QR_MEASURES)
@@ -65,9 +67,10 @@ class ClaimedSubject(Subject):
     def contexts_beside(self, ctx: Context) -> dict[str, Context]:
         return {name: second_context(choice, ctx, self.made_for) for name, choice in self.precisions.items()}
 
-    def _factor(self, algorithm: Algorithm, X: Array, block_size: int) -> Factorization:
-        high = self.contexts_beside(X.ctx).get("high")
-        return (replace(algorithm, high=high) if high else algorithm).factor(X, block_size)
+    def _factor(self, algorithm: Algorithm, inputs: Sequence[Array], block_size: int) -> Factorization:
+        high = self.contexts_beside(inputs[0].ctx).get("high")
+        B = inputs[1] if algorithm.takes_B_as_input and len(inputs) > 1 else None
+        return (replace(algorithm, high=high) if high else algorithm).factor(inputs[0], block_size, B)
 
     def _quantities(self, results: Sequence[Any], inputs: Sequence[Array]) -> dict[str, Real]:
         return {
@@ -105,14 +108,24 @@ class QRSubject(ClaimedSubject):
         return self.algorithm.method.blocked
 
     def admit(self, inputs: Sequence[Array]) -> Sequence[Array]:
-        return [tall_matrix(inputs[0], inputs[0].ctx)]
+        X = tall_matrix(inputs[0], inputs[0].ctx)
+        return [X, *map(X.ctx.array, inputs[1:2])] if self.algorithm.takes_B_as_input else [X]
+
+    def space_of_loo(self, result: Factorization, inputs: Sequence[Array]) -> dict[str, Any]:
+        """The B or the sketch in which Q is meant to be orthonormal, as `loss_of_orthogonality` takes it."""
+        if self.algorithm.B is not None:
+            return {"B": inputs[1] if self.algorithm.takes_B_as_input else self.algorithm.B.matrix}
+        return {"sketch": result.sketch} if self.algorithm.method.orthonormalizes_sketch else {}
 
     def run(self, inputs: Sequence[Array], block_size: int) -> Factorization:
-        return self._factor(self.algorithm, inputs[0], block_size)
+        return self._factor(self.algorithm, inputs, block_size)
 
     def errors(self, result: Factorization, inputs: Sequence[Array], block_size: int) -> Mapping[str, Real]:
         X = np.asfortranarray(inputs[0].data)
-        errors = {name: QR_MEASURES[name](X, result.Q.data, result.R.data) for name in self.measures}
+        measures = dict(QR_MEASURES)
+        if space := self.space_of_loo(result, inputs):
+            measures["loo"] = lambda X, Q, R: loss_of_orthogonality(Q, **space)
+        errors = {name: measures[name](X, result.Q.data, result.R.data) for name in self.measures}
         return errors | self._quantities([result.Q, result.R], inputs)
 
 
@@ -142,8 +155,10 @@ class FunctionSubject(ClaimedSubject):
 
     def run(self, inputs: Sequence[Array], block_size: int) -> list[Any]:
         if isinstance(self.function, Algorithm):
-            factorization = self._factor(self.function, inputs[0], block_size)
+            factorization = self._factor(self.function, inputs, block_size)
             return [factorization.Q, factorization.R]
+        if isinstance(self.function, SolverAsFunction):
+            return self.function(*inputs)
         function = with_arguments(self.function, **self.contexts_beside(inputs[0].ctx))
         return user_results(function, inputs, block_size)
 
@@ -255,6 +270,13 @@ def claim_subject(
         raise ValueError(f"residual_bound needs an error of a QR factorization: {', '.join(MEASURES)}")
     method: Any = variant.method
     named = None
+    if names_a_solver(method):
+        if error in MEASURES:
+            raise ValueError(
+                f"{method} solves a system, so it needs an error of its own, and a family of A and b"
+            )
+        method, options = SolverAsFunction(parse_solver(method, options | precisions)), {}
+        extras["precisions"] = {}
     if error in MEASURES or isinstance(method, str) or options.keys() & set(SLOTS):
         if "low" in precisions:
             raise ValueError("low is for a function with a parameter of that name, and no QR method has one")

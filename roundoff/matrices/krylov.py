@@ -52,7 +52,7 @@ def krylov_basis(
         )
     limits.check_dense((m, n))
     v = _start_vector(start, m, seed)
-    shifts = _leja_order(_ritz_values(operator, v, block_size)) if polynomial == "newton" else [0j]
+    shifts = leja_order(_ritz_values(operator, v, block_size)) if polynomial == "newton" else [0j]
 
     X, Q = np.empty((m, n), order="F"), np.empty((m, n), order="F")
     X[:, 0] = v
@@ -127,7 +127,7 @@ def _ritz_values(operator: Any, v: Doubles, steps: int) -> NDArray[Any]:
     return np.linalg.eigvals(Q.T @ (operator @ Q))
 
 
-def _leja_order(values: NDArray[Any]) -> list[complex]:
+def leja_order(values: NDArray[Any]) -> list[complex]:
     """The largest first, then always the one farthest from those before; a conjugate follows at once."""
     waiting = [complex(value) for value in values if value.imag >= 0]
     ordered: list[complex] = []

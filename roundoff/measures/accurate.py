@@ -112,8 +112,8 @@ def sliced_difference(C: Storage, A: Storage, B: Storage, depth: int) -> tuple[D
     inner = len(B)
     bits = (53 - inner.bit_length()) // 2
     (A_scaled, a), (B_scaled, b) = split_scale(A), split_scale(B)
-    A_slices, A_rests = _slices(A_scaled, bits, depth)
-    B_slices, B_rests = _slices(B_scaled, bits, depth)
+    A_slices, A_rests = slices_of(A_scaled, bits, depth)
+    B_slices, B_rests = slices_of(B_scaled, bits, depth)
     exact = [(A_slices[i], B_slices[level - i]) for level in range(depth) for i in range(level + 1)]
     rounded = [(A_slices[i], B_rests[depth - i]) for i in range(depth)] + [(A_rests[depth], B_scaled)]
 
@@ -139,7 +139,7 @@ def _has_tiny(A: Storage, exponent: int) -> bool:
     return bool((np.frexp(A[A != 0])[1] < exponent - _BINADES).any())
 
 
-def _slices(A: Doubles, bits: int, depth: int) -> tuple[list[Doubles], list[Doubles]]:
+def slices_of(A: Doubles, bits: int, depth: int) -> tuple[list[Doubles], list[Doubles]]:
     """Slices of `bits` bits each, and for each i what is left of A after the first i."""
     slices, rests = [], [A]
     for level in range(1, depth + 1):

@@ -5,25 +5,42 @@ value lies outside the range of a double.
 """
 
 from collections.abc import Callable, Mapping
+from itertools import product
 
 import gmpy2
 import numpy as np
 
 from roundoff.arithmetic.exact import Real, Storage, map_entries, mpfr_context, to_real
 from roundoff.arithmetic.matrix_entry import finite_matrix
+from roundoff.arithmetic.operators import given_matrix
 from roundoff.measures.accurate import difference_norm, two_norm
 from roundoff.measures.conditioning import condition
+from roundoff.measures.products import accurate_product
 
 
-def loss_of_orthogonality(Q: object) -> Real:
+def loss_of_orthogonality(Q: object, B: object = None, sketch: object = None) -> Real:
     """‖I − QᵀQ‖ in the 2-norm, right to three digits, for a NumPy array, an mpmath matrix or one of ours.
+
+    With a matrix `B`, dense or sparse, it is ‖I − QᵀBQ‖. With a `sketch` S, it is that of SQ.
 
     Examples:
         >>> import roundoff as ro
         >>> print(f"{ro.loss_of_orthogonality([[1, 1e-20], [0, 1]]):.2e}")
         1.00e-20
     """
-    return _loss(finite_matrix(Q, "Q"))
+    q = finite_matrix(Q, "Q")
+    if B is not None and sketch is not None:
+        raise ValueError("give B or a sketch, and not both")
+    if B is None and sketch is None:
+        return _loss(q)
+    name = "B" if sketch is None else "the sketch"
+    matrix = given_matrix(B if sketch is None else sketch, name)
+    if matrix.shape[1] != len(q) or (sketch is None and matrix.shape[0] != len(q)):
+        raise ValueError(f"{name} is {matrix.shape[0]}×{matrix.shape[1]}, but Q has {len(q)} rows")
+    parts = accurate_product(matrix, q)
+    pairs = list(product([q] if sketch is None else parts, parts))
+    left, right = (np.vstack(side) for side in zip(*pairs, strict=True))
+    return to_real(difference_norm(np.eye(q.shape[1]), left.T, right))
 
 
 def residual(X: object, Q: object, R: object) -> Real:

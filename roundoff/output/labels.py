@@ -12,6 +12,7 @@ _MEASURES: dict[str, Math | str] = {
     "loo": Math("‖I − QᵀQ‖", r"\|I - Q^T Q\|"),
     "residual": Math("‖X − QR‖/‖X‖", r"\|X - QR\| / \|X\|"),
     "cholesky_residual": Math("‖XᵀX − RᵀR‖/‖X‖²", r"\|X^T X - R^T R\| / \|X\|^2"),
+    "backward_error": "the backward error",
     "forward": "the forward error",
     "absolute": "the absolute error",
     "ulps": "the error in ulps",

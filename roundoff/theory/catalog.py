@@ -3,6 +3,7 @@
 from itertools import product
 
 from roundoff.theory.claim import Claim
+from roundoff.theory.krylov import KRYLOV
 from roundoff.theory.lemmas import LEMMAS
 from roundoff.theory.paper import THEOREMS
 from roundoff.theory.published import PUBLISHED
@@ -14,7 +15,7 @@ PAPER_CLAIMS: tuple[Claim, ...] = (*THEOREMS, *LEMMAS)
 
 TEXTBOOK: tuple[Claim, ...] = (*SUMS, *SOLVERS)
 
-CLAIMS = {claim.name: claim for claim in (*PAPER_CLAIMS, *PUBLISHED, *TEXTBOOK)}
+CLAIMS = {claim.name: claim for claim in (*PAPER_CLAIMS, *PUBLISHED, *TEXTBOOK, *KRYLOV)}
 
 
 def paper_numbering() -> dict[str, Claim]:

@@ -67,6 +67,7 @@ def test_every_recording_of_a_real_chip_is_matched(shared, chip, inputs, output)
     assert_same_bits(np.concatenate(ours), d)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", ["narrow", "tiny", "whole range", "special"])
 @pytest.mark.parametrize(
     ("unit", "inputs", "output"),

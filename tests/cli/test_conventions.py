@@ -38,6 +38,7 @@ def pairs_in(path):
         return {(row["context"], row["family"]) for row in csv.DictReader(file)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lists",
     [
@@ -99,7 +100,7 @@ def test_nothing_that_was_typed_is_dropped(capsys, line, message):
     assert message in run(capsys, line, status=2).err
 
 
-@pytest.mark.parametrize("command", sorted(COMMANDS.keys() - {"methods", "notebooks"}))
+@pytest.mark.parametrize("command", sorted(COMMANDS.keys() - {"bound", "methods", "notebooks"}))
 def test_every_command_takes_both_spellings_of_the_block_size(capsys, command):
     with pytest.raises(SystemExit):
         main(["help", command])

@@ -30,6 +30,7 @@ def pdf_width(path):
     return float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", content)[1]) / 72
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")  # matplotlib warns of a layout that does not fit
 @pytest.mark.parametrize("name", PLOTS)
 def test_every_plot_takes_a_width_a_title_and_the_users_axes(name, tmp_path):
@@ -48,6 +49,7 @@ def test_every_plot_takes_a_width_a_title_and_the_users_axes(name, tmp_path):
         plot(ax=[*axes, spare])
 
 
+@pytest.mark.slow
 def test_the_command_writes_them_too(tmp_path, capsys):
     words = [
         "check",
@@ -75,6 +77,7 @@ def test_text_stays_text_in_markdown():
     assert row == r"| \$x\$ \_a\_ thm_mgs \~b\~ \&lt; |"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", ["column", "page"])
 def test_the_numbers_in_a_heat_map_do_not_run_into_each_other(width):
     figure = ro.compare(ro.make_matrix("piled", 100, m=20, p=2).to_numpy()).plot(width=width)

@@ -20,6 +20,7 @@ RESULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", RESULTS)
 def test_every_result_gives_data_a_table_and_a_page_with_its_plot(kind, tmp_path):
     result = RESULTS[kind]()

@@ -13,6 +13,7 @@ from roundoff.adapter.kinds import (
 )
 from roundoff.adapter.operators.protocol import apply
 from roundoff.adapter.operators.table import COMPARISONS, Binary, Operator
+from roundoff.adapter.sparse import Sparse
 from roundoff.arithmetic.array import Scalar, ShapedArray, entering
 from roundoff.arithmetic.hardware import SMALLEST
 
@@ -105,6 +106,9 @@ def _quick_arrays(run: Run, op: Operator, a: Any, b: Any) -> Any:
     left, right, numbers = type(a), type(b), run.numbers
     if left is right and (left is str or (left is int and op.name not in ("truediv", "pow"))):
         return op.function(a, b)
+    if left is Sparse and right is ShapedArray and op.name == "matmul" and not op.in_place:
+        if a.entries.ctx is b.ctx and b.ctx.conventions is numbers:
+            return a.times_dense(b)
     if not (run.signals.may_listen or numbers.took_complex):
         if left is ShapedArray or left is Scalar:
             is_ours = right is ShapedArray or right in _NUMBERS

@@ -40,6 +40,10 @@ def _writer(variant: Variant) -> tuple[Callable[..., Any], Any]:
         return types.Array(getattr(types, variant.source), dimensions, layout, readonly=True, aligned=False)
 
     target = getattr(types, variant.target)
+    if variant.form.startswith("sparse"):
+        indices = [types.Array(types.int32, 1, "C", readonly=True, aligned=False)] * 2
+        arrays = (target[::1], *indices, *[operand(1, "C")] * 2)
+        return loops.sparse_product, types.void(*arrays, table, key, types.UniTuple(types.int64, 2))
     if variant.operation == "product" and variant.form == "scalar":
         return loops.dot, number(*[operand(1, "A")] * 2, table, key, types.int64, types.int64)
     if variant.operation in ("product", "unit"):
@@ -88,6 +92,7 @@ def compile_kernel(variant: Variant) -> Callable[..., Any]:
         3: lambda a, b, c: _body(name, (a, b, c)),
         4: lambda a, b, c, d: _body(name, (a, b, c, d)),
         6: lambda a, b, c, d, e, f: _body(name, (a, b, c, d, e, f)),
+        8: lambda a, b, c, d, e, f, g, h: _body(name, (a, b, c, d, e, f, g, h)),
     }[len(signature.args)]
     # The name gives each variant cache files of its own. Were they shared, two processes that compile
     # different variants at once could each file its code under the other's entry.

@@ -146,6 +146,29 @@ class Product:
             return float(self(a[None, :], b[:, None], key).item())
         return self._dot(a, b, self._constants, key, self._run_length, self._pairwise)
 
+    @cached_property
+    def _sparse(self) -> Callable[..., None]:
+        variant = self._variant
+        is_plain = self._run_length == 2**60 and not (
+            variant.fused or variant.compensated or variant.stochastic
+        )
+        return _kernel(variant._replace(form="sparse_sequential" if is_plain else "sparse"), 1, 1)
+
+    def sparse(self, starts: Storage, columns: Storage, entries: Storage, x: Storage, key: int) -> Storage:
+        """A sparse matrix times a vector, with `dot` for each row that has entries."""
+        if len(columns) != len(entries) or max(len(entries), len(x)) >= 2**31:
+            raise ValueError("a sparse matrix needs an index for each entry, and may have up to 2³¹ of them")
+        if self._shortcut and is_moderate(entries) and is_moderate(x):
+            result = self._shortcut.sparse(starts, columns, entries, x, key)
+            if np.isfinite(result).all():
+                return result
+        out = np.zeros(len(starts) - 1, self._variant.target)
+        if len(x):
+            indices = (np.ascontiguousarray(part, np.int32) for part in (starts, columns))
+            numbers = (np.ascontiguousarray(part, self._source) for part in (entries, x))
+            self._sparse(out, *indices, *numbers, self._constants, key, (self._run_length, self._pairwise))
+        return out
+
     def _multiply(self, a: Storage, b: Storage, key: int) -> Storage:
         if not a.shape[1]:
             return np.zeros((len(a), b.shape[1]), self._variant.target, "F")

@@ -124,6 +124,63 @@ def dot(builder: Any, variant: Variant, a: Any, b: Any, table: Any, key: Any, *o
     return arithmetic.stored(total, "float64").lane(_INT(0))
 
 
+def sparse_product(builder: Any, variant: Variant, out: Any, *arguments: Any) -> None:
+    """out = A @ x, where each row is summed as `dot` would. Each that has entries takes the next key.
+
+    A user can change the indices of a matrix, so they are held inside the arrays.
+    """
+    starts, columns, entries, x, table, first_key, order = arguments
+    constants, key = _load_constants(builder, table.data), cgutils.alloca_once_value(builder, first_key)
+
+    def load(array: Any, index: Any) -> Any:
+        return builder.load(builder.gep(array.data, [index]), align=1)
+
+    def index(array: Any, place: Any, most: Any) -> Any:
+        value = builder.zext(load(array, place), _INT)
+        return builder.select(builder.icmp_unsigned("<", value, most), value, most)
+
+    last_column = builder.sub(x.nitems, _INT(1))
+    with cgutils.for_range(builder, out.nitems) as row:
+        start = index(starts, row.index, entries.nitems)
+        count = builder.sub(index(starts, builder.add(row.index, _INT(1)), entries.nitems), start)
+
+        def factors(k: Any) -> tuple[Lanes, Lanes]:
+            place = builder.add(start, k)
+            left, right = load(entries, place), load(x, index(columns, place, last_column))
+            return Lanes.of(builder, [left]).astype(variant.lanes), Lanes.of(builder, [right]).astype(
+                variant.lanes
+            )
+
+        with builder.if_then(builder.icmp_signed(">", count, _INT(0)), likely=True):
+            arithmetic = _arithmetic(
+                builder, variant, constants, builder.load(key), Lanes.of(builder, [_INT(0)])
+            )
+            if variant.form == "sparse_sequential":
+                total = _sequential_sum(builder, variant, arithmetic, factors, count)
+            else:
+                total = _sum_of_products(
+                    builder, variant, arithmetic, factors, count, *cgutils.unpack_tuple(builder, order)
+                )
+            builder.store(
+                arithmetic.stored(total, variant.target).lane(_INT(0)), builder.gep(out.data, [row.index])
+            )
+            builder.store(builder.add(builder.load(key), _INT(1)), key)
+
+
+def _sequential_sum(
+    builder: Any,
+    variant: Variant,
+    arithmetic: Arithmetic,
+    factors: Callable[[Any], tuple[Lanes, Lanes]],
+    count: Any,
+) -> Lanes:
+    """Sparse rows are short, and the general sum spends most of its time on its bookkeeping."""
+    total = Variable(arithmetic.multiply(*factors(_INT(0))))
+    with cgutils.for_range_slice(builder, _INT(1), count, _INT(1)) as (k, _):
+        total.set(arithmetic.add(total.get(), arithmetic.multiply(*factors(k))))
+    return total.get()
+
+
 def product(
     builder: Any, variant: Variant, out: Any, a: Any, b: Any, table: Any, key: Any, settings: Any
 ) -> None:

@@ -47,7 +47,9 @@ class Variant(NamedTuple):
     compensated: bool = False
     tile_rows: int = 0
     tile_columns: int = 0
-    form: str = "arrays"  # or "scalar", which returns one number, or "running", which feeds on its results
+    form: str = "arrays"
+    """Or "scalar", which returns one number; "running", which feeds on its results; and for a product
+    "sparse" or "sparse_sequential"."""
 
     @property
     def stochastic(self) -> bool:

@@ -12,12 +12,12 @@ from roundoff.algorithms.notation import parse_algorithm
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.matrix_entry import finite_matrix
+from roundoff.arithmetic.matrix_entry import OutOfRange, finite_matrix
 from roundoff.arithmetic.names import lookup
 from roundoff.experiments.engine import Progress, run_grid
 from roundoff.experiments.subjects import MEASURES, QRSubject
 from roundoff.theory.claim import several
-from roundoff.tools.compare.rounded_matrix import OutOfRange, round_matrix
+from roundoff.tools.compare.rounded_matrix import round_matrix
 from roundoff.tools.compare.runs import Run, describe_run
 
 INCREMENTAL_METHODS = (
@@ -137,7 +137,7 @@ def run_comparison(
     entries, by_name = finite_matrix(X), {ctx.name: ctx for ctx in contexts}
     subjects = [QRSubject(algorithm, MEASURES) for algorithm in algorithms.values()]
     runs: list[Run] = []
-    notes: list[str] = []
+    notes = [words for algorithm in algorithms.values() if (words := algorithm.about_loo)]
     for name, ctx in by_name.items():
         try:
             matrix = round_matrix(entries, ctx)

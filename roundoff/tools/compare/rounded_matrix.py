@@ -8,17 +8,9 @@ import numpy as np
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, Storage, log10
-from roundoff.arithmetic.matrix_entry import round_tall
+from roundoff.arithmetic.matrix_entry import OutOfRange, round_tall
 from roundoff.measures.accurate import require_small
 from roundoff.measures.qr_errors import condition_number
-
-
-class OutOfRange(ValueError):
-    """The entries overflow or underflow the format; `word` says which. Scaling cures both."""
-
-    def __init__(self, word: str, cause: str) -> None:
-        super().__init__(cause)
-        self.word = word
 
 
 @dataclass(frozen=True)

@@ -25,10 +25,10 @@ def theory_text(run: Run) -> str:
     return f"a theorem ({guarantee.name}) covers {reach} with a bound {size}"
 
 
-def run_text(run: Run) -> str:
+def run_text(run: Run, loo: str = "‖I − QᵀQ‖") -> str:
     return labelled(
         ("sync points", str(run.syncs)),
-        ("loss of orthogonality", f"{scientific(run.loo):<10} ‖I − QᵀQ‖"),
+        ("loss of orthogonality", f"{scientific(run.loo):<10} {loo}"),
         ("residual", f"{scientific(run.residual):<10} ‖X − QR‖ / ‖X‖"),
         ("Cholesky residual", f"{scientific(run.cholesky_residual):<10} ‖XᵀX − RᵀR‖ / ‖X‖²"),
         ("theory", theory_text(run)),

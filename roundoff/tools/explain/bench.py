@@ -13,12 +13,13 @@ from roundoff.adapter.lines import ByLine, Endless, Mixed, OneLine, Step
 from roundoff.adapter.notes import DoubleWarning
 from roundoff.adapter.relay import Relay
 from roundoff.adapter.running import entered
-from roundoff.algorithms.catalog import METHODS
+from roundoff.algorithms.catalog import BUILT_IN
 from roundoff.algorithms.factorization import Algorithm, Factorization
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exact import Real
 from roundoff.experiments.same_draws import SameDraws
+from roundoff.experiments.solving.as_function import SolverAsFunction
 from roundoff.experiments.subjects import ClaimedSubject, FunctionSubject, QRSubject
 from roundoff.tools.explain.results import Truth, called
 from roundoff.tools.explain.source import installed_source
@@ -75,9 +76,13 @@ class Bench:
     def function(self) -> Any:
         """The user's function that the subject runs; None for one of our methods."""
         method = getattr(self.subject, "algorithm", None) or getattr(self.subject, "function", None)
+        if isinstance(method, SolverAsFunction):
+            raise ValueError(
+                f"explain has no lines of {method.solver.label} to show; its history says what limits it"
+            )
         if not isinstance(method, Algorithm):
             return method
-        return None if method.method in METHODS else getattr(method.method.function, "function", None)
+        return None if method.method in BUILT_IN else getattr(method.method.function, "function", None)
 
     @cached_property
     def counted(self) -> CountedLines:

@@ -11,9 +11,13 @@ import numpy as np
 
 from roundoff.adapter.lines import Step
 from roundoff.algorithms.factorization import Factorization
+from roundoff.algorithms.spaces import EUCLIDEAN, Sketch, Space, Weighted
+from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage, mpfr_context
 from roundoff.arithmetic.linalg.triangular import divide_right
+from roundoff.arithmetic.operators import operator_in
+from roundoff.experiments.subjects import QRSubject
 from roundoff.matrices.family import seeded_generator
 from roundoff.sensitivity.recording import Recorder, arrays_in
 from roundoff.sensitivity.sweeps import ZERO, Linearization
@@ -64,10 +68,20 @@ class FirstOrder:
         if self._bench.measure != "cholesky_residual" and not recorder.knows(Q):
             Q = divide_right(X, R)
         if self._bench.measure == "loo":
-            return Q.T @ Q
+            left, right = self._space(result, given).paired(Q, Q)
+            return left.T @ right
         if not recorder.knows(R):
             R = Q.T @ X
         return Q @ R if self._bench.measure == "residual" else R.T @ R
+
+    def _space(self, result: Factorization, given: Sequence[Any]) -> Space:
+        subject, ctx = self._bench.subject, result.Q.ctx
+        for kind, matrix in (
+            subject.space_of_loo(result, given).items() if isinstance(subject, QRSubject) else ()
+        ):
+            operator = matrix if isinstance(matrix, Array) else operator_in(ctx, matrix, kind)
+            return Weighted(operator) if kind == "B" else Sketch(operator)
+        return EUCLIDEAN
 
     def _gauges_for(self, inputs: Sequence[Any]) -> list[Gauge]:
         if error := getattr(self._bench.subject, "error", None):

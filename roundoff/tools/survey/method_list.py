@@ -1,10 +1,10 @@
 """The list of methods, with their options and sources."""
 
-from roundoff.algorithms.catalog import METHODS
+from roundoff.algorithms.catalog import BUILT_IN
 from roundoff.algorithms.method import SLOTS
 from roundoff.output.table import Table
 
-_OPTIONS = (*SLOTS, "high", "rpltol")
+_OPTIONS = (*SLOTS, "high", "rpltol", "sketch")
 
 
 def methods_table() -> Table:
@@ -16,6 +16,6 @@ def methods_table() -> Table:
             ", ".join(method.aliases),
             method.source,
         ]
-        for method in METHODS
+        for method in BUILT_IN
     ]
     return Table(["method", "kind", "options", "other names", "source"], rows)

@@ -14,18 +14,27 @@ from roundoff import __version__
 from roundoff.algorithms.factorization import Choice, configure
 from roundoff.arithmetic.arguments import whole_number
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.names import lookup
+from roundoff.experiments.engine import Subject
 from roundoff.experiments.sampling import Experiment
 from roundoff.experiments.settings import Settings
+from roundoff.experiments.solving.as_function import SolveSubject
+from roundoff.experiments.solving.diagnosis import diagnosed
+from roundoff.experiments.solving.solver import CgSolver, names_a_solver, parse_solver
 from roundoff.experiments.sources import input_source
 from roundoff.experiments.subjects import MEASURES, QRSubject
 from roundoff.matrices.family import Shape, log10_of_kappa
 from roundoff.measures.qr_errors import QR_MEASURES
+from roundoff.theory.krylov import definite_system, general_system
 
 MAX_POINTS = 100_000
 AXES = ("algorithm", "context", "family", "log10_target", "seed")
 RESULTS = ("log10_kappa", *(f"log10_{name}" for name in QR_MEASURES))
 COLUMNS = ("index", *AXES, *RESULTS, "status", "message")
+SOLVE_COLUMNS = ("log10_backward_error", "steps", "syncs")
+"""Further ones in the rows of a solver, at its best iterate."""
 STATUSES = ("ok", "breakdown", "error")
 
 Row = dict[str, Any]
@@ -43,6 +52,25 @@ def place(axes: Iterable[Any], index: int) -> list[Any]:
     return [axis[i] for axis, i in zip(axes, np.unravel_index(index, list(map(len, axes))), strict=True)]
 
 
+def _subject(method: Any) -> Subject:
+    return (
+        SolveSubject(parse_solver(method))
+        if names_a_solver(method)
+        else QRSubject(configure(method), MEASURES)
+    )
+
+
+def _systems(methods: list[Any], family: Any) -> Any:
+    """For solvers, the families of tall matrices give way to those of systems."""
+    if not all(map(names_a_solver, methods)):
+        raise ValueError("a sweep runs either solvers or QR methods; make two sweeps")
+    if family == "piled":  # the default
+        has_cg = any(isinstance(parse_solver(method), CgSolver) for method in methods)
+        return definite_system if has_cg else general_system
+    known = {system.__name__: system for system in (general_system, definite_system)}
+    return lookup("family of systems", family, known) if isinstance(family, str) else family
+
+
 @dataclass(frozen=True)
 class GridPoint:
     """All that a worker needs for one row, which so does not depend on who computes it or when."""
@@ -56,17 +84,34 @@ class GridPoint:
     shape: Shape
 
     def experiment(self) -> Experiment:
-        subject = QRSubject(configure(self.method), MEASURES)
-        return Experiment(subject, input_source(self.family), self.ctx, self.shape, self.seed)
+        return Experiment(_subject(self.method), input_source(self.family), self.ctx, self.shape, self.seed)
 
     def blank_row(self, status: str, message: str) -> Row:
         run = self.experiment()
         names = self.index, run.subject.label, run.ctx.name, run.source.name, self.log10_target, self.seed
         values = *names, *[None] * len(RESULTS), status, " ".join(message.split())
-        return {**dict(zip(COLUMNS, values, strict=True)), "versions": versions()}
+        of_a_solve = dict.fromkeys(SOLVE_COLUMNS if names_a_solver(self.method) else ())
+        return {**dict(zip(COLUMNS, values, strict=True)), **of_a_solve, "versions": versions()}
+
+    def _solve(self) -> Row:
+        experiment = self.experiment()
+        inputs, log10_kappa = experiment.draw(self.log10_target, 0)
+        solve = experiment.subject.run(inputs, 1)
+        diagnosis, best = diagnosed(solve), solve.log.best
+        is_broken = solve.breakdown is not None and diagnosis.limit != "precision"
+        logs = {
+            "kappa": log10_kappa,
+            "backward_error": log10(best.backward_error),
+            "residual": log10(best.residual),
+        }
+        row = self.blank_row("breakdown" if is_broken else "ok", diagnosis.reason)
+        row |= {"steps": best.steps, "syncs": best.syncs if solve.counts_syncs else None}
+        return row | {f"log10_{name}": value for name, value in logs.items() if math.isfinite(value)}
 
     def __call__(self) -> Row:
         try:
+            if names_a_solver(self.method):
+                return self._solve()
             sample = self.experiment().sample(self.log10_target)
         except (Exception, SystemExit) as error:  # one failing point must not end the study
             return self.blank_row("error", f"{type(error).__name__}: {error}")
@@ -91,6 +136,8 @@ class Grid:
             count = f"over {MAX_POINTS:,}" if max(map(len, given)) > MAX_POINTS else f"{self.size:,}"
             raise ValueError(f"the grid has {count} points; it needs between 1 and {MAX_POINTS:,}")
         methods, contexts, families, kappas, seeds = given
+        if any(map(names_a_solver, methods)):
+            families = [_systems(methods, family) for family in families]
         # A context travels to a worker, which a bare pychop object cannot.
         contexts = [context(ctx) for ctx in contexts]
         targets, seeds = (
@@ -101,7 +148,7 @@ class Grid:
         self._axes = methods, contexts, families, targets, seeds
         self._shape = Settings(**sizes).shape({})
         names: tuple[list[Any], ...] = (
-            [configure(method).label for method in methods],
+            [_subject(method).label for method in methods],
             [ctx.name for ctx in contexts],
             [input_source(family).name for family in families],
             targets,

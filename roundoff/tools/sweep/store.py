@@ -10,7 +10,7 @@ from io import FileIO
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from roundoff.tools.sweep.grid import AXES, COLUMNS, RESULTS, STATUSES, Row, place, versions
+from roundoff.tools.sweep.grid import AXES, COLUMNS, RESULTS, SOLVE_COLUMNS, STATUSES, Row, place, versions
 
 FORMAT, FORMAT_VERSION = "roundoff-sweep", 1
 
@@ -31,7 +31,7 @@ class Store:
     def add(self, row: Row) -> None:
         """A row keeps its own `versions` only where they are not the header's."""
         if row["versions"] == self.header["versions"]:
-            row = {column: row[column] for column in COLUMNS}
+            row = {column: value for column, value in row.items() if column != "versions"}
         if self.file is not None:
             # The header waits for the first row, so that a run that never began does not claim the file.
             data = _line(row) if self.file.tell() else _line(self.header) + _line(row)
@@ -162,7 +162,8 @@ def _is_row(row: Any, axes: list[list[Any]]) -> bool:
         and 0 <= row["index"] < math.prod(map(len, axes))
         and [row[axis] for axis in AXES] == place(axes, row["index"])
         and all(
-            v is None or (isinstance(v, int | float) and abs(v) < math.inf) for v in map(row.get, RESULTS)
+            v is None or (isinstance(v, int | float) and abs(v) < math.inf)
+            for v in map(row.get, RESULTS + SOLVE_COLUMNS)
         )
         and row["status"] in STATUSES
     )

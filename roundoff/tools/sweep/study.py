@@ -27,7 +27,7 @@ from roundoff.output.result import NothingToPlot, Result
 from roundoff.output.table import Table, csv_text
 from roundoff.output.widths import Title, Width
 from roundoff.tools.sweep import store
-from roundoff.tools.sweep.grid import AXES, COLUMNS, RESULTS, STATUSES, Grid, Row
+from roundoff.tools.sweep.grid import AXES, COLUMNS, RESULTS, SOLVE_COLUMNS, STATUSES, Grid, Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,12 +58,20 @@ class Study(Result):
 
     _notebook_shows_plot = False
 
+    @property
+    def _has_solves(self) -> bool:
+        return any(SOLVE_COLUMNS[0] in row for row in self.rows)
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return COLUMNS + SOLVE_COLUMNS if self._has_solves else COLUMNS
+
     def to_pandas(self) -> Any:
         try:
             import pandas
         except ImportError:
             raise ImportError("to_pandas needs pandas: pip install pandas") from None
-        return pandas.DataFrame(self.rows, columns=list(COLUMNS)).astype(dict.fromkeys(RESULTS, float))
+        return pandas.DataFrame(self.rows, columns=list(self._columns)).astype(dict.fromkeys(RESULTS, float))
 
     def save(self, path: FilePath) -> None:
         """The rows with all their digits, as .csv or .json."""
@@ -71,15 +79,19 @@ class Study(Result):
             write_text(path, json.dumps(self._data(), indent=1))
             return
         stream = io.StringIO()
-        cells = ([row[column] for column in COLUMNS] for row in self.rows)
+        cells = ([row[column] for column in self._columns] for row in self.rows)
         csv.writer(stream).writerows(
-            [COLUMNS, *([csv_text(c) if isinstance(c, str) else c for c in r] for r in cells)]
+            [self._columns, *([csv_text(c) if isinstance(c, str) else c for c in r] for r in cells)]
         )
         write_text(path, stream.getvalue())
 
     def curves(self, measure: str = "loo", up_to: Any = None) -> list[Curve]:
-        """One for each method, context and family, over all seeds, fitted for κ up to `up_to`."""
-        measure = choose("measure", measure, QR_MEASURES)
+        """One for each method, context and family, over all seeds, fitted for κ up to `up_to`. For solvers
+        the measure is the backward error."""
+        if self._has_solves:
+            measure = choose("measure", "backward_error" if measure == "loo" else measure, ["backward_error"])
+        else:
+            measure = choose("measure", measure, QR_MEASURES)
         limit = math.inf if up_to is None else log10_of_kappa(up_to) + _STEERING_SLACK
         shape = Shape(*(self.header["grid"][letter] for letter in "mps"))
         groups: dict[tuple[str, str, str], list[tuple[float, float | None]]] = {}
@@ -216,7 +228,8 @@ def sweep(
 
     Args:
         methods: names, such as "HouseQR", "TSQR", "MGS", "CGS", "CholQR", "CholQR2", "BCGSI+A-1S" or
-            "BCGSI+A:CholQR" (`roundoff methods` lists all), or functions.
+            "BCGSI+A:CholQR" (`roundoff methods` lists all), or functions. Or else solvers, such as
+            "GMRES:BCGSI+A:s=4" and "CG:pipelined", which run on systems of p·s unknowns.
         ctx: a context or its name: "fp16", "bf16", "fp32", "fp64", "mp256", "fp16:rounding=up" and so on;
             see `context`.
         family: "piled", "piled_hard", "nested", "glued", "default", "monomial" or "lauchli".

@@ -276,6 +276,7 @@ def test_integers_are_counts_and_indices_unless_they_are_the_data():
     assert 0 < harmonic.error < harmonic.worst_case
 
 
+@pytest.mark.slow
 def test_a_function_of_scipy_shows_its_lines_and_can_be_cured():
     from scipy.sparse.linalg import minres
 

@@ -79,6 +79,7 @@ def test_any_seed_finds_a_real_witness_and_repeats(seed):
     assert type(x) is float and s.to_dict() == again.to_dict()
 
 
+@pytest.mark.slow
 def test_cramers_rule_is_only_forward_stable():
     s = ro.stability(cramer, MATRIX[:2, :2], DATA[:2], budget=300)
     assert s.verdict == "forward stable" and s.error < 30 * s.condition
@@ -116,6 +117,7 @@ def exact_by_sterbenz(x):
     return ((x + 1024) - 1024) + (x - ((x + 1024) - 1024))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "example"),
     [

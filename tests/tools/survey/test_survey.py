@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import roundoff as ro
-from roundoff.algorithms.catalog import METHODS
+from roundoff.algorithms.catalog import BUILT_IN
 from roundoff.algorithms.factorization import configure
 from roundoff.cli.main import main
 from roundoff.theory.catalog import PAPER_CLAIMS
@@ -66,6 +66,7 @@ def test_all_stays_about_the_paper():
     assert not set(PUBLISHED) & set(PAPER_CLAIMS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("claim", PUBLISHED, ids=lambda claim: claim.name)
 def test_each_published_bound_is_consistent_and_sharp(claim):
     report = ro.verify(claim.name, ctx="fp64", family="piled")
@@ -121,7 +122,7 @@ def test_the_survey_finds_known_exponents_as_the_page_has_them(method, beta, the
 def test_the_command_lists_every_method(capsys):
     assert main(["methods"]) == 0
     listed = [line.split()[0] for line in capsys.readouterr().out.splitlines()[2:]]
-    assert listed == [method.name for method in METHODS]
+    assert listed == [method.name for method in BUILT_IN]
 
 
 @pytest.mark.parametrize(

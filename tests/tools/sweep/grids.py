@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,10 @@ def assert_deaths_are_survived(tmp_path, **runner):
     marker = tmp_path / "died"
 
     def always_dies(X):
+        # If it took `dies_once` down too early, that would die on its retry, and rightly be blamed.
+        deadline = time.monotonic() + 60
+        while not marker.exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
         os.kill(os.getpid(), signal.SIGKILL)
 
     def dies_once(X):

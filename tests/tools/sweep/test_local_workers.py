@@ -16,6 +16,7 @@ from tests.tools.sweep.grids import SMALL, STOCHASTIC_GRID, assert_deaths_are_su
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 
 
+@pytest.mark.slow
 def test_rows_are_the_same_on_any_number_of_workers():
     assert ro.sweep(**STOCHASTIC_GRID, workers=2).rows == ro.sweep(**STOCHASTIC_GRID, workers=1).rows
 

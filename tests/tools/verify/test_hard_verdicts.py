@@ -20,6 +20,7 @@ SMALL = {"m": 12, "p": 3, "s": 2}
 SYSTEM = {"family": solvers.square_system, "error": "forward", "shape": {"n": 5}, "ctx": "fp64"}
 
 
+@pytest.mark.slow
 def test_the_search_refutes_what_the_families_let_pass():
     options = {"io": "CGS", "m": 12, "p": 3, "s": 3, "bound": "eps*kappa**1.6", "ctx": "mp256"}
     report = ro.verify("thm_bcgsiroa3s", **options)
@@ -31,6 +32,7 @@ def test_the_search_refutes_what_the_families_let_pass():
     assert ro.loss_of_orthogonality(Q) == found.repeat() == pytest.approx(found.error, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("claim", "options"),
     [
@@ -49,6 +51,7 @@ def test_a_false_claim_is_never_consistent_in_fp64(claim, options):
     assert ro.verify(claim, ctx="fp64", **options).verdict != "consistent"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::roundoff.DoubleWarning")
 @pytest.mark.parametrize(
     "solver", [lambda A, b: 0 * b, lambda A, b: np.linalg.solve(A.astype("f4"), b.astype("f4"))]
@@ -77,9 +80,9 @@ def test_errors_of_zero_are_no_evidence_and_the_advice_works():
         family=lambda n, rng: rng.random(n),
         trials=3,
     )
-    report = ro.verify(claim, ctx="mp256")
+    report = ro.verify(claim, ctx="mp256", search=False)  # a hunt would refute it
     assert report.verdict == "inconclusive" and "exactly zero" in report.cases[0].reason
-    assert ro.verify(claim, ctx="mp40").cases[0].fit.slope > 0.3
+    assert ro.verify(claim, ctx="mp40", search=False).cases[0].fit.slope > 0.3
 
 
 @pytest.mark.parametrize(
@@ -185,6 +188,7 @@ def test_underflow_is_not_held_against_the_algorithm():
     assert ro.verify(claim, ctx="mp11").verdict == "consistent"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variable", "mps")
 def test_a_size_of_a_factorization_can_be_swept(variable):
     top = {"m": 400, "p": 20, "s": 20}[variable]
@@ -209,6 +213,7 @@ def test_a_second_precision_reaches_the_method_and_the_formula():
         ro.verify(ro.Claim("c", "CholQR", **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("claim", TEXTBOOK, ids=lambda claim: claim.name)
 def test_each_textbook_claim_holds_in_its_lowest_context(claim):
     assert ro.verify(claim.name, ctx=claim.contexts[0]).verdict == "consistent"
@@ -294,6 +299,7 @@ def dense_rotations(A):
     return Q, A
 
 
+@pytest.mark.slow
 def test_a_slow_or_square_function_gets_a_size_that_suits_it():
     def square(A):
         return A @ np.linalg.inv(np.linalg.cholesky(A.T @ A + 0 * A).T)

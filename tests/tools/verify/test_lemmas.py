@@ -37,6 +37,7 @@ def test_a_false_inequality_is_violated(false):
     assert ro.verify(lemma, family="nested", **SMALL).verdict == "violated"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lemma", [one for one in LEMMAS if not one.misprint], ids=lambda one: one.name)
 def test_every_inequality_fails_once_its_bound_is_divided_by_kappa(lemma):
     false = copy.copy(lemma)

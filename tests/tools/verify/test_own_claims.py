@@ -30,6 +30,7 @@ def cholesky_qr2(X):
     return Q, S @ R
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "beta", "failure"), [(mgs, 1, 1), (cholesky_qr, 2, 0.5), (cholesky_qr2, 0, 0.5)]
 )
@@ -71,6 +72,7 @@ def summation(bound):
     return ro.Claim("sum", np.sum, variable="n", bound=bound, error="forward", family=equal_terms, trials=5)
 
 
+@pytest.mark.slow
 def test_summation_attains_nu_to_nearest_and_only_its_root_under_stochastic_rounding():
     nearest = ro.context("fp32", summation="sequential")
     ro.assert_consistent(summation("n*eps"), ctx=nearest, sharp=True)

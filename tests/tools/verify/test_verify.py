@@ -130,6 +130,7 @@ def test_a_check_repeats_from_its_seed_under_stochastic_rounding():
     assert first == again != other
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("claim", "io", "theta"),
     [

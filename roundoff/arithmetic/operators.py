@@ -1,0 +1,104 @@
+"""Matrices that are only multiplied with: dense, or sparse and stored by rows."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import Storage, exact_entries
+from roundoff.arithmetic.matrix_entry import OutOfRange, finite_matrix
+
+GivenMatrix: TypeAlias = Any
+"""Exact entries, or SciPy's CSR array with sorted indices."""
+
+
+class SparseRows(NamedTuple):
+    """A sparse matrix of a context. Row i has the entries from `starts[i]` up to `starts[i + 1]`."""
+
+    starts: Storage
+    columns: Storage
+    entries: Array
+    shape: tuple[int, int]
+
+    @property
+    def ctx(self) -> Context:
+        return self.entries.ctx
+
+    def __matmul__(self, dense: Array) -> Array:
+        """Each row's stored entries are multiplied and added as in an inner product of the context."""
+        if dense.ndim not in (1, 2) or len(dense) != self.shape[1]:
+            raise ValueError(f"dimension mismatch: cannot multiply shapes {self.shape} and {dense.shape}")
+        return Array(
+            self.ctx.sparse_product(self.starts, self.columns, self.entries.data, dense.data), self.ctx
+        )
+
+
+Operator: TypeAlias = Array | SparseRows
+
+
+def is_sparse(matrix: object) -> bool:
+    return hasattr(matrix, "tocsr")
+
+
+def given_matrix(matrix: Any, name: str) -> GivenMatrix:
+    """A real, finite matrix with nothing rounded. A sparse one stays sparse."""
+    if not is_sparse(matrix):
+        if callable(matrix):
+            raise TypeError(f"{name} must be a matrix, dense or sparse, and not a {type(matrix).__name__}")
+        return finite_matrix(matrix, name)
+    from scipy.sparse import csr_array
+
+    plain = matrix.to_scipy() if hasattr(matrix, "to_scipy") else matrix
+    if plain.ndim != 2 or 0 in plain.shape:
+        raise ValueError(f"{name} must be a matrix that is not empty, not of shape {plain.shape}")
+    rows = csr_array(plain, copy=True)
+    rows.data = exact_entries(rows.data).astype(np.float64, copy=False)
+    rows.sum_duplicates()
+    if not np.isfinite(rows.data).all():
+        raise ValueError(f"{name} is not finite: it has NaN or infinity")
+    return rows
+
+
+def stored(matrix: GivenMatrix) -> Storage:
+    entries: Storage = matrix.data if is_sparse(matrix) else matrix
+    return entries
+
+
+def require_in_range(entries: Storage, ctx: Context, name: str) -> None:
+    """Before rounding, because a saturating format would hide the overflow."""
+    largest = np.float64(ctx.largest)
+    if entries.size and (entries.max() > largest or entries.min() < -largest):
+        raise OutOfRange(
+            "overflow",
+            f"entries of {name} overflow {ctx.name}, whose largest number is {ctx.largest:.6g}; "
+            "scale it by a power of two, or use a wider format",
+        )
+
+
+def operator_in(ctx: Context, matrix: GivenMatrix, name: str) -> Operator:
+    """Each entry is rounded once."""
+    require_in_range(stored(matrix), ctx, name)
+    entries = Array(ctx.convert(exact_entries(stored(matrix))), ctx)
+    return SparseRows(matrix.indptr, matrix.indices, entries, matrix.shape) if is_sparse(matrix) else entries
+
+
+def moved_to(ctx: Context, operator: Operator) -> Operator:
+    if operator.ctx is ctx:
+        return operator
+    if isinstance(operator, Array):
+        return ctx.array(operator)
+    return operator._replace(entries=ctx.array(operator.entries))
+
+
+def entries_of(operator: Operator) -> Array:
+    return operator if isinstance(operator, Array) else operator.entries
+
+
+def with_doubles(operator: Operator, doubles: Storage) -> GivenMatrix:
+    """NumPy's or SciPy's matrix with these numbers in place of `entries_of`."""
+    if isinstance(operator, Array):
+        return doubles
+    from scipy.sparse import csr_array
+
+    return csr_array((doubles, operator.columns, operator.starts), operator.shape)

@@ -1,0 +1,114 @@
+"""`roundoff solve`: Krylov solvers, block sizes and precisions side by side on the system in a file."""
+
+import math
+from argparse import BooleanOptionalAction, Namespace
+from typing import Any
+
+from roundoff.cli.matrix_options import check_distinct, is_file
+from roundoff.cli.options import (
+    ROUTINES,
+    add_high,
+    add_outputs,
+    add_routines,
+    flag,
+    given,
+    save_outputs,
+    working,
+)
+from roundoff.cli.parser import Parser
+from roundoff.cli.user_code import names_a_file, resolve
+
+NONE_MEETS_TOLERANCE = 1
+MAX_SOLVES = 100
+_OF_GMRES = ("restart", "polynomial", "arnoldi", "lookahead", "sketch", "high", *ROUTINES)
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.epilog = "With --tol above zero, exit status 1 means that no solve reached it."
+    parser.add_operand("file", is_file, metavar="FILE", help="the square matrix A; a sparse one stays sparse")
+    option = parser.add_argument
+    option("--var", metavar="NAME", help="the variable, the sheet, or the file in an archive")
+    option("--rhs", metavar="FILE", help="the vector b (all ones)")
+    option("--scale", action="store_true", help="scale A and b by powers of two, to fit a narrow format")
+    option("--solver", default="gmres", help="gmres or cg (gmres)")
+    parser.add_list(
+        "--method", help="for GMRES, any QR methods (MGS, or BCGSI+A); for CG, its variants (all)"
+    )
+    parser.add_list("--ctx", help="the arithmetics (fp64)")
+    option("--tol", help="the backward error at which to stop (10 u); 0 runs to the end")
+    option("--maxiter", type=int, help="the most steps")
+    option(
+        "--preconditioner",
+        metavar="M",
+        help="jacobi, a matrix file or FILE.py:FUNCTION; it is near A's inverse",
+    )
+    parser.add_list(
+        "--block-size", int, short="-s", dest="s", metavar="S", help="steps in a block of GMRES (1)"
+    )
+    option("--restart", type=int, help="steps in a cycle")
+    option("--polynomial", help="of a block's basis: monomial or newton (monomial)")
+    option("--arnoldi", help="classical or modified (classical)")
+    about = "whether a one-sync method starts the next block from the unfinished one (it does)"
+    option("--lookahead", action=BooleanOptionalAction, help=about)
+    option("--sketch", type=int, metavar="ROWS", help="minimize the residual in a Gaussian sketch")
+    add_routines(parser)
+    add_high(parser)
+    add_outputs(parser, "plot", "table", "html", "json")
+
+
+def _solvers(args: Namespace) -> list[Any]:
+    from roundoff.arithmetic.names import choose
+    from roundoff.experiments.solving.solver import cg_solver, gmres_solver
+    from roundoff.solvers.cg import VARIANTS
+
+    limits = given(args, "tol", "maxiter")
+    if choose("solver", args.solver, ("gmres", "cg")) == "cg":
+        for name in given(args, "s", *_OF_GMRES):
+            raise ValueError(f"{'-s' if name == 's' else flag(name)} is for GMRES, and not for CG")
+        return [cg_solver(variant, **limits) for variant in args.method or VARIANTS]
+    options = limits | given(args, *_OF_GMRES)
+    return [
+        gmres_solver(method, s=s, **options)
+        for method in resolve(args.method) or [None]
+        for s in args.s or [1]
+    ]
+
+
+def _system(args: Namespace) -> tuple[Any, str]:
+    import numpy as np
+
+    from roundoff.experiments.solving.system import JACOBI, System
+    from roundoff.files.readers.load import load_matrix, load_sparse_matrix
+
+    A, M = load_sparse_matrix(args.file, var=args.var), args.preconditioner
+    b = np.ones(A.shape[0]) if args.rhs is None else load_matrix(args.rhs)
+    if M is not None and M.lower() != JACOBI:
+        M = resolve(M) if names_a_file(M) else load_sparse_matrix(M)
+    name = f"{args.file}, {A.shape[0]}×{A.shape[1]} with {A.nnz:,} entries, and b = {args.rhs or 'ones'}"
+    if args.scale:
+        exponents = [-math.frexp(abs(entries).max(initial=0))[1] for entries in (A.data, b)]
+        A.data, b = np.ldexp(A.data, exponents[0]), np.ldexp(b, exponents[1])
+        name += f", scaled by 2^{exponents[0]} and 2^{exponents[1]}"
+    return System.of(A, b, M=M), name
+
+
+def run(args: Namespace) -> int:
+    from roundoff.arithmetic.factory import context
+    from roundoff.arithmetic.matrix_entry import OutOfRange
+    from roundoff.output.result import dumps
+    from roundoff.tools.solve.solve import side_by_side
+
+    check_distinct(args, [args.plot, args.table, args.html])
+    solvers, contexts = _solvers(args), [context(name) for name in args.ctx or ["fp64"]]
+    if len(solvers) * len(contexts) > MAX_SOLVES:
+        raise ValueError(f"these are {len(solvers) * len(contexts)} solves, and the limit is {MAX_SOLVES}")
+    system, name = _system(args)
+    try:
+        with working() as progress:
+            found = side_by_side(solvers, system, contexts, name, progress)
+    except OutOfRange as error:
+        raise ValueError(f"{error} (see --scale)") from None
+    print(dumps(found.to_dict()) if args.json else found)
+    save_outputs(found, args)
+    is_missed = solvers[0].tol and not any(history.converged for history in found.histories)
+    return NONE_MEETS_TOLERANCE if is_missed else 0

@@ -1,0 +1,1 @@
+"""Running a solver on a system, and measuring it as it goes."""

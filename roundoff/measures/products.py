@@ -1,0 +1,45 @@
+"""Products with a dense or sparse matrix, to far more bits than their factors have."""
+
+import numpy as np
+
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.exact import Storage, exact_entries
+from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.operators import GivenMatrix, is_sparse, operator_in, stored
+from roundoff.measures.accurate import Doubles, slices_of, split_scale
+
+_DEPTH = 4
+
+
+def longest_row(matrix: GivenMatrix) -> int:
+    return int(np.diff(matrix.indptr).max()) if is_sparse(matrix) else int(matrix.shape[1])
+
+
+def with_entries(matrix: GivenMatrix, entries: Doubles) -> GivenMatrix:
+    return (
+        type(matrix)((entries, matrix.indices, matrix.indptr), matrix.shape) if is_sparse(matrix) else entries
+    )
+
+
+def accurate_product(matrix: GivenMatrix, X: Storage) -> list[Storage]:
+    """Arrays whose sum is matrix @ X: two of doubles, or one of MPFR numbers."""
+    if object in (X.dtype, stored(matrix).dtype) or not (X.any() and stored(matrix).any()):
+        bits = max(getattr(entry, "precision", 53) for entry in X.flat[:: max(X.size // 50, 1)])
+        fine = context(f"mp{3 * bits + 128}")
+        return [(operator_in(fine, matrix, "the matrix") @ Array(fine.convert(exact_entries(X)), fine)).data]
+    # As in `sliced_difference`, the slices are so short that their products are exact.
+    bits = (53 - longest_row(matrix).bit_length()) // 2
+    (entries, a), (scaled, b) = split_scale(stored(matrix)), split_scale(X)
+    (left, left_rests), (right, right_rests) = (
+        slices_of(entries, bits, _DEPTH),
+        slices_of(scaled, bits, _DEPTH),
+    )
+    pairs = [(left[i], right[level - i]) for level in range(_DEPTH) for i in range(level + 1)]
+    pairs += [*((left[i], right_rests[_DEPTH - i]) for i in range(_DEPTH)), (left_rests[_DEPTH], scaled)]
+    high, low = np.zeros((2, matrix.shape[0], X.shape[1]))
+    for part, factor in pairs:
+        term = with_entries(matrix, part) @ factor
+        total = high + term
+        shift = total - high
+        high, low = total, low + ((high - (total - shift)) + (term - shift))  # Knuth's TwoSum
+    return [np.ldexp(high, a + b), np.ldexp(low, a + b)]

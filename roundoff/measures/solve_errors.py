@@ -1,0 +1,129 @@
+"""The errors of an iterate, and the state of a Krylov basis, in more precision than the solve has."""
+
+import math
+from typing import Any
+
+import gmpy2
+import numpy as np
+
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.breakdown import Breakdown
+from roundoff.arithmetic.exact import Storage, exact_entries, to_doubles
+from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.linalg.triangular import cholesky, solve_upper
+from roundoff.arithmetic.operators import Operator, entries_of, moved_to, with_doubles
+from roundoff.measures.accurate import Doubles, slices_of, split_scale
+from roundoff.measures.products import accurate_product, longest_row, with_entries
+
+_ENTRIES_AT_ONCE = 2**20
+
+
+def length_of(entries: Storage) -> Any:
+    """The 2-norm of all entries, as an MPFR number."""
+    if not entries.size:
+        return gmpy2.mpfr(0)
+    if entries.dtype == np.float32:
+        scaled, exponent = entries.astype(np.float64).ravel(), 0
+    else:
+        scaled, exponent = split_scale(entries.ravel())
+    return math.sqrt(scaled @ scaled) * gmpy2.exp2(exponent)
+
+
+class Residuals:
+    """For a system as the context holds it. Sizes are MPFR numbers, whose range has no practical limit."""
+
+    def __init__(self, A: Operator, b: Array) -> None:
+        self.norm_of_A, self.norm_of_b = length_of(entries_of(A).data), length_of(b.data)
+        """A's is Frobenius'."""
+        self._fine = context(f"mp{2 * b.ctx.precision + 64}") if b.data.dtype == object else None
+        self._A: Any
+        if self._fine:
+            self._A, self._b = moved_to(self._fine, A), self._fine.array(b).data
+            return
+        doubles = to_doubles(entries_of(A).data)
+        entries, self._exponent = split_scale(doubles) if doubles.size else (doubles, 0)
+        self._A, self._b = with_doubles(A, entries), b.to_numpy()
+        self._bits = (53 - longest_row(self._A).bit_length()) // 2
+        self._is_narrow = b.data.dtype == np.float32
+        if not self._is_narrow:
+            [top], [_, rest] = slices_of(entries, self._bits, 1)
+            self._top, self._rest = with_entries(self._A, top), with_entries(self._A, rest)
+
+    def size_at(self, x: Array) -> Any:
+        """‖b − Ax‖."""
+        if self._fine:
+            return length_of(self._fine.subtract(self._b, (self._A @ self._fine.array(x)).data))
+        if self._is_narrow:
+            residual = self._b - self._A @ (x.data * np.float64(2.0**self._exponent))
+            return gmpy2.mpfr(math.sqrt(residual @ residual))
+        # The products of the top bits are exact, and the others are a million times smaller.
+        exponent = max(x.max_exponent(), split_scale(self._b)[1] - self._exponent)
+        scaled = np.ldexp(x.data, -exponent)
+        [top], [_, rest] = slices_of(scaled, self._bits, 1)
+        residual = np.ldexp(self._b, -exponent - self._exponent) - self._top @ top
+        residual -= self._top @ rest + self._rest @ scaled
+        return length_of(residual) * gmpy2.exp2(exponent + self._exponent)
+
+    def energy(self, v: Storage) -> Any:
+        """vᵀAv."""
+        if self._fine:
+            column = Array(self._fine.convert(exact_entries(v)), self._fine)
+            return (column @ (self._A @ column)).data.item()
+        scaled, exponent = split_scale(v)
+        return float(scaled @ (self._A @ scaled)) * gmpy2.exp2(2 * exponent + self._exponent)
+
+    def difference(self, x: Array, solution: Storage) -> Storage:
+        if self._fine:
+            return self._fine.subtract(self._fine.convert(solution), x.data)
+        return np.asarray(to_doubles(solution) - x.data)
+
+
+def _row_blocks(A: Storage) -> list[Storage]:
+    """So that a long basis is never copied whole."""
+    step = max(_ENTRIES_AT_ONCE // max(A.shape[1], 1), 2 * A.shape[1])
+    return [A[first : first + step] for first in range(0, len(A), step)]
+
+
+def gram_defect(Q: Array, sketch: Operator | None = None) -> Doubles:
+    """I − QᵀQ, or the same for SQ, for columns of about unit length."""
+    if Q.data.dtype == object:
+        fine = context(f"mp{2 * Q.ctx.precision + 64}")
+        W = fine.array(Q) if sketch is None else moved_to(fine, sketch) @ fine.array(Q)
+        return (fine.eye(Q.shape[1]) - W.T @ W).to_numpy()
+    high, defect, small = Q.data, np.eye(Q.shape[1]), np.zeros((Q.shape[1],) * 2)
+    if sketch is not None:
+        high, low = accurate_product(with_doubles(sketch, entries_of(sketch).to_numpy()), Q.to_numpy())
+        small = high.T @ low + low.T @ high
+    for rows in _row_blocks(high):
+        whole = rows.astype(np.float64)
+        [top], [_, rest] = slices_of(whole, 25, 1)
+        defect -= top.T @ top  # exact, since all partial sums are multiples of 2^-50 and below 8
+        small += top.T @ rest + rest.T @ whole
+    return defect - small
+
+
+def triangle_and_inverse(B: Array) -> tuple[Doubles, Doubles]:
+    """R and R⁻¹ of B with unit columns. From a column that depends on the others on, R⁻¹ is infinite."""
+    k = B.shape[1]
+    inverse = np.full((k, k), np.inf)
+    if B.data.dtype == object:
+        fine = context(f"mp{2 * B.ctx.precision + 64}")
+        gram = fine.array(B).T @ fine.array(B)
+        lengths = gram.diagonal().sqrt()
+        gram = gram / lengths / lengths[:, None]
+        try:
+            R = cholesky(gram)
+        except Breakdown as breakdown:
+            R = cholesky(gram[: breakdown.column - 1, : breakdown.column - 1])
+        inverse[: len(R), : len(R)] = solve_upper(R, fine.eye(len(R))).to_numpy()
+        return np.pad(R.to_numpy(), (0, k - len(R))), inverse
+    from scipy.linalg import solve_triangular
+
+    T: Any = np.zeros((k, k))
+    for rows in _row_blocks(B.data):
+        T = np.linalg.qr(np.vstack([T, rows]), mode="r")
+    T = T / np.where(T.any(axis=0), abs(T).max(axis=0), 1)
+    T = T / np.where(T.any(axis=0), np.linalg.norm(T, axis=0), 1)
+    rank = int(np.argmin(np.append(T.diagonal() != 0, False)))
+    inverse[:rank, :rank] = solve_triangular(T[:rank, :rank], np.eye(rank)) if rank else 0
+    return T, inverse

@@ -1,0 +1,1 @@
+"""Krylov methods, each line for line like its pseudocode."""

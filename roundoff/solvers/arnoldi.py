@@ -1,0 +1,132 @@
+"""s-step Arnoldi as a source of blocks: the matrix [r, A·B₁, A·B₂, …], made while it is being factored.
+
+The form is that of Carson and Ma, arXiv:2409.03079. B_k = [v, Av, …, A^(s−1)v], or the same with shifts,
+where v is the last orthonormal vector. The first block has one column.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from roundoff.algorithms.basis import Source, enlarged
+from roundoff.algorithms.spaces import EUCLIDEAN, Space
+from roundoff.arithmetic.array import Array, concatenate
+from roundoff.arithmetic.breakdown import require_finite
+from roundoff.arithmetic.linalg.householder import householder_qr
+from roundoff.solvers.scaling import Map
+
+_FIRST_ROOM = 8
+
+
+@dataclass(frozen=True)
+class Arnoldi:
+    s: int = 1
+    shifts: Sequence[complex] = (0,)
+    """Of Newton's basis. A complex one is followed by its conjugate."""
+    is_modified: bool = False
+    looks_ahead: bool = True
+    """Whether v may come from an unfinished block. The modified form always waits."""
+    space: Space = EUCLIDEAN
+
+
+def polynomial_basis(A: Map, v: Array, width: int, shifts: Sequence[complex]) -> tuple[Array, Array]:
+    """B_k and A·B_k. A pair of shifts α ± iβ gives (A − αI)² + β²I in two steps, and so stays real."""
+    B, AB = v.ctx.zeros((len(v), width)), v.ctx.zeros((len(v), width))
+    for j in range(width):
+        B[:, j], AB[:, j] = v, A(v)
+        shift = complex(shifts[j % len(shifts)])
+        v = AB[:, j] - shift.real * v if shift.real else AB[:, j]
+        if shift.imag < 0:
+            v = v + shift.imag**2 * B[:, j - 1]
+    return B, AB
+
+
+class KrylovBlocks(Source):
+    """A method that takes single columns gets those of a block one by one. A and r have a norm of about 1."""
+
+    def __init__(
+        self, A: Map, r: Array, steps: int, arnoldi: Arnoldi, on_block: Callable[[Array, Array], None]
+    ) -> None:
+        super().__init__(r[:, None])
+        self.width, self.shape = steps + 1, (len(r), min(steps, _FIRST_ROOM) + 1)
+        self._A, self._arnoldi, self._on_block = A, arnoldi, on_block
+        self.Q, self.R = r.ctx.zeros((len(r), 0)), r.ctx.zeros((0, 0))
+        self._pending = {0: r[:, None]}
+        """By their first columns, the blocks that are not finished."""
+        self._B: Array | None = None
+        """None as long as B is Q, as in standard GMRES."""
+        self._length_exponent, self._shift = 0, 0
+
+    def B(self, steps: int) -> Array:
+        """The first columns of [B₁, B₂, …]."""
+        return (self.Q if self._B is None else self._B)[:, :steps]
+
+    @property
+    def is_own_basis(self) -> bool:
+        return self._B is None
+
+    def rest_of_block(self, start: int) -> Array | None:
+        """From this column on, if its block has been made."""
+        for first, X_k in self._pending.items():
+            if first <= start < first + X_k.shape[1]:
+                return X_k[:, start - first :]
+        return None
+
+    def block(self, start: int, width: int, Q: Array) -> Array:
+        # A block that was made ahead of this one belongs to an attempt that the method has given up.
+        self._pending = {first: X_k for first, X_k in self._pending.items() if first <= start}
+        X_k = self.rest_of_block(start)
+        if X_k is None:
+            X_k = self._new_block(start, Q[:, -1], is_finished=True)
+        return X_k[:, :width]
+
+    def block_ahead(self, start: int, width: int, unfinished: Array, is_unit: bool) -> Array | None:
+        X_k = self.rest_of_block(start)
+        if X_k is None and self._arnoldi.looks_ahead and not self._arnoldi.is_modified:
+            v = unfinished[:, -1]
+            X_k = self._new_block(
+                start, v if is_unit else v.ldexp(-self._likely_exponent(start, width)), False
+            )
+        return None if X_k is None else X_k[:, :width]
+
+    def _likely_exponent(self, start: int, width: int) -> int:
+        """Of the length of an unfinished v. To measure it would take a sync point, so A is presumed to
+        shorten it as much as it did the v before, whose length is in R by now."""
+        last = max(first for first in self._pending if first < start) - 1
+        if last < 0:
+            return 0
+        unscaled = self.R[max(last + 1 - width, 0) : last + 1, last].max_exponent()
+        shortening, self._length_exponent = unscaled - self._length_exponent, unscaled - self._shift
+        self._shift = self._length_exponent + shortening
+        return self._shift
+
+    def _new_block(self, start: int, v: Array, is_finished: bool) -> Array:
+        arnoldi = self._arnoldi
+        B_k, X_k = polynomial_basis(self._A, v, min(arnoldi.s, self.width - start), arnoldi.shifts)
+        if arnoldi.is_modified:
+            earlier = self.Q[:, :-1]
+            for _ in range(2 if start > 1 else 0):
+                B_k = B_k - earlier @ arnoldi.space.inner(earlier, B_k)
+            B_k, _ = householder_qr(require_finite(B_k, "Krylov basis"))
+            X_k = concatenate([self._A(column)[:, None] for column in B_k.T], axis=1)
+        if self._B is not None or not is_finished or arnoldi.is_modified or arnoldi.s > 1:
+            self._keep(start - 1, B_k)
+        self._pending[start] = require_finite(X_k, "Krylov basis")
+        return X_k
+
+    def own_copy_of_basis(self) -> None:
+        """For a method whose Q can change in its earlier columns."""
+        self._B = self.Q[:, :0]
+
+    def _keep(self, first: int, B_k: Array) -> None:
+        stop = first + B_k.shape[1]
+        if self._B is None or stop > self._B.shape[1]:
+            room = B_k.ctx.zeros((len(B_k), min(stop + stop // 2, self.width - 1)))
+            self._B = enlarged(self.B(first), room)
+        self._B[:, first:stop] = B_k
+
+    def finished(self, Q: Array, R: Array) -> None:
+        self.Q, self.R, done = Q, R, Q.shape[1]
+        ends_a_block = any(first + X_k.shape[1] == done for first, X_k in self._pending.items())
+        self._pending = {first: X_k for first, X_k in self._pending.items() if first + X_k.shape[1] > done}
+        if ends_a_block and done > 1:
+            self._on_block(Q, R)

@@ -1,0 +1,30 @@
+"""Powers of two that keep a solve inside the format's range. They change no digit, and are not counted as
+syncs."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.breakdown import require_finite
+from roundoff.arithmetic.linalg.reductions import scaled_norm
+from roundoff.arithmetic.syncs import locally
+
+Map: TypeAlias = Callable[[Array], Array]
+"""A linear map of vectors."""
+
+
+def exponent_of_norm(v: Array) -> int:
+    """The e with 2^(e−1) ≤ ‖v‖ < 2^e."""
+    length, exponent = locally(scaled_norm, v)
+    return exponent + length.max_exponent()
+
+
+def exponent_of_growth(operator: Map, v: Array, steps: int = 3) -> int:
+    """The same for the most that the operator lengthens a vector in a few steps of the power method."""
+    exponents = []
+    for _ in range(steps):
+        v = require_finite(operator(v.ldexp(-exponent_of_norm(v))), "product with A")
+        if not v.any():
+            break
+        exponents.append(exponent_of_norm(v))
+    return max(exponents, default=0)

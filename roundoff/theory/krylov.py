@@ -1,0 +1,122 @@
+"""Claims about Krylov solvers, the inner product xᵀBy, and sketches.
+
+Each source says how much of its text was seen. A formula from memory has no theorem number and no constant.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from roundoff.theory.claim import Claim
+from roundoff.theory.textbook.common import Generator, Numbers, full_width, orthonormal, spectrum
+
+_FROM_MEMORY = "the formula is from memory, and was not compared with the text"
+_ROZLOZNIK = f"Rozložník, Tůma, Smoktunowicz and Kopal, BIT 52, 2012; {_FROM_MEMORY}"
+_KAPPA_OF_B = 100
+
+
+def _orthogonal(ctx: Any, rng: Generator, rows: int, columns: int) -> Numbers:
+    """To the context's precision, so that κ can pass that of doubles."""
+    return np.linalg.qr(ctx.array(orthonormal(rng, rows, columns)))[0]
+
+
+def general_system(n: int, kappa: float, rng: Generator, ctx: Any) -> tuple[Numbers, Numbers]:
+    U, V = (_orthogonal(ctx, rng, n, n) for _ in range(2))
+    return (U * spectrum(ctx, kappa, n)) @ V.T, full_width(ctx, rng, n)
+
+
+def definite_system(n: int, kappa: float, rng: Generator, ctx: Any) -> tuple[Numbers, Numbers]:
+    V = _orthogonal(ctx, rng, n, n)
+    A = (V * spectrum(ctx, kappa, n)) @ V.T
+    return (A + A.T) / 2, full_width(ctx, rng, n)
+
+
+def weighted_columns(m: int, n: int, kappa: float, rng: Generator, ctx: Any) -> tuple[Numbers, Numbers]:
+    """X and B, with κ(B^½X) = kappa. B is not diagonal, which would hide its κ."""
+    V, d = _orthogonal(ctx, rng, m, m), spectrum(ctx, _KAPPA_OF_B, m)
+    Y = (_orthogonal(ctx, rng, m, n) * spectrum(ctx, kappa, n)) @ _orthogonal(ctx, rng, n, n).T
+    B = (V * d) @ V.T
+    return (V / np.sqrt(d)) @ Y, (B + B.T) / 2
+
+
+def backward_error(result: tuple[Numbers, ...], A: Numbers, b: Numbers) -> Numbers:
+    """The result of a solver is its best iterate, and κ of its whole basis."""
+    x = result[0]
+    return np.linalg.norm(b - A @ x) / (np.linalg.norm(A) * np.linalg.norm(x) + np.linalg.norm(b))
+
+
+def _kappa_of_basis(result: tuple[Numbers, ...], A: Numbers, b: Numbers) -> Numbers:
+    return result[1]
+
+
+def _condition(A: Numbers) -> Numbers:
+    """As `np.linalg.cond`, whose SVD is slow in many bits."""
+    return np.linalg.norm(A, 2) * np.linalg.norm(np.linalg.inv(A), 2)
+
+
+def _weighted_condition(X: Numbers, B: Numbers) -> Numbers:
+    return _condition(np.linalg.qr(np.linalg.cholesky(B).T @ X)[1])
+
+
+def _kappa_of_weights(result: object, X: Numbers, B: Numbers) -> Numbers:
+    return _condition(B)
+
+
+def _of_a_solver(name: str, solver: str, **options: Any) -> Claim:
+    usual: dict[str, Any] = {"hypothesis": "eps*kappa <= 1/2", "bound": "eps", "family": general_system}
+    return Claim(name, solver, error=backward_error, shape={"n": 8}, **usual | options)
+
+
+def _with_weights(name: str, method: str, **options: Any) -> Claim:
+    return Claim(
+        name,
+        f"{method}:B=input",
+        family=weighted_columns,
+        condition=_weighted_condition,
+        quantities={"kappa_B": _kappa_of_weights},
+        shape={"m": 6, "n": 4},
+        title=f"{method} in the inner product xᵀBy, with κ = κ(B^½X)",
+        source=_ROZLOZNIK,
+        **options,
+    )
+
+
+KRYLOV = (
+    _of_a_solver(
+        "gmres_mgs",
+        "GMRES:MGS:tol=0",
+        title="Backward stability of MGS-GMRES",
+        source="Paige, Rozložník and Strakoš, SIMAX 28, 2006; the formula was seen as Theorem 5.2 of "
+        "Vieublé's thesis, Toulouse, 2022",
+    ),
+    _of_a_solver(
+        "gmres_sstep",
+        "GMRES:BCGSI+A:s=4:tol=0",
+        title="The basis limits s-step GMRES",
+        hypothesis="eps*kappa*kappa_basis <= 1/2",
+        bound="eps*kappa_basis",
+        quantities={"kappa_basis": _kappa_of_basis},
+        source=f"Carson and Ma, arXiv:2409.03079; its abstract was seen, but {_FROM_MEMORY}",
+    ),
+    _of_a_solver(
+        "cg_accuracy",
+        "CG:standard:tol=0:maxiter=400",
+        title="The attainable accuracy of CG",
+        # The bound is on the limit. To reach that may take √κ steps, and 400 are taken here.
+        hypothesis="eps*kappa <= 1/2 and kappa <= 1e12",
+        family=definite_system,
+        source=f"Greenbaum, SIMAX 18, 1997; {_FROM_MEMORY}",
+    ),
+    _with_weights("mgs_b", "MGS", hypothesis="eps*kappa_B*kappa <= 1/2", bound="eps*kappa_B*kappa"),
+    _with_weights("cgs2_b", "CGS2", hypothesis="eps*sqrt(kappa_B)*kappa <= 1/2", bound="eps*kappa_B"),
+    Claim(
+        "rand_cholqr",
+        "RandCholQR",
+        hypothesis="eps*kappa <= 1/2",
+        bound="eps",
+        shape={"m": 64, "p": 4, "s": 2},
+        title="RandCholQR",
+        source="Higgins, Szyld, Boman and Yamazaki, arXiv:2309.05868; the bound was seen in its abstract, "
+        "and holds with high probability",
+    ),
+)

@@ -1,0 +1,253 @@
+"""The history of one solve, and several side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import log10, to_real
+from roundoff.experiments.solving.diagnosis import LARGE_RESIDUAL, diagnosed
+from roundoff.experiments.solving.log import BasisFigures, Stop
+from roundoff.experiments.solving.running import Solve
+from roundoff.experiments.solving.solver import GmresSolver
+from roundoff.measures.accurate import Doubles
+from roundoff.output.numbers import scientific
+from roundoff.output.page import bullets, scrolling
+from roundoff.output.result import NothingToPlot, Result
+from roundoff.output.table import Table
+from roundoff.output.terminal import fitted, labelled, wrapped
+
+if TYPE_CHECKING:
+    from roundoff.output.figures import Canvas
+
+NORMS = "The backward error is ‖b − Ax‖/(‖A‖_F·‖x‖ + ‖b‖), for A and b as the context holds them."
+_MARKERS = 8
+
+
+class History(Result):
+    """What `gmres` and `cg` return. The arrays have one entry for each step or block, from the first on.
+
+    Examples:
+        >>> import roundoff as ro
+        >>> h = ro.gmres([[2, 1], [0, 3]], [1, 1], ctx="fp32")
+        >>> h.converged, h.steps.tolist(), h.limit
+        (True, [1], None)
+    """
+
+    converged: bool
+    """Whether the backward error reached `tol`, or a lucky breakdown gave the solution."""
+    reason: str
+    """Why the solver stopped, and what limits it."""
+    limit: str | None
+    """That in a word: "basis", "orthogonality", "range", "precision", "recurrence", "steps", "singular" or
+    "indefinite". None if it converged."""
+
+    def __init__(self, solve: Solve) -> None:
+        self.converged, self.limit, self.reason = diagnosed(solve)
+        self.label, self._solver = solve.solver.label, solve.solver
+        self._x, self._best, self._entries = solve.log.x, solve.log.best, solve.log.entries
+        self._cycles, self._counts_syncs = solve.log.cycles, solve.counts_syncs
+        self._is_interrupted = solve.stop == Stop.INTERRUPTED
+        self._needs_words = not self.converged or solve.log.best.residual > LARGE_RESIDUAL
+        self._notes = list(solve.system.notes)
+        if isinstance(solve.solver, GmresSolver):
+            if not solve.counts_syncs:
+                name = solve.solver.algorithm.label
+                self._notes.append(
+                    f"{name} factors the growing matrix anew in each step, so syncs are not counted."
+                )
+            if solve.solver.is_sketched:
+                self._notes.append("With a sketch S, the loss of orthogonality is that of SQ.")
+
+    @property
+    def x(self) -> Array:
+        """The iterate with the least backward error."""
+        return self._x
+
+    @property
+    def ctx(self) -> Context:
+        return self._x.ctx
+
+    def _column(self, name: str, kind: type = float) -> NDArray[Any]:
+        return np.array([kind(getattr(entry, name)) for entry in self._entries], kind)
+
+    @cached_property
+    def steps(self) -> NDArray[np.int64]:
+        return self._column("steps", int)
+
+    @cached_property
+    def backward_error(self) -> Doubles:
+        """‖b − Ax‖₂/(‖A‖_F·‖x‖₂ + ‖b‖₂), measured in more precision than the solve has."""
+        return self._column("backward_error")
+
+    @cached_property
+    def residual(self) -> Doubles:
+        """‖b − Ax‖₂/‖b‖₂, likewise."""
+        return self._column("residual")
+
+    @cached_property
+    def syncs(self) -> NDArray[np.int64] | None:
+        """So far. None for a method that factors the growing matrix anew."""
+        return self._column("syncs", int) if self._counts_syncs else None
+
+    @cached_property
+    def error(self) -> Doubles | None:
+        """The relative error, if the `solution` was given; for CG in the A-norm."""
+        return None if self._best.error is None else self._column("error")
+
+    def _of_basis(
+        self, figure: Callable[[BasisFigures, int], float], entries: Sequence[Any]
+    ) -> Doubles | None:
+        if not isinstance(self._solver, GmresSolver):
+            return None
+        return np.array(
+            [
+                figure(self._cycles[x.cycle], x.steps_in_cycle) if x.cycle < len(self._cycles) else np.nan
+                for x in entries
+            ]
+        )
+
+    @cached_property
+    def loo(self) -> Doubles | None:
+        """For GMRES, ‖I − QᵀQ‖₂ of the cycle's basis."""
+        return self._of_basis(BasisFigures.loo, self._entries)
+
+    @cached_property
+    def basis_condition(self) -> Doubles | None:
+        """For GMRES, κ₂ of the cycle's B with unit columns. Up to fp64, one above 1e14 is only roughly
+        right."""
+        return self._of_basis(BasisFigures.condition, self._entries)
+
+    def _summary(self) -> dict[str, Any]:
+        """At the best iterate."""
+        best = self._best
+        found: dict[str, Any] = {"step": best.steps, "syncs": best.syncs if self._counts_syncs else None}
+        found |= {"backward error": to_real(best.backward_error), "residual": to_real(best.residual)}
+        if best.error is not None:
+            found["error"] = to_real(best.error)
+        for name, figure in (("LOO", BasisFigures.loo), ("κ of the basis", BasisFigures.condition)):
+            if best.steps and (values := self._of_basis(figure, [best])) is not None:
+                found[name] = float(values[0])
+        return found
+
+    def _title(self) -> str:
+        return f"{self.label} in {self.ctx.name}"
+
+    def __repr__(self) -> str:
+        summary = self._summary()
+        rows = [("best iterate", f"step {summary.pop('step')}")]
+        if (syncs := summary.pop("syncs")) is not None:
+            rows.append(("sync points", f"{syncs} up to there"))
+        rows += [(name, scientific(value)) for name, value in summary.items()]
+        lines = [wrapped(f"{self._title()}: {self.reason}."), "", labelled(*rows), ""]
+        return "\n".join([*lines, *map(wrapped, [*self._notes, NORMS])])
+
+    def _arrays(self) -> dict[str, Any]:
+        names = ("steps", "syncs", "backward_error", "residual", "error", "loo", "basis_condition")
+        return {name: getattr(self, name) for name in names}
+
+    def table(self) -> Table:
+        """A row for each step or block."""
+        columns = {name: values.tolist() for name, values in self._arrays().items() if values is not None}
+        return Table(list(columns), list(zip(*columns.values(), strict=True)), self._title())
+
+    def _data(self) -> dict[str, object]:
+        about = {"solver": self.label, "ctx": self.ctx.name, "converged": self.converged, "limit": self.limit}
+        return (
+            about
+            | {"reason": self.reason, "best_step": self._best.steps, "notes": self._notes}
+            | self._arrays()
+        )
+
+    def _log10_errors(self) -> Doubles:
+        """An error of zero is drawn at u/1000."""
+        floor = log10(self.ctx.unit_roundoff) - 3
+        return np.array(
+            [log10(entry.backward_error) if entry.backward_error else floor for entry in self._entries]
+        )
+
+    def _draw(self, canvas: Canvas) -> None:
+        _draw(canvas, [self], [self._title()])
+
+
+class Solves(Result):
+    """Several solves of one system. `refused` has those whose context cannot hold it, each with the
+    reason."""
+
+    def __init__(
+        self, histories: Sequence[History], refused: Sequence[tuple[str, Exception]], system: str
+    ) -> None:
+        self.histories, self.refused, self._system = histories, refused, system
+
+    def _title(self) -> str:
+        return self._system
+
+    def table(self) -> Table:
+        """Each solve at its best iterate."""
+        records = [
+            {"solver": h.label, "context": h.ctx.name, **h._summary(), "end": h.limit or "converged"}
+            for h in self.histories
+        ]
+        header = [*dict.fromkeys(key for record in records for key in record if key != "end"), "end"]
+        return Table(header, [[record.get(key) for key in header] for record in records], self._system)
+
+    def _remarks(self) -> list[str]:
+        reasons = [f"{h._title()}: {h.reason}." for h in self.histories if h._needs_words]
+        notes = [note for h in self.histories for note in h._notes]
+        refusals = [f"Not run in {ctx}: {reason}." for ctx, reason in self.refused]
+        return [*reasons, *dict.fromkeys([*refusals, *notes]), NORMS]
+
+    def __repr__(self) -> str:
+        return fitted(self.table(), "", *(wrapped(remark, rest="  ") for remark in self._remarks()))
+
+    def _html(self) -> list[str]:
+        return [scrolling(self.table().to_html()), bullets(self._remarks())]
+
+    def _data(self) -> dict[str, object]:
+        refused = [{"ctx": ctx, "reason": str(reason)} for ctx, reason in self.refused]
+        return {"system": self._system, "solves": [h._data() for h in self.histories], "refused": refused}
+
+    def _draw(self, canvas: Canvas) -> None:
+        _draw(canvas, self.histories, [h._title() for h in self.histories])
+
+
+def _draw(canvas: Canvas, histories: Sequence[History], labels: Sequence[str]) -> None:
+    """The backward error by step and, where they are counted, by sync point. A cross marks a failure."""
+    from matplotlib.ticker import MaxNLocator, ScalarFormatter
+
+    from roundoff.output.figures import curve_style, decade_axes, plain
+
+    if not any(h.steps.size for h in histories):
+        raise NothingToPlot("there is nothing to plot: no step was taken")
+    count = 1 + any(h.syncs is not None for h in histories)
+    columns = canvas.columns(count, 2.4)
+    height = 3.2 * count / columns + 0.18 * len(histories)
+    panels = canvas.panels(count, columns, 3.9 * columns, height)
+    for axes, name, axis_label in zip(panels, ("steps", "syncs"), ("steps", "sync points"), strict=False):
+        for index, (h, label) in enumerate(zip(histories, labels, strict=True)):
+            if (x := getattr(h, name)) is None or not x.size:
+                continue
+            errors, style = h._log10_errors(), curve_style(index)
+            gap = len(x) // _MARKERS + 1
+            style |= {
+                "markevery": (index * gap // len(histories), gap),
+                "linewidth": 1.3 if gap < 20 else 0.7,
+            }
+            axes.plot(x, errors, label=plain(label) if name == "steps" else None, **style)
+            if h.limit not in (None, "precision", "steps"):
+                axes.plot(x[-1], errors[-1], "x", color=style["color"], markersize=8)
+        decade_axes(axes)
+        axes.xaxis.set_major_locator(MaxNLocator(nbins=5, integer=True))
+        axes.xaxis.set_major_formatter(ScalarFormatter())
+        ends = [h.syncs[-1] for h in histories if h.syncs is not None and h.syncs.size]
+        if name == "syncs" and ends and max(ends) > 10 * min(ends):
+            axes.set_xscale("log")
+        axes.set(xlabel=axis_label, ylabel="backward error")
+    is_wide = columns > 1 and max(map(len, labels)) < 48
+    canvas.legend({}, {"ncols": 2 if is_wide else 1, "fontsize": 8})

@@ -1,0 +1,152 @@
+"""`gmres` and `cg`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from roundoff.algorithms.factorization import Choice
+from roundoff.arithmetic.arguments import block_size_or_s
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.matrix_entry import OutOfRange
+from roundoff.experiments.engine import Progress
+from roundoff.experiments.solving.running import solved
+from roundoff.experiments.solving.solver import Solver, cg_solver, gmres_solver
+from roundoff.experiments.solving.system import System
+from roundoff.tools.solve.history import History, Solves
+
+
+def _context(ctx: Any, *data: Any) -> Context:
+    if ctx is not None:
+        return context(ctx)
+    return next(
+        (part.ctx for part in data if isinstance(getattr(part, "entries", part), Array)), context("fp64")
+    )
+
+
+@block_size_or_s
+def gmres(
+    A: Any,
+    b: Any,
+    *,
+    ctx: Any = None,
+    method: Choice | None = None,
+    s: int = 1,
+    polynomial: str = "monomial",
+    shifts: Sequence[complex] | None = None,
+    arnoldi: str = "classical",
+    lookahead: bool = True,
+    restart: int | None = None,
+    sketch: Any = None,
+    M: Any = None,
+    x0: Any = None,
+    tol: Any = None,
+    maxiter: int | None = None,
+    solution: Any = None,
+    progress: Progress | None = None,
+    **routines: Any,
+) -> History:
+    """Solve Ax = b by standard or s-step GMRES, with every operation rounded in `ctx`.
+
+    It returns its history and its best iterate, after a breakdown or a stall too.
+
+    Args:
+        A: a square matrix, dense or sparse. It is rounded once.
+        b: a vector.
+        ctx: a context or its name. By default that of A or b, or fp64.
+        method: any method of `qr`, or a function. By default MGS, or BCGSI+A for s > 1; with a sketch, RGS
+            or RBGS.
+        s: steps in a block; also called `block_size`.
+        polynomial: of the basis of a block, "monomial" or "newton".
+        shifts: those of Newton's basis. By default Ritz values from s steps of Arnoldi, in Leja's order.
+        arnoldi: "classical"; or "modified", which orthonormalizes each block of the basis first.
+        lookahead: a one-sync method needs its next block early. True builds that on the unfinished block.
+            False waits for the finished one, which costs a second sync point.
+        restart: steps in a cycle.
+        sketch: a matrix S, or its number of rows. Then ‖S(b − Ax)‖ is minimized.
+        M: a preconditioner, which is near A⁻¹ and is applied from the right: a matrix, a function of a vector
+            that `run` takes, or "jacobi".
+        x0: the first iterate (zero).
+        tol: the backward error at which to stop (10·u). With 0 it runs to the end.
+        maxiter: the most steps (n, or 10n with restarts).
+        solution: the true x, for the history of the error.
+        progress: called with a line of text as the work goes on.
+        **routines: those of `qr`, and its `high`.
+
+    Examples:
+        >>> import roundoff as ro
+        >>> import numpy as np
+        >>> A, b = np.diag(np.linspace(1, 2, 100)), np.ones(100)
+        >>> for method in ("BCGSI+A", "BCGSI+P-1S"):
+        ...     h = ro.gmres(A, b, method=method, s=2, tol=1e-10)
+        ...     print(h.converged, h.steps[-1], h.syncs[-1] - h.syncs[-2])
+        True 12 12
+        True 12 1
+    """
+    options: dict[str, Any] = {
+        "polynomial": polynomial,
+        "shifts": shifts,
+        "arnoldi": arnoldi,
+        "lookahead": lookahead,
+    }
+    solver = gmres_solver(
+        method, s=s, restart=restart, sketch=sketch, tol=tol, maxiter=maxiter, **options, **routines
+    )
+    return History(solved(solver, System.of(A, b, x0, solution, M), _context(ctx, A, b), progress))
+
+
+def cg(
+    A: Any,
+    b: Any,
+    *,
+    ctx: Any = None,
+    variant: str = "standard",
+    M: Any = None,
+    x0: Any = None,
+    tol: Any = None,
+    maxiter: int | None = None,
+    solution: Any = None,
+    progress: Progress | None = None,
+) -> History:
+    """Solve Ax = b for a symmetric positive definite A by conjugate gradients, with every operation rounded
+    in `ctx`.
+
+    `variant` is "standard", with two sync points in a step; or "chronopoulos_gear", "pipelined" or
+    "predict_recompute", with one. The other options are those of `gmres`, but `maxiter` is 10n by default.
+
+    Examples:
+        >>> import roundoff as ro
+        >>> import numpy as np
+        >>> A, b = np.diag(np.linspace(1, 2, 100)), np.ones(100)
+        >>> h = ro.cg(A, b, ctx="fp32", variant="pipelined", tol=1e-6)
+        >>> print(h.converged, h.steps[-1], h.syncs[-1])
+        True 7 7
+    """
+    solver = cg_solver(variant, tol, maxiter)
+    return History(solved(solver, System.of(A, b, x0, solution, M), _context(ctx, A, b), progress))
+
+
+def _headed(title: str, progress: Progress) -> Progress:
+    return lambda text: progress(f"{title}: {text}")
+
+
+def side_by_side(
+    solvers: Sequence[Solver], system: System, contexts: Sequence[Context], name: str, progress: Progress
+) -> Solves:
+    """Each solver in each context. After Ctrl-C, the solves so far."""
+    histories, refused = [], []
+    for ctx in contexts:
+        for solver in solvers:
+            try:
+                history = History(
+                    solved(solver, system, ctx, _headed(f"{solver.label} in {ctx.name}", progress))
+                )
+            except OutOfRange as error:
+                refused.append((ctx.name, error))
+                break
+            histories.append(history)
+            if history._is_interrupted:
+                return Solves(histories, refused, name)
+    if not histories:
+        raise refused[0][1]
+    return Solves(histories, refused, name)
