@@ -99,13 +99,11 @@ class Algorithm:
         return (self.sketch or SketchChoice(ROWS_PER_COLUMN * columns)).matrix_for(rows, columns)
 
     @property
-    def about_loo(self) -> str | None:
-        """For a report, if the loss of orthogonality is not ‖I − QᵀQ‖."""
+    def space(self) -> str | None:
+        """Where Q is to be orthonormal, if not in the plain inner product: "B" or "sketch"."""
         if self.B is not None:
-            return f"For {self.label}, the loss of orthogonality is ‖I − QᵀBQ‖."
-        if self.method.orthonormalizes_sketch:
-            return f"For {self.label}, the loss of orthogonality is that of SQ, for the sketch S."
-        return None
+            return "B"
+        return "sketch" if self.method.orthonormalizes_sketch else None
 
     @property
     def takes_B_as_input(self) -> bool:

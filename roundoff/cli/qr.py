@@ -75,7 +75,7 @@ def run(args: Namespace) -> int:
         matrix = round_matrix(finite_matrix(source.matrix), ctx)
     except OutOfRange as error:
         raise ValueError(f"{error}; {SCALE_HINT}") from None
-    notes = [*source.notes, *matrix.notes, *filter(None, [algorithm.about_loo])]
+    notes = [*source.notes, *matrix.notes]
     p = -(-matrix.X.shape[1] // s)
     # Said before the factorization, because it explains a breakdown.
     say(
@@ -104,11 +104,10 @@ def run(args: Namespace) -> int:
         raise ValueError(f"{algorithm.label} in {ctx.name}: {breakdown}; {advice}")
     f = outcome.result
     blocks = []
-    if algorithm.about_loo:
-        say(run_text(result, "‖I − QᵀBQ‖" if algorithm.B else "‖I − (SQ)ᵀSQ‖"))
+    say(run_text(result, algorithm.space))
+    if algorithm.space:
         say(labelled(("κ of Q", scientific(condition_number(f.Q)))))
     else:
-        say(run_text(result))
         with working() as progress:
             most = None if args.all_blocks or args.json else _BLOCKS_SHOWN
             blocks = block_errors(matrix, f.Q, s, most, progress)

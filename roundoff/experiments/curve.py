@@ -47,6 +47,8 @@ class Curve:
     """Whether the error is, so that it lies between about u and 1."""
     sizes: Mapping[str, int] = field(default_factory=dict, hash=False)
     """Those that the family or the algorithm is given, and that are not swept."""
+    space: str | None = None
+    """With "B" or "sketch", the loss of orthogonality is measured in that inner product."""
 
     @property
     def measured_exponent(self) -> float | None:

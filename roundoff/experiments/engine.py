@@ -19,6 +19,11 @@ class Subject(Protocol):
     @property
     def label(self) -> str: ...
 
+    @property
+    def space(self) -> str | None:
+        """As `Algorithm.space`."""
+        return None
+
     def admit(self, inputs: Sequence[Array]) -> Sequence[Array]:
         """Inputs that a family has made, checked for this subject."""
         return inputs

@@ -115,8 +115,6 @@ def plan_experiments(claim: Claim, settings: Settings, searches: bool) -> list[P
         sized = _with_rows_of(algorithm, settings)
         problem = Problem(claim, algorithm, settings.bound, sized.given_sizes(claim.shape))
         shape, notes = _shape_for(subject, sources, claim, sized)
-        if algorithm and measure == "loo" and (words := algorithm.about_loo):
-            notes.append(words)
         unchecked = [_ONLY_ROUNDING] if measure in AGAINST_THE_TRUE_ANSWER and claim.reference is None else []
         pairs = list(product(contexts, sources))
         if _can_search(subject, sources[0], shape) and tries_other_families(claim, settings, searches):

@@ -157,6 +157,7 @@ class Experiment:
             "is_relative": self.is_relative,
             "variable": self.variable,
             "log10_u": self.log10_u,
+            "space": self.subject.space,
         }
 
     def sample(self, target: float) -> Sample:

@@ -111,6 +111,10 @@ class QRSubject(ClaimedSubject):
         X = tall_matrix(inputs[0], inputs[0].ctx)
         return [X, *map(X.ctx.array, inputs[1:2])] if self.algorithm.takes_B_as_input else [X]
 
+    @property
+    def space(self) -> str | None:
+        return self.algorithm.space
+
     def space_of_loo(self, result: Factorization, inputs: Sequence[Array]) -> dict[str, Any]:
         """The B or the sketch in which Q is meant to be orthonormal, as `loss_of_orthogonality` takes it."""
         if self.algorithm.B is not None:

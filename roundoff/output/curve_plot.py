@@ -66,7 +66,7 @@ def _draw_panel(axes: Axes, curves: Sequence[Sampled], overlay: Overlay | None) 
     axes.set_ylim(bottom - margin, top + 2 * margin)
     if overlay:
         overlay(axes, curves)
-    label = measure_label(first.measure)
+    label = measure_label(first.measure, first.space)
     axes.set_xlabel(f"${variable_latex(first.variable)}$", fontsize=9)
     axes.set_ylabel(
         f"${label.latex}$" if isinstance(label, Math) else plain(label.replace("_", " ")), fontsize=9

@@ -17,14 +17,18 @@ _MEASURES: dict[str, Math | str] = {
     "absolute": "the absolute error",
     "ulps": "the error in ulps",
 }
+_LOO_IN_SPACE = {
+    "B": Math("‖I − QᵀBQ‖", r"\|I - Q^T B Q\|"),
+    "sketch": Math("‖I − (SQ)ᵀSQ‖", r"\|I - (SQ)^T SQ\|"),
+}
 
 
-def measure_label(measure: str) -> Math | str:
-    return _MEASURES.get(measure, measure)
+def measure_label(measure: str, space: str | None = None) -> Math | str:
+    return _LOO_IN_SPACE[space] if space and measure == "loo" else _MEASURES.get(measure, measure)
 
 
-def measure_name(measure: str) -> str:
-    return label.text if isinstance(label := measure_label(measure), Math) else label
+def measure_name(measure: str, space: str | None = None) -> str:
+    return label.text if isinstance(label := measure_label(measure, space), Math) else label
 
 
 def variable_name(variable: str) -> str:

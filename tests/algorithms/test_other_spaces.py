@@ -118,8 +118,9 @@ def test_the_tools_measure_in_the_right_space():
     small = {"family": "default", "p": 3, "s": 2}
     assert ro.measure_exponent("CholQR", B=B, **small).exponent == pytest.approx(2, abs=0.1)
     report = ro.measure_exponent("SketchedQR", m=12, **small)
-    assert report.exponent == pytest.approx(1, abs=0.1) and "that of SQ" in repr(report)
-    assert ro.verify("thm_cgs2", "fp64", B=B, **small).verdict == "consistent"
+    assert report.exponent == pytest.approx(1, abs=0.1) and "‖I − (SQ)ᵀSQ‖" in repr(report)
+    report = ro.verify("thm_cgs2", "fp64", B=B, **small)
+    assert report.verdict == "consistent" and "‖I − QᵀBQ‖ = O(" in str(report)
     lines = ro.explain("CholQR", B=B, **small).lines
     assert {line.step: round(line.exponent) for line in lines} == {
         "Gram matrix": 2,

@@ -63,7 +63,7 @@ def _ending(solve: Solve) -> str:
     if breakdown:
         return f"breakdown after step {steps}, in the {breakdown.step}: {breakdown.reason}"
     return {
-        Stop.CONVERGED: f"the backward error reached {_short(solve.log.tol)} at step {steps}",
+        Stop.CONVERGED: f"the backward error fell below {_short(solve.log.tol)} at step {steps}",
         Stop.LUCKY: f"converged by a lucky breakdown at step {steps}: the Krylov space holds the solution",
         Stop.STEPS: f"stopped at the limit of {steps} steps",
         Stop.MEMORY: f"stopped at step {steps} with a basis of {MAX_BASIS_BYTES >> 30} GiB; use restart",
@@ -110,12 +110,20 @@ def _limit(solve: Solve) -> tuple[str, str]:
         return "precision", f"rounding errors limit the backward error to {_short(error)}"
     if log.runs_in_cycles:
         return "steps", "more steps, a longer cycle or a preconditioner may do better"
+    if 2 * log.best.steps < log.steps:
+        return "steps", f"the error has not fallen since step {log.best.steps}"
     return "steps", "more steps may do better"
 
 
 def _is_improving(solve: Solve) -> bool:
     """Whether the last tenth of the steps halved the least error."""
     entries = solve.log.entries
+    if (
+        isinstance(solve.solver, GmresSolver)
+        and entries
+        and entries[-1].steps_in_cycle >= len(solve.system.b)
+    ):
+        return False  # the basis is complete, so no step can follow
     earlier = entries[: len(entries) - max(1, len(entries) // 10)]
     return bool(earlier) and 2 * solve.log.best.backward_error < min(x.backward_error for x in earlier)
 

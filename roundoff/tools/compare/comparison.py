@@ -16,6 +16,7 @@ from roundoff.arithmetic.matrix_entry import OutOfRange, finite_matrix
 from roundoff.arithmetic.names import lookup
 from roundoff.experiments.engine import Progress, run_grid
 from roundoff.experiments.subjects import MEASURES, QRSubject
+from roundoff.output.labels import measure_name
 from roundoff.theory.claim import several
 from roundoff.tools.compare.rounded_matrix import round_matrix
 from roundoff.tools.compare.runs import Run, describe_run
@@ -137,7 +138,11 @@ def run_comparison(
     entries, by_name = finite_matrix(X), {ctx.name: ctx for ctx in contexts}
     subjects = [QRSubject(algorithm, MEASURES) for algorithm in algorithms.values()]
     runs: list[Run] = []
-    notes = [words for algorithm in algorithms.values() if (words := algorithm.about_loo)]
+    notes = [
+        f"For {label}, the loss of orthogonality is {measure_name('loo', algorithm.space)}."
+        for label, algorithm in algorithms.items()
+        if algorithm.space
+    ]
     for name, ctx in by_name.items():
         try:
             matrix = round_matrix(entries, ctx)

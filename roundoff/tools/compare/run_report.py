@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from roundoff.output.labels import measure_name
 from roundoff.output.numbers import from_log10, json_number, scientific
 from roundoff.output.table import Table
 from roundoff.output.terminal import labelled
@@ -25,12 +26,14 @@ def theory_text(run: Run) -> str:
     return f"a theorem ({guarantee.name}) covers {reach} with a bound {size}"
 
 
-def run_text(run: Run, loo: str = "‖I − QᵀQ‖") -> str:
+def run_text(run: Run, space: str | None = None) -> str:
+    """In another `space`, R is no Cholesky factor of XᵀX."""
+    cholesky = ("Cholesky residual", f"{scientific(run.cholesky_residual):<10} ‖XᵀX − RᵀR‖ / ‖X‖²")
     return labelled(
         ("sync points", str(run.syncs)),
-        ("loss of orthogonality", f"{scientific(run.loo):<10} {loo}"),
+        ("loss of orthogonality", f"{scientific(run.loo):<10} {measure_name('loo', space)}"),
         ("residual", f"{scientific(run.residual):<10} ‖X − QR‖ / ‖X‖"),
-        ("Cholesky residual", f"{scientific(run.cholesky_residual):<10} ‖XᵀX − RᵀR‖ / ‖X‖²"),
+        *([] if space else [cholesky]),
         ("theory", theory_text(run)),
         *([("", run.guarantee.source), ("", HIDDEN_CONSTANT)] if run.guarantee else []),
     )

@@ -124,6 +124,7 @@ class Explanation(Result):
     condition: float | None = None
     """On given inputs, the same if only each of their entries errs."""
     worst_case_exponent: float | None = None
+    _space: str | None = None
 
     _notebook_shows_plot = False
 
@@ -201,7 +202,7 @@ class Explanation(Result):
             total = "is not reached: the run breaks down"
         else:
             total = f"is {scientific(self.error, 2)} u"
-        return f"{self.algorithm}: {measure_name(self.measure)} {total}"
+        return f"{self.algorithm}: {measure_name(self.measure, self._space)} {total}"
 
     def _summary(self) -> list[str]:
         """What follows the title."""

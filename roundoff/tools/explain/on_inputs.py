@@ -64,6 +64,7 @@ def explain_on_inputs(
             cures.why_not,
             worst_case=float(first_order.worst_case.total) if first_order else None,
             condition=first_order.condition() if first_order else None,
+            _space=bench.subject.space,
         )
 
 

@@ -91,6 +91,7 @@ def explain_over_a_range(
         cure,
         worst_case=to_real(worst.constant) if worst else None,
         worst_case_exponent=worst.exponent if worst else None,
+        _space=subject.space,
     )
 
 

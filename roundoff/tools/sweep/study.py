@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from roundoff.algorithms.catalog import BUILT_IN
 from roundoff.arithmetic.arguments import block_size_or_s
 from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import context
@@ -39,6 +40,8 @@ MAX_PANELS = 100
 
 _STEERING_SLACK = math.log10(1.05)
 """A matrix meets its target κ within 5%, so one that was aimed at `up_to` may lie just past it."""
+
+_SKETCHED = {method.name for method in BUILT_IN if method.orthonormalizes_sketch}
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,6 +116,7 @@ class Study(Result):
             curves.append(
                 Curve(
                     algorithm=algorithm,
+                    space="sketch" if algorithm.partition(" ")[0] in _SKETCHED else None,
                     context=ctx,
                     family=family,
                     shape=shape,

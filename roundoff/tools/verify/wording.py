@@ -61,7 +61,11 @@ def statement(result: Verification) -> Phrase:
     opening, closing = (" ≤ ", "") if claim.explicit else (" = O(", ")")
     bound = claim.bound if own_bound is None else claim.formula(str(own_bound))
     lead = ", then" if premises else "On every input of the family,"
-    phrase += [f"{lead} {measure_name(result.cases[0].measure)}{opening}", bound, closing]
+    phrase += [
+        f"{lead} {measure_name(result.cases[0].measure, result.cases[0].space)}{opening}",
+        bound,
+        closing,
+    ]
     if claim.residual_bound_text:
         phrase += [
             f" and {measure_name('residual')}{opening}",
@@ -226,8 +230,8 @@ def measurement_notes(result: Measurement) -> list[str]:
     worst, failing, letter = result.worst, result.first_to_fail, variable_name(result.worst.variable)
     error = (
         "The loss of orthogonality"
-        if worst.measure == "loo"
-        else f"The error ({measure_name(worst.measure)})"
+        if worst.measure == "loo" and not worst.space
+        else f"The error ({measure_name(worst.measure, worst.space)})"
     )
     like = "at least like" if result.is_lower_bound else "like"
     lines = [f"{error} grows {like} u·{letter}^{decimals(result.exponent)} ({worst.family} matrices)."]

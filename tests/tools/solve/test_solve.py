@@ -262,6 +262,7 @@ def test_a_small_backward_error_with_a_large_residual_is_no_comfort():
 def test_a_solve_that_is_cut_short_blames_nothing_else():
     h = ro.gmres(np.diag(np.geomspace(1, 100, 200)), np.ones(200), s=8, maxiter=16)
     assert h.basis_condition[-1] > 1e4 and h.limit == "steps"
+    assert ro.gmres(np.diag(np.geomspace(1, 1e6, 16)), np.ones(16), s=4).limit == "basis"  # it took all n
 
 
 def test_the_command(tmp_path, monkeypatch, capsys):
