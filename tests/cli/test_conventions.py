@@ -104,7 +104,7 @@ def test_nothing_that_was_typed_is_dropped(capsys, line, message):
 def test_every_command_takes_both_spellings_of_the_block_size(capsys, command):
     with pytest.raises(SystemExit):
         main(["help", command])
-    assert re.search(r"-s( S)?, --block-size", capsys.readouterr().out)
+    assert re.search(r"-s( S| S \[S \.\.\.\])?, --block-size", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize(

@@ -252,6 +252,31 @@ def test_rounding_delays_cg_on_strakos_matrix():
     assert [h.steps[np.argmax(h.error < 1e-5)] for h in runs] == pytest.approx([46, 75, 109], rel=0.07)
 
 
+def test_a_users_lanczos_finds_an_eigenvalue_again_and_again_only_by_rounding():
+    def lanczos(eigenvalues, v, steps):
+        V, alpha, beta = [0 * v, v / np.linalg.norm(v)], [], [0.0]
+        for _ in range(steps):
+            w = eigenvalues * V[-1] - beta[-1] * V[-2]
+            alpha.append(w @ V[-1])
+            w = w - alpha[-1] * V[-1]
+            beta.append(np.linalg.norm(w))
+            V.append(w / beta[-1])
+        return np.array(alpha), np.array(beta[1:]), np.array(V[1:]).T
+
+    i = np.arange(1, 49)
+    inputs = 0.1 + 99.9 * (i - 1) / 47 * 0.9 ** (48 - i), np.ones(48)
+
+    def copies_of_100(ctx, steps):
+        alpha, beta, V = (x.to_numpy() for x in ro.run(lanczos, *inputs, steps, ctx=ctx))
+        values, S = np.linalg.eigh(np.diag(alpha) + np.diag(beta[:-1], -1))
+        paiges_products = abs(V[:, -1] @ V[:, :-1] @ S) * beta[-1] * abs(S[-1])
+        assert paiges_products.max() < steps * 2.0**-53 * 100
+        return np.sum(abs(values - 100) < 0.01)
+
+    assert [copies_of_100("fp64", steps) for steps in (20, 32, 120)] == [1, 2, 7]
+    assert copies_of_100("mp400", 47) == 1
+
+
 def test_a_small_backward_error_with_a_large_residual_is_no_comfort():
     matrix, b = np.diag([1, 1e-3, 1e-4]), np.ones(3)
     h = ro.gmres(matrix, b, tol=1e-3)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import roundoff as ro
-from roundoff.algorithms import bcgs
+from roundoff.algorithms.spaces import Space
 from roundoff.cli.main import main
 from roundoff.theory.lemma import Inequality, Lemma
 from roundoff.theory.lemmas import LEMMAS
@@ -76,8 +76,8 @@ def test_a_lemma_shows_itself_by_its_inequalities():
 
 
 def test_a_sabotaged_algorithm_violates_a_true_lemma(monkeypatch):
-    inner = bcgs.inner
-    monkeypatch.setattr(bcgs, "inner", lambda A, B: inner(A, B) * (1 + 1e-9))
+    inner = Space.inner
+    monkeypatch.setattr(Space, "inner", lambda space, A, B: inner(space, A, B) * (1 + 1e-9))
     assert ro.verify("lem_quantities_one_projection", family="piled", **SMALL).verdict == "violated"
 
 
