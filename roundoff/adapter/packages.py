@@ -1,5 +1,6 @@
 """How a run treats the code of each package, where the table has no rule for a function."""
 
+import builtins
 import sys
 import types
 from enum import Enum, auto
@@ -47,18 +48,28 @@ def _treatment_of_module(module: str) -> Treatment:
     return Treatment.AS_IT_IS if module in sys.stdlib_module_names else Treatment.SOURCE
 
 
+_PYTHONS_TYPES = {kind for kind in vars(types).values() if isinstance(kind, type)}
+
+
 def _module_of(thing: Any) -> str:
     thing = thing.__func__ if isinstance(thing, types.MethodType) else thing
     if isinstance(thing, FunctionType):  # a wrapper's `__module__` is that of what it wraps
         return str(thing.__globals__.get("__name__"))
     owner = getattr(thing, "__self__", None)
     if owner is not None and not isinstance(owner, ModuleType):
-        return _module_of(_defining_class(thing, owner if isinstance(owner, type) else type(owner)))
+        cls = _defining_class(thing, owner if isinstance(owner, type) else type(owner))
+        return "an extension" if _poses_as_builtin(cls) else _module_of(cls)
     defined_in = getattr(thing, "__objclass__", thing)
     module = getattr(defined_in, "__module__", None) or getattr(owner, "__name__", None)
     # An extension's type that names no module counts as a builtin, as those of BLAS's routines do.
-    is_pythons = isinstance(thing, type) or type(thing) in vars(types).values()
+    is_pythons = isinstance(thing, type) or type(thing) in _PYTHONS_TYPES
     return str(module or (type(thing).__module__ if is_pythons else "an extension"))
+
+
+def _poses_as_builtin(cls: type) -> bool:
+    """As SciPy's SuperLU does. Python's own classes that have no public name are iterators and views."""
+    is_pythons = hasattr(builtins, cls.__name__) or hasattr(cls, "__iter__") or cls in _PYTHONS_TYPES
+    return cls.__module__ == "builtins" and not is_pythons
 
 
 def _defining_class(method: Any, cls: type) -> type:

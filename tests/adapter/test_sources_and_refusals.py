@@ -10,12 +10,14 @@ import numpy as np
 import pytest
 import scipy.interpolate
 import scipy.linalg
+import scipy.sparse.linalg
 
 import roundoff as ro
 from roundoff.cli.main import main
 
 X = np.random.default_rng(0).uniform(1, 2, (6, 3))
 ROOT_TWO = 2**0.5
+FACTORS = scipy.sparse.linalg.spilu(scipy.sparse.eye_array(2, format="csc"))
 SHARED = np.zeros(3)
 CELL = """
 import numpy as np
@@ -90,6 +92,7 @@ def stores_outside(A):
     ("function", "message"),
     [
         (lambda A: np.fft.rfft(A), "np.fft.rfft needs compiled code.*to_numpy"),
+        (lambda A: FACTORS.solve(A[:2, 0]), "SuperLU.solve needs compiled code.*to_numpy"),
         (lambda A: scipy.linalg.expm(A[:3]), "scipy.linalg.expm needs compiled code"),
         (lambda A: scipy.interpolate.interp1d(np.arange(len(A)), A[:, 0], "cubic"), "needs compiled code"),
         (lambda A: A * 1j, "complex numbers are not supported; carry real and imaginary parts"),

@@ -20,9 +20,6 @@ from roundoff.experiments.solving.solver import GmresSolver
 from roundoff.measures.solve_errors import length_of
 from roundoff.solvers.least_squares import SINGULAR
 
-LARGE_RESIDUAL = 0.1
-"""Relative to b. A large x can leave such a residual and still have a small backward error."""
-
 _LOST_ORTHOGONALITY = 0.01
 _BLURRED = 0.1
 """If the rounding of Ax is this large a part of b, the format cannot tell A from a singular matrix."""
@@ -51,8 +48,8 @@ def diagnosed(solve: Solve) -> Diagnosis:
                 False, "singular", f"{ending}; but {words} {_short(solve.log.best.residual)} of b"
             )
         if solve.stop in (Stop.CONVERGED, Stop.LUCKY):
-            if (residual := solve.log.best.residual) > LARGE_RESIDUAL:
-                ending += f"; but the residual is still {_short(residual)} of b, so x may have no right digit"
+            if solve.log.has_large_residual:
+                ending += f"; but the residual is {_short(solve.log.best.residual)} of b, so x may be far off"
             return Diagnosis(True, None, ending)
         limit, words = _limit(solve)
     return Diagnosis(False, limit, f"{ending}; {words}")
@@ -78,10 +75,10 @@ def _is_singular(solve: Solve) -> bool:
     if solve.breakdown and solve.breakdown.reason in (NEGATIVE_CURVATURE, INDEFINITE_M):
         return False
     if solve.breakdown and solve.breakdown.reason == SINGULAR:
-        return bool(log.best.residual > A.ctx.unit_roundoff**0.5)
+        return bool(log.best.residual > log.u**0.5)
     largest = abs(A).max().data.item() if A.size else 0
     # ‖A‖‖x‖/‖b‖ is at most κ, if x is anything like a solution.
-    rounding_in_Ax = largest * length_of(log.x.data) * A.ctx.unit_roundoff
+    rounding_in_Ax = largest * length_of(log.x.data) * log.u
     return bool(rounding_in_Ax > _BLURRED * log.residuals.norm_of_b and log.best.residual > _BLURRED / 100)
 
 
@@ -90,12 +87,14 @@ def _limit(solve: Solve) -> tuple[str, str]:
     cause, error = solve.breakdown and solve.breakdown.reason, log.best.backward_error
     if cause in (NEGATIVE_CURVATURE, INDEFINITE_M):
         return "indefinite", "use GMRES"
-    if error <= AT_WORKING_PRECISION * ctx.unit_roundoff or cause == NO_RESIDUAL:
+    if error <= AT_WORKING_PRECISION * log.u or cause == NO_RESIDUAL:
         return "precision", f"the backward error of {_short(error)} is as small as {ctx.name} allows"
     if log.x.any() and abs(log.x).max() < ctx.smallest_normal:
         return "range", f"the limit is the range of {ctx.name}, in which x underflows"
     if not cause and _is_improving(solve):
         return "steps", "the error is still falling"
+    if log.sketch is not None and any(entry.steps_in_cycle >= log.sketch.shape[0] for entry in log.entries):
+        return "orthogonality", f"the limit is the sketch, whose {log.sketch.shape[0]} rows are too few"
     if found := _limit_of_basis(solve):
         return found
     if cause == OVERFLOW or (cause == VANISHED and ctx.smallest_normal and not log.has_drifted):
@@ -131,7 +130,7 @@ def _is_improving(solve: Solve) -> bool:
 def _limit_of_basis(solve: Solve) -> tuple[str, str] | None:
     """A dependent basis ruins the orthogonality, and lost orthogonality makes the basis dependent. So the one
     to blame is the one that explains the error first."""
-    log, u = solve.log, solve.system.b.ctx.unit_roundoff
+    log, u = solve.log, solve.log.u
     if log.best.cycle >= len(log.cycles):
         return None
     figures, entries = log.cycles[log.best.cycle], [x for x in log.entries if x.cycle == log.best.cycle]

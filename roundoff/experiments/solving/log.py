@@ -10,7 +10,7 @@ import gmpy2
 import numpy as np
 
 from roundoff.arithmetic.array import Array
-from roundoff.arithmetic.exact import Storage
+from roundoff.arithmetic.exact import Storage, exact_entries
 from roundoff.arithmetic.operators import Operator
 from roundoff.arithmetic.syncs import SyncCounter
 from roundoff.experiments.engine import Progress
@@ -79,7 +79,8 @@ class Log:
     def __init__(self, system: Rounded, solution: Storage | None, tol: Any, in_energy: bool) -> None:
         self.residuals, self.tol = Residuals(system.A, system.b), tol
         self._solution, self._in_energy = solution, in_energy
-        self._enough = max(tol, AT_WORKING_PRECISION * gmpy2.mpfr(system.b.ctx.unit_roundoff))
+        self.u = gmpy2.mpfr(exact_entries(system.b.ctx.unit_roundoff).item())
+        self._enough = max(tol, AT_WORKING_PRECISION * self.u)
         self._size_of_solution = None if solution is None else self._size(solution)
         self.entries: list[Entry] = []
         self.cycles: list[BasisFigures] = []
@@ -97,6 +98,11 @@ class Log:
     @property
     def steps(self) -> int:
         return self.entries[-1].steps if self.entries else 0
+
+    @property
+    def has_large_residual(self) -> bool:
+        """With half the digits of a backward error that is enough. A large x allows that."""
+        return bool(self.best.residual > min(0.1, gmpy2.sqrt(self._enough)))
 
     def _size(self, v: Storage) -> Any:
         return gmpy2.sqrt(abs(self.residuals.energy(v))) if self._in_energy else length_of(v)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import log10, to_real
-from roundoff.experiments.solving.diagnosis import LARGE_RESIDUAL, diagnosed
+from roundoff.experiments.solving.diagnosis import diagnosed
 from roundoff.experiments.solving.log import BasisFigures, Stop
 from roundoff.experiments.solving.running import Solve
 from roundoff.experiments.solving.solver import GmresSolver
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 NORMS = "The backward error is ‖b − Ax‖/(‖A‖_F·‖x‖ + ‖b‖), for A and b as the context holds them."
 _MARKERS = 8
+_LOG10_LEAST_DOUBLE = -308
 
 
 class History(Result):
@@ -54,7 +55,7 @@ class History(Result):
         self._x, self._best, self._entries = solve.log.x, solve.log.best, solve.log.entries
         self._cycles, self._counts_syncs = solve.log.cycles, solve.counts_syncs
         self._is_interrupted = solve.stop == Stop.INTERRUPTED
-        self._needs_words = not self.converged or solve.log.best.residual > LARGE_RESIDUAL
+        self._needs_words = not self.converged or solve.log.has_large_residual
         self._notes = list(solve.system.notes)
         if isinstance(solve.solver, GmresSolver):
             if not solve.counts_syncs:
@@ -134,6 +135,8 @@ class History(Result):
         for name, figure in (("LOO", BasisFigures.loo), ("κ of the basis", BasisFigures.condition)):
             if best.steps and (values := self._of_basis(figure, [best])) is not None:
                 found[name] = float(values[0])
+        if found.get("LOO") == 0 and log10(self.ctx.unit_roundoff) < _LOG10_LEAST_DOUBLE:
+            del found["LOO"]  # it has underflowed
         return found
 
     def _title(self) -> str:

@@ -280,8 +280,42 @@ def test_a_users_lanczos_finds_an_eigenvalue_again_and_again_only_by_rounding():
 def test_a_small_backward_error_with_a_large_residual_is_no_comfort():
     matrix, b = np.diag([1, 1e-3, 1e-4]), np.ones(3)
     h = ro.gmres(matrix, b, tol=1e-3)
-    assert h.converged and h.residual[-1] > 0.1 and "no right digit" in h.reason
-    assert "no right digit" not in ro.gmres(matrix, b).reason
+    assert h.converged and h.residual[-1] > 0.1 and "far off" in h.reason
+    assert "far off" not in ro.gmres(matrix, b).reason
+    neumann = np.diff(np.eye(30), axis=0).T @ np.diff(
+        np.eye(30), axis=0
+    )  # singular, and b is not in its range
+    h = ro.gmres(neumann, np.cos(np.arange(30)))
+    assert h.limit == "singular" or "far off" in h.reason
+
+
+@pytest.mark.parametrize(
+    ("solve", "options"),
+    [
+        (ro.cg, {}),
+        (ro.gmres, {}),
+        (ro.gmres, {"s": 3, "polynomial": "newton", "method": "BCGSI+P-1S", "tol": 0}),
+        (ro.gmres, {"s": 2, "sketch": 30, "tol": 0}),
+    ],
+)
+def test_a_precision_whose_u_is_no_double(solve, options):
+    eigenvalues = np.arange(1, 7)
+    h = solve(np.diag(eigenvalues), eigenvalues, ctx="mp2000", **options)
+    assert abs(h.x - 1).max() < h.ctx.array("1e-590") and "e-60" in repr(h)
+    assert json.dumps(h.to_dict(), allow_nan=False) and h.plot()
+    h = solve(np.diag(eigenvalues), eigenvalues, ctx="mp2000", maxiter=3)
+    assert h.limit == "steps" and "0.00e+00" not in repr(h)
+
+
+def test_a_compiled_preconditioner_is_refused_and_runs_in_doubles_on_request():
+    factors = scipy.sparse.linalg.splu(scipy.sparse.csc_array(A))
+    with pytest.raises(TypeError, match=r"SuperLU\.solve needs compiled code"):
+        ro.gmres(A, B, M=factors.solve)
+    assert ro.gmres(A, B, ctx="fp32", M=lambda v: v.ctx.array(factors.solve(v.to_numpy()))).steps[-1] <= 2
+
+
+def test_a_sketch_that_is_too_short_is_named():
+    assert "5 rows are too few" in ro.gmres(A, B, sketch=5).reason
 
 
 def test_a_solve_that_is_cut_short_blames_nothing_else():
