@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from roundoff.arithmetic.exact import Storage, mpfr_context, to_doubles
 
 Doubles = NDArray[np.float64]
+Pairs = list[tuple[Doubles, Doubles]]
 
 RELATIVE_ERROR = 1e-4
 """What an evaluation may lose, so that three digits are right."""
@@ -112,10 +113,7 @@ def sliced_difference(C: Storage, A: Storage, B: Storage, depth: int) -> tuple[D
     inner = len(B)
     bits = (53 - inner.bit_length()) // 2
     (A_scaled, a), (B_scaled, b) = split_scale(A), split_scale(B)
-    A_slices, A_rests = slices_of(A_scaled, bits, depth)
-    B_slices, B_rests = slices_of(B_scaled, bits, depth)
-    exact = [(A_slices[i], B_slices[level - i]) for level in range(depth) for i in range(level + 1)]
-    rounded = [(A_slices[i], B_rests[depth - i]) for i in range(depth)] + [(A_rests[depth], B_scaled)]
+    exact, rounded = sliced_pairs(A_scaled, B_scaled, bits, depth)
 
     if C.any() and split_scale(C)[1] - a - b > _BINADES:
         return np.zeros(C.shape), 0, math.inf
@@ -137,6 +135,15 @@ def sliced_difference(C: Storage, A: Storage, B: Storage, depth: int) -> tuple[D
 
 def _has_tiny(A: Storage, exponent: int) -> bool:
     return bool((np.frexp(A[A != 0])[1] < exponent - _BINADES).any())
+
+
+def sliced_pairs(A: Doubles, B: Doubles, bits: int, depth: int) -> tuple[Pairs, Pairs]:
+    """Factors whose products add up to A·B: first those that multiply without error, then the small rest."""
+    A_slices, A_rests = slices_of(A, bits, depth)
+    B_slices, B_rests = slices_of(B, bits, depth)
+    exact = [(A_slices[i], B_slices[level - i]) for level in range(depth) for i in range(level + 1)]
+    rounded = [(A_slices[i], B_rests[depth - i]) for i in range(depth)] + [(A_rests[depth], B)]
+    return exact, rounded
 
 
 def slices_of(A: Doubles, bits: int, depth: int) -> tuple[list[Doubles], list[Doubles]]:

@@ -6,7 +6,7 @@ from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.exact import Storage, exact_entries
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.operators import GivenMatrix, is_sparse, operator_in, stored
-from roundoff.measures.accurate import Doubles, slices_of, split_scale
+from roundoff.measures.accurate import Doubles, sliced_pairs, split_scale
 
 _DEPTH = 4
 
@@ -30,14 +30,9 @@ def accurate_product(matrix: GivenMatrix, X: Storage) -> list[Storage]:
     # As in `sliced_difference`, the slices are so short that their products are exact.
     bits = (53 - longest_row(matrix).bit_length()) // 2
     (entries, a), (scaled, b) = split_scale(stored(matrix)), split_scale(X)
-    (left, left_rests), (right, right_rests) = (
-        slices_of(entries, bits, _DEPTH),
-        slices_of(scaled, bits, _DEPTH),
-    )
-    pairs = [(left[i], right[level - i]) for level in range(_DEPTH) for i in range(level + 1)]
-    pairs += [*((left[i], right_rests[_DEPTH - i]) for i in range(_DEPTH)), (left_rests[_DEPTH], scaled)]
+    exact, rounded = sliced_pairs(entries, scaled, bits, _DEPTH)
     high, low = np.zeros((2, matrix.shape[0], X.shape[1]))
-    for part, factor in pairs:
+    for part, factor in exact + rounded:
         term = with_entries(matrix, part) @ factor
         total = high + term
         shift = total - high

@@ -7,6 +7,7 @@ import gmpy2
 import numpy as np
 
 from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exact import Storage, exact_entries, to_doubles
 from roundoff.arithmetic.factory import context
@@ -16,6 +17,11 @@ from roundoff.measures.accurate import Doubles, slices_of, split_scale
 from roundoff.measures.products import accurate_product, longest_row, with_entries
 
 _ENTRIES_AT_ONCE = 2**20
+
+
+def _for_products(ctx: Context) -> Context:
+    """It holds the product of two numbers of `ctx`, with bits to spare for sums."""
+    return context(f"mp{2 * ctx.precision + 64}")
 
 
 def length_of(entries: Storage) -> Any:
@@ -35,7 +41,7 @@ class Residuals:
     def __init__(self, A: Operator, b: Array) -> None:
         self.norm_of_A, self.norm_of_b = length_of(entries_of(A).data), length_of(b.data)
         """A's is Frobenius'."""
-        self._fine = context(f"mp{2 * b.ctx.precision + 64}") if b.data.dtype == object else None
+        self._fine = _for_products(b.ctx) if b.data.dtype == object else None
         self._A: Any
         if self._fine:
             self._A, self._b = moved_to(self._fine, A), self._fine.array(b).data
@@ -87,7 +93,7 @@ def _row_blocks(A: Storage) -> list[Storage]:
 def gram_defect(Q: Array, sketch: Operator | None = None) -> Doubles:
     """I − QᵀQ, or the same for SQ, for columns of about unit length."""
     if Q.data.dtype == object:
-        fine = context(f"mp{2 * Q.ctx.precision + 64}")
+        fine = _for_products(Q.ctx)
         W = fine.array(Q) if sketch is None else moved_to(fine, sketch) @ fine.array(Q)
         return (fine.eye(Q.shape[1]) - W.T @ W).to_numpy()
     high, defect, small = Q.data, np.eye(Q.shape[1]), np.zeros((Q.shape[1],) * 2)
@@ -107,7 +113,7 @@ def triangle_and_inverse(B: Array) -> tuple[Doubles, Doubles]:
     k = B.shape[1]
     inverse = np.full((k, k), np.inf)
     if B.data.dtype == object:
-        fine = context(f"mp{2 * B.ctx.precision + 64}")
+        fine = _for_products(B.ctx)
         gram = fine.array(B).T @ fine.array(B)
         lengths = gram.diagonal().sqrt()
         gram = gram / lengths / lengths[:, None]

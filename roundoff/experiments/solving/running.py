@@ -58,11 +58,7 @@ def solved(solver: Solver, given: System, ctx: Context, progress: Progress | Non
             log.progress = progress
             try:
                 if log.best.backward_error > log.tol:
-                    stop = (
-                        _run_cg(solver, system, log)
-                        if isinstance(solver, CgSolver)
-                        else _run_gmres(solver, system, log)
-                    )
+                    stop = _run(solver, system, log)
             except Finished as finished:
                 stop = finished.stop
             except Breakdown as failure:
@@ -71,6 +67,13 @@ def solved(solver: Solver, given: System, ctx: Context, progress: Progress | Non
                 stop = Stop.INTERRUPTED
     log.progress = None
     return Solve(solver, system, log, stop, breakdown)
+
+
+def _run(solver: Solver, system: Rounded, log: Log) -> Stop:
+    if isinstance(solver, CgSolver):
+        return _run_cg(solver, system, log)
+    assert isinstance(solver, GmresSolver)
+    return _run_gmres(solver, system, log)
 
 
 def _residual(system: Rounded, x: Array) -> Array:
@@ -118,8 +121,7 @@ def _require_a_step(state: State, system: Rounded, log: Log) -> None:
         raise Breakdown(VANISHED, "inner product")
 
 
-def _run_gmres(solver: Solver, system: Rounded, log: Log) -> Stop:
-    assert isinstance(solver, GmresSolver)
+def _run_gmres(solver: GmresSolver, system: Rounded, log: Log) -> Stop:
     n, ctx = len(system.b), system.b.ctx
     maxiter = solver.maxiter or (10 * n if solver.restart else n)
     entry_bytes = _BYTES_OF_AN_MPFR_NUMBER if ctx.storage_type.kind == "O" else ctx.storage_type.itemsize
@@ -127,7 +129,7 @@ def _run_gmres(solver: Solver, system: Rounded, log: Log) -> Stop:
     length = min(wanted, affordable)
     log.runs_in_cycles = maxiter > wanted
     method = _set_up(solver, system, length)
-    if solver.is_sketched and isinstance(method.arnoldi.space, Sketch):
+    if isinstance(method.arnoldi.space, Sketch):
         log.sketch = method.arnoldi.space.S
     while log.steps < maxiter:
         method.cycle(log.last_x, _residual(system, log.last_x), min(length, maxiter - log.steps), log)
