@@ -29,6 +29,7 @@ CONTEXTS = [
     *("fp16:rounding=stochastic,seed=3", "bf16:rounding=stochastic_equal", "mp40:rounding=stochastic"),
     *("fp32:unit=a100", "e4m3fnuz", "fp16:rounding=stochastic,random_bits=3"),
 ]
+SOLVING_CONTEXTS = ["fp16", "bf16:rounding=up", "fp32:summation=sequential", "mp100"]
 MATRIX_SUFFIXES = ("npy", "mat", "mtx", "csv", "txt")
 JSON_COMMANDS = {
     "check": "check thm_bcgsiroa1s --ctx fp64 --family piled -m 12 -p 3 -s 2",
@@ -38,8 +39,18 @@ JSON_COMMANDS = {
     "compare": "compare x.npy --methods MGS --ctx fp32",
     "explain": "explain CholQR --family piled -m 12 -p 3 -s 2 --cure 1",
     "explain-matrix": "explain CholQR --matrix x.npy --ctx fp32",
+    "stability": "stability gap.py:gap(2.0) --budget 100",
+    "bound": "bound gap.py:gap --box 1 2 --budget 20 --at-most 1e-10",
+    "bound-without-proof": "bound gap.py:gap --box -1 2 --budget 20",
+    "solve": "solve square.npy --method MGS BCGSI+A-1S -s 2",
+    "qr-complex": "qr complex.npy --method MGS",
 }
-COMMANDS = [*list(JSON_COMMANDS)[:-1], "kappa-plot", "heatmap", "methods", "sweep", "notebooks"]
+EXIT_STATUS = {"stability": 1, "bound-without-proof": 3}
+GAP = "import numpy as np\n\n\ndef gap(x):\n    root = np.sqrt(x + 1)\n    return root - np.sqrt(x)\n"
+COMMANDS = [
+    *dict.fromkeys(line.split()[0] for line in JSON_COMMANDS.values()),
+    *("kappa-plot", "heatmap", "methods", "sweep", "notebooks"),
+]
 SWEEP = {"methods": ["MGS", "CholQR"], "kappa": [1e2, 1e12], "workers": 1, **SMALL}
 
 
@@ -48,11 +59,21 @@ def matrix():
     return np.array([[((7 * i + 3) * (j + 2) ** 2 % 23 - 11) / 16 for j in range(4)] for i in range(9)]) + 0.1
 
 
+def complex_matrix():
+    return matrix() + 1j * matrix()[::-1]
+
+
+def definite_matrix():
+    integers = np.round(16 * matrix())
+    return integers.T @ integers + 64 * np.eye(4)
+
+
 SPARSE = scipy.sparse.csr_array(np.triu(matrix()))
 
 
 def bits(array):
-    entries = np.ravel(array.data).tolist()
+    parts = [array.real, array.imag] if np.iscomplexobj(array) else [array]
+    entries = [entry for part in parts for entry in np.ravel(part.data).tolist()]
     exact = [str(Fraction(*map(int, x.as_integer_ratio()))) if x - x == 0 else str(float(x)) for x in entries]
     return hashlib.sha256(" ".join(exact).encode()).hexdigest()[:16]
 
@@ -71,6 +92,33 @@ def runs(name):
         with contextlib.suppress(ro.Breakdown):
             found[method] = ro.qr(X, method, 2).Q
     return {key: bits(value) for key, value in found.items()}
+
+
+def complex_runs(name):
+    Z = ro.context(name).array(complex_matrix())
+    z, w = Z[:, 0], Z[:, 1]
+    found = {"product": z * w, "quotient": z / w, "modulus": abs(z), "root": np.sqrt(z), "exp": np.exp(z)}
+    found |= {"gram": Z.conj().T @ Z, "fft": np.fft.fft(z[:8])}
+    with contextlib.suppress(ro.Breakdown):
+        found["MGS"] = ro.qr(Z, "MGS").Q
+    return {key: bits(value) for key, value in found.items()}
+
+
+def solves(name):
+    """The iterates after three steps, before any solve ends by its tolerance."""
+    A, b = definite_matrix(), np.ones(4)
+    found = {
+        "gmres": ro.gmres(A / 64, b, ctx=name, maxiter=3, tol=1e-40),
+        "s-step": ro.gmres(A / 64, b, ctx=name, method="BCGSI+A-1S", s=2, maxiter=2, tol=1e-40),
+        "cg": ro.cg(A / 64, b, ctx=name, maxiter=3, tol=1e-40),
+        "pipelined": ro.cg(A / 64, b, ctx=name, variant="pipelined", maxiter=3, tol=1e-40),
+    }
+    return {key: bits(history.x) for key, history in found.items()}
+
+
+def gap(x):
+    root = np.sqrt(x + 1)
+    return root - np.sqrt(x)
 
 
 def gram_schmidt(A):
@@ -134,7 +182,19 @@ def results():
     found, trace = ro.search("MGS", 100, budget=2, **SMALL), ro.trace_steps(lambda a: a / 3, 1)
     study, case = ro.sweep(**SWEEP), report.cases[0]
     explained = ro.explain(gram_schmidt, X, ctx="fp16")
+    graded, proof = ro.stability(gap, 2.0, budget=100), ro.error_bound(gap, ro.between(1, 2), budget=20)
     return {
+        "stability": graded,
+        "guilty line": graded.guilty[0],
+        "remedy": graded.cure,
+        "station": graded.way[0],
+        "error bound": proof,
+        "part of a bound": proof.lines[0],
+        "place": proof.lines[0].place,
+        "box": ro.between(0, 1),
+        "gmres": ro.gmres(definite_matrix(), np.ones(4)),
+        "cg": ro.cg(definite_matrix(), np.ones(4)),
+        "complex array": ctx.array(complex_matrix()),
         "explanation": explained,
         "line": explained.worst,
         "cure": explained.cure(tol=1e-6),
@@ -168,17 +228,25 @@ def results():
     }
 
 
-def printed(line):
+def printed(line, status=0):
     text = io.StringIO()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), contextlib.redirect_stdout(text):
         np.save("x.npy", matrix())
+        np.save("square.npy", definite_matrix())
+        np.save("complex.npy", complex_matrix())
+        Path("gap.py").write_text(GAP)
         with contextlib.suppress(SystemExit):
-            assert main(line.split()) == 0
-    return text.getvalue()
+            assert main(line.split()) == status
+    return text.getvalue().replace(f"{folder}{os.sep}", "")
+
+
+def printed_json(name):
+    text = printed(f"{JSON_COMMANDS[name]} --json", EXIT_STATUS.get(name, 0))
+    return json.loads(text.replace(f"{Path(ro.__file__).parents[1]}{os.sep}", ""))
 
 
 def flags(command):
-    return sorted(set(re.findall(r"(?<=[ \[])--?[a-z][a-z\d-]*(?=[ ,\]\n])", printed(f"{command} --help"))))
+    return sorted(set(re.findall(r"(?<=[ \[])--?[A-Za-z][\w-]*(?=[ ,\]\n])", printed(f"{command} --help"))))
 
 
 def record(folder):
@@ -191,18 +259,21 @@ def record(folder):
         "flags": {command: flags(command) for command in COMMANDS},
         "bits": {name: runs(name) for name in CONTEXTS},
         "programs": {name: programs(name) for name in CONTEXTS},
+        "complex": {name: complex_runs(name) for name in CONTEXTS},
+        "solves": {name: solves(name) for name in SOLVING_CONTEXTS},
     }
     for name, pin in pins.items():
         lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in pin.items())
         (folder / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
-    for name, line in JSON_COMMANDS.items():
-        text = printed(f"{line} --json").replace(f"{Path(ro.__file__).parents[1]}{os.sep}", "")
-        (folder / f"printed-{name}.json").write_text(json.dumps(json.loads(text)) + "\n")
+    for name in JSON_COMMANDS:
+        (folder / f"printed-{name}.json").write_text(json.dumps(printed_json(name)) + "\n")
     for suffix in MATRIX_SUFFIXES:
         ro.save_matrix(folder / f"matrix.{suffix}", matrix())
+        ro.save_matrix(folder / f"complex.{suffix}", complex_matrix())
     ro.save_matrix(folder / "thirds.mtx", ro.context("mp100").array(matrix()) / 3)
     ro.sweep(path=folder / "sweep.jsonl", **SWEEP).save(folder / "sweep.json")
     arrays = {name: ro.context(name).array(matrix()) for name in [*CONTEXTS, "fp32", "fp64"]}
+    arrays |= {name: ro.context(name).array(complex_matrix()) for name in ("fp128", "bf16:rounding=up")}
     saved = pickle.dumps(arrays)
     (folder / "arrays.pickle").write_bytes(saved)
     after = {name: [bits(X), bits(X * X / 7)] for name, X in arrays.items()}

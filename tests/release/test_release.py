@@ -11,7 +11,7 @@ import pytest
 import roundoff as ro
 from tests.release import observe
 
-RELEASES = [Path(__file__).parent / commit for commit in ("49e439d", "79bf868")]
+RELEASES = [Path(__file__).parent / commit for commit in ("49e439d", "79bf868", "e108811")]
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 
 
@@ -80,6 +80,16 @@ def test_users_programs_keep_their_bits(name, old):
     assert now == old
 
 
+@each_pin("complex")
+def test_complex_runs_keep_their_bits(name, old):
+    assert observe.complex_runs(name) == old
+
+
+@each_pin("solves")
+def test_solvers_keep_their_iterates(name, old):
+    assert observe.solves(name) == old
+
+
 def assert_holds_every_key(old, new):
     if isinstance(old, dict):
         for key, value in old.items():
@@ -94,8 +104,10 @@ def assert_holds_every_key(old, new):
 
 @pytest.mark.parametrize("command", observe.JSON_COMMANDS)
 def test_json_keeps_its_keys_and_their_types(command):
-    new = json.loads(observe.printed(f"{observe.JSON_COMMANDS[command]} --json"))
-    for release in RELEASES[command.startswith("explain") :]:
+    new = observe.printed_json(command)
+    releases = [release for release in RELEASES if (release / f"printed-{command}.json").exists()]
+    assert releases
+    for release in releases:
         old = pinned(release, f"printed-{command}")
         assert_holds_every_key(old, new)
         assert new["schema"] == old["schema"] == 1
@@ -105,6 +117,11 @@ def test_json_keeps_its_keys_and_their_types(command):
 @each_release
 def test_saved_matrices_open_with_all_their_bits(release, suffix):
     assert np.array_equal(ro.load_matrix(release / f"matrix.{suffix}"), observe.matrix())
+
+
+@pytest.mark.parametrize("suffix", observe.MATRIX_SUFFIXES)
+def test_saved_complex_matrices_open_with_all_their_bits(suffix):
+    assert np.array_equal(ro.load_matrix(RELEASES[2] / f"complex.{suffix}"), observe.complex_matrix())
 
 
 @each_release
