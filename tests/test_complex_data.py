@@ -84,7 +84,7 @@ def test_gmres_on_young1c_has_scipys_residuals(shared):
     A = ro.load_sparse_matrix(shared / "matrices" / "young1c.mtx")
     history = ro.gmres(A, np.ones(841), tol=0, maxiter=206)
     assert history.residual[[9, 49, 99]] == pytest.approx([4.354142e-1, 6.501858e-2, 1.647342e-2], rel=1e-6)
-    assert history.residual[-1] < 1e-8 < history.residual[-2]
+    assert history.residual[-1] < 1e-8 < history.residual[-3]  # SciPy takes 205 or 206 steps, by its BLAS
 
 
 @pytest.mark.parametrize("ctx", ["fp32", "mp80"])

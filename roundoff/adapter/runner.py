@@ -24,10 +24,12 @@ class Runner:
     """One run of a function in one context. `package` is the folder of the function's own package, which
     counts as the user's even if it is installed."""
 
+    resolver_class = Resolver
+
     def __init__(self, ctx: Context, package: str = "", dtypes: Mapping[Any, Any] | None = None) -> None:
         self.numbers = Numbers(ctx, package, dtypes or {})
         self.signals = Signals()
-        self._resolver = Resolver(self)
+        self._resolver = self.resolver_class(self)
         self.call: Callable[[Any], Any] = self._resolver.call
         for_objects = {
             "seen": objects.special_methods_hook(self),
@@ -46,6 +48,7 @@ class Runner:
             "class_of": _class_of,
             "pattern_class": self._pattern_class,
             "caught": _caught,
+            "identified": _identified,
         }
 
     def hook(self, name: str) -> Any:
@@ -79,6 +82,11 @@ def _class_of(value: Any) -> Any:
     if isinstance(value, Array | Sparse | OnPurpose):
         return python_type(value)
     return value.__class__
+
+
+def _identified(value: object) -> object:
+    """The value is an operand of `is`. Only a proof has to know that."""
+    return value
 
 
 def _caught() -> None:

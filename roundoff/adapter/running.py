@@ -63,7 +63,7 @@ def run(function: Callable[..., Any], /, *arguments: Any, ctx: Any = None, **opt
     if not callable(function):
         raise TypeError("run takes a function first, as in ro.run(np.linalg.qr, X, ctx='fp16')")
     ctx = _context_of(arguments) if ctx is None else context(ctx)
-    dtypes = {} if _has_parameter(function, "dtypes") else options.pop("dtypes", {})
+    dtypes = {} if has_parameter(function, "dtypes") else options.pop("dtypes", {})
     inputs = entered(list(arguments), ctx)
 
     def run_in(ctx: Context, inputs: Sequence[Any]) -> Any:
@@ -71,7 +71,7 @@ def run(function: Callable[..., Any], /, *arguments: Any, ctx: Any = None, **opt
         runner.numbers.has_narrow_data = any(
             kind_of(x) in "fc" and np.real(np.asarray(x)).itemsize < 8 for x in leaves(arguments)
         )
-        return _run_with(runner, function, inputs, options)
+        return run_with(runner, function, inputs, options)
 
     if "high_lines" not in options:
         return run_in(ctx, inputs)
@@ -96,7 +96,7 @@ def _code_of(function: Callable[..., Any]) -> CodeType | None:
     return getattr(underlying(function), "__code__", None)
 
 
-def _has_parameter(function: Callable[..., Any], name: str) -> bool:
+def has_parameter(function: Callable[..., Any], name: str) -> bool:
     code = _code_of(function)
     return code is not None and name in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
 
@@ -134,12 +134,13 @@ def run_entered(
     function: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any], ctx: Context
 ) -> Any:
     """The result for arguments that have `entered`, which the function may overwrite."""
-    return _run_with(Runner(ctx, package_folder_of(function)), function, arguments, options)
+    return run_with(Runner(ctx, package_folder_of(function)), function, arguments, options)
 
 
-def _run_with(
+def run_with(
     runner: Runner, function: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any]
 ) -> Any:
+    """The same, under a runner of the caller's choice."""
     numbers = runner.numbers
 
     def released(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Numbers as people write them in a sentence."""
 
 import math
+from collections.abc import Sequence
 
 from roundoff.arithmetic.exact import Real, log10
 
@@ -39,6 +40,13 @@ def _shortened(mantissa: str, power: int) -> str:
 
 def plural(noun: str, count: int) -> str:
     return noun if count == 1 else f"{noun}s"
+
+
+def listed(phrases: Sequence[str]) -> str:
+    """The phrases as one list in a sentence: a, b and c."""
+    if len(phrases) < 2:
+        return "".join(phrases)
+    return f"{', '.join(phrases[:-1])} and {phrases[-1]}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -24,6 +24,7 @@ def add_arguments(parser: Parser) -> None:
         "--rounded-inputs", action="store_true", help="take real inputs, and count their rounding on entry"
     )
     option("--budget", type=int, help="the most pieces of the box to examine (as many as take a few seconds)")
+    option("--ulps", type=float, metavar="N", help="the library's exp, sin and so on may err by N ulps (0.5)")
     option("--at-most", type=float, metavar="TOL", help="prove or refute that the error is never above this")
     add_outputs(parser, "plot", "table", "html", "json")
 
@@ -48,6 +49,8 @@ def run(args: Namespace) -> int:
         "rounded_inputs": args.rounded_inputs,
         "budget": args.budget,
     }
+    if args.ulps is not None:
+        options["ulps"] = args.ulps
     function, arguments, named = read_call(args, "bound", options)
     if isinstance(function, str):
         raise ValueError(f"bound takes a function, as FILE.py:NAME, and not the method {function}")
@@ -61,7 +64,10 @@ def run(args: Namespace) -> int:
         if args.json:
             print(dumps(found.to_dict() | {"at_most": args.at_most, "answer": answer}))
         else:
-            print(f"{found}\n\nAn error of at most {args.at_most!r}: {answer}.")
+            scope = (
+                " for ro.run, but not for plain NumPy" if answer == "proved" and found.numpy_reason else ""
+            )
+            print(f"{found}\n\nAn error of at most {args.at_most!r}: {answer}{scope}.")
         status = _STATUS[answer]
     save_outputs(found, args)
     return status

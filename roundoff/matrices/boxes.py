@@ -107,10 +107,10 @@ def as_family(family: Any) -> Any:
 
 def _at_least(values: Doubles, ctx: Context) -> Doubles:
     """The smallest numbers of `ctx` that are not below `values`."""
-    if ctx.precision >= 53 and ctx.largest >= np.finfo(float).max:
-        return values
     ctx = ctx.restarted()
     near = ctx.array(np.clip(values, -ctx.largest, ctx.largest))
+    if (near.to_numpy() == values).all():
+        return values
     above = ctx.array(np.nextafter(near, ctx.array(ctx.largest))).to_numpy()
     return np.asarray(np.where(near.to_numpy() < values, above, near.to_numpy()), float)
 

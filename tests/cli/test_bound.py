@@ -14,6 +14,9 @@ def third(x, shift=0):
 def weighted(x, weights):
     return x @ weights
 
+def cube(x):
+    return x**3
+
 def inverse(x):
     return 1 / x
 """
@@ -36,6 +39,8 @@ def scratch_folder(tmp_path, monkeypatch):
         ("third --box 3 6 --at-most 1e-16", 3),
         ("third --box 3 6 --at-most 7e-17", 1),
         ("inverse --box -1e-3 1", 3),
+        ("cube --box 1 1.2 --at-most 2e-16", 0),
+        ("cube --box 1 1.2 --at-most 2e-16 --ulps 1", 3),
         ("inverse --box 1e-6 1 --ctx fp16 --at-most 100", 1),
     ],
 )

@@ -133,6 +133,10 @@ class _Rewriter(ast.NodeTransformer):
         relation = type(node.ops[0])
         if len(node.ops) == 1 and relation in _OPERATORS:
             return self._hook(_OPERATORS[relation], node.left, node.comparators[0], at=node)
+        operands = [node.left, *node.comparators]
+        asks_identity = any(isinstance(op, ast.Is | ast.IsNot) for op in node.ops)
+        if asks_identity and sum(not isinstance(x, ast.Constant) for x in operands) > 1:
+            node.left, *node.comparators = (self._hook("identified", x, at=x) for x in operands)
         if len(node.ops) == 1 and relation in (ast.In, ast.NotIn):
             node.comparators = [self._through("seen", node.comparators[0])]
         return node

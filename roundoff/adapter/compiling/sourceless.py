@@ -110,6 +110,8 @@ def _replacement(step: Instr, program: list[Any], position: int) -> Iterator[Ins
     else:
         if step.name in _OBJECT_HOOKS or step.name == "BINARY_OP":
             yield from _applied(*_OBJECT_HOOKS.get(step.name, ("indexed", 2)))
+        elif step.name == "IS_OP":
+            yield from (*_applied("identified", 1), *_applied("identified", 2))
         elif depth := _depth_of_function(program, position):
             yield from _applied("call", depth)
         yield from _as_plain_attribute(step)

@@ -22,7 +22,7 @@ from roundoff.adapter.calls.arguments import (
 )
 from roundoff.adapter.calls.libraries import as_refusal, data_function
 from roundoff.adapter.hooks import Run, stands_in_for
-from roundoff.adapter.kinds import Float, OnPurpose, is_data, is_python_number, marked
+from roundoff.adapter.kinds import Float, OnPurpose, is_data, marked
 from roundoff.adapter.numbers import python_type
 from roundoff.adapter.objects import behind, class_attribute, needs_run, set_by_descriptor, special_method
 from roundoff.adapter.operators.table import OPERATORS
@@ -34,7 +34,6 @@ from roundoff.arithmetic.complex_array import from_parts
 from roundoff.arithmetic.conventions import of_kind
 from roundoff.arithmetic.exact import to_fraction
 from roundoff.arithmetic.exits import Refusal
-from roundoff.arithmetic.numpy_api.elementary import rounded_once
 from roundoff.arithmetic.pairs import holds_complex
 
 Function = Callable[..., Any]
@@ -281,25 +280,9 @@ def _function_first(run: Run, original: Function, /, *arguments: Any, **options:
 def _with_key(run: Run, original: Function, /, *arguments: Any, key: Any = None, **options: Any) -> Any:
     if len(arguments) == 1 and original is not list.sort:
         arguments = (run.seen(arguments[0]),)
-    if key is None and original in (min, max) and not run.numbers.ctx.knows_values:
-        arguments = (list(arguments[0] if len(arguments) == 1 else arguments),)
-        if (extreme := _unbranched(run, original.__name__, arguments[0])) is not None:
-            return extreme
     if key is None:  # which only compares, unless the objects have methods for that
         return original(*arguments, key=run.seen, **options)
     return original(*arguments, key=run.call(key), **options)
-
-
-def _unbranched(run: Run, name: str, values: list[Any]) -> Array | None:
-    """The largest or the least of some numbers as one operation, where that is the same as choosing one."""
-    ours = [x for x in values if isinstance(x, Scalar)]
-    plain = [x for x in values if isinstance(x, int | float)]
-    if not ours or len(ours) + len(plain) < len(values):
-        return None
-    if run.numbers.ctx.is_random and any(plain):  # the chosen constant would be rounded anew at each use
-        return None
-    extreme = rounded_once(name, *map(run.numbers.enter, values))
-    return Float.of(extreme) if any(map(is_python_number, ours)) else extreme
 
 
 @stands_in_for(functools.partial)

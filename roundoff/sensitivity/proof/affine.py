@@ -5,11 +5,14 @@ a node's value, and its error too, is a centre + Σ termᵢ·εᵢ, with an unkn
 far.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from roundoff.sensitivity.proof.intervals import EPS, ZERO, Doubles, Interval, Mask, plus
+from roundoff.sensitivity.proof.intervals import EPS, ZERO, Doubles, Interval, Mask, plus, total
 from roundoff.sensitivity.proof.operations import LINEAR, enclosed
-from roundoff.sensitivity.proof.schedule import Group
+from roundoff.sensitivity.proof.schedule import MOST_TERMS, Group, Rows, Schedule
 
 _UNDERFLOW = 1e-300
 """Far more than all that underflow can take from the terms of one form."""
@@ -20,36 +23,81 @@ def _slack(group: Group) -> float:
     return (len(group.operands) + 4) * EPS
 
 
-class Forms:
-    """With the centre zero. Each group is first combined, and then closed."""
+class Form(NamedTuple):
+    """The terms of one node, without those that are zero in every box."""
 
-    def __init__(self, nodes: int, boxes: int) -> None:
-        self._terms, self._radii = np.zeros((nodes, boxes, nodes)), np.zeros((nodes, boxes))
-        self._own = np.zeros(0)
+    unknowns: Rows
+    """In rising order."""
+    terms: Doubles
+    """A row for each unknown, and a column for each box."""
+
+
+def _combination(forms: Sequence[Form], factors: Doubles) -> Form:
+    unknowns = np.sort(np.concatenate([form.unknowns for form in forms]), kind="stable")
+    is_first = np.ones(len(unknowns), bool)
+    is_first[1:] = unknowns[1:] != unknowns[:-1]
+    unknowns = unknowns[is_first]
+    terms = np.zeros((len(unknowns), factors.shape[1]))
+    for form, factor in zip(forms, factors, strict=True):
+        if len(form.unknowns) == len(unknowns):
+            terms += factor * form.terms
+        elif len(form.unknowns):
+            terms[unknowns.searchsorted(form.unknowns)] += factor * form.terms
+    return Form(unknowns, terms)
+
+
+def _shortened(form: Form) -> tuple[Form, Doubles]:
+    """The largest terms, and a bound on the sum of the others. In a stable recurrence the old ones fade."""
+    sizes = abs(form.terms)
+    shares = np.nan_to_num(sizes / sizes.max(axis=0)).max(axis=1)
+    is_kept = np.zeros(len(shares), bool)
+    is_kept[np.argpartition(shares, -MOST_TERMS // 2)[-MOST_TERMS // 2 :]] = True
+    is_kept &= shares > EPS
+    return Form(form.unknowns[is_kept], form.terms[is_kept]), total(sizes[~is_kept])
+
+
+class Forms:
+    """The affine forms of all nodes, with the centre zero. Each group is first combined, and then closed."""
+
+    def __init__(self, schedule: Schedule, boxes: int) -> None:
+        self._forms: dict[int, Form] = {}
+        self._radii, self._own = np.zeros((len(schedule.nodes), boxes)), np.zeros(0)
+        self._used_last_by = schedule.used_last_by
+        self._none = Form(np.zeros(0, np.intp), np.zeros((0, boxes)))
 
     def combine(
         self, group: Group, slopes: Interval, reaches: Doubles, more: Doubles | float = 0.0
     ) -> Doubles:
         """The radius of Σ sⱼ·xⱼ. Its middle slopes act on the forms. The rest of each slope acts on a number
         of at most its reach, and goes with `more` to the node's own unknown."""
-        rows, earlier, p = group.rows, group.rows.start, slopes.middle
-        terms = np.einsum("jnb,jnbt->nbt", p, self._terms[group.operands, :, :earlier])
+        p = slopes.middle
         own = slopes.radius_about(p) * reaches + _slack(group) * abs(p) * self._radii[group.operands]
         self._own = (own.sum(axis=0) + more) * (1 + _slack(group)) + _UNDERFLOW
-        self._terms[rows, :, :earlier] = terms
-        self._radii[rows] = abs(terms).sum(axis=2) * (1 + earlier * EPS)
-        return plus(self._radii[rows], self._own)
+        for k, operands in enumerate(group.operands.T.tolist()):
+            form = _combination([self._forms[row] for row in operands], p[:, k])
+            if len(form.unknowns) > MOST_TERMS:
+                form, dropped = _shortened(form)
+                self._own[k] = plus(self._own[k], dropped)
+            self._forms[group.rows.start + k] = form
+            self._radii[group.rows.start + k] = total(abs(form.terms))
+        return plus(self._radii[group.rows], self._own)
 
     def close(self, group: Group, rounding: Doubles, radius: Doubles, is_cut: Mask) -> Mask:
         """Add a rounding error. A form starts anew from `radius` if it is cut off, or says less than that."""
         rows = group.rows
         own = plus(self._own, rounding) if group.operands.size else radius
         is_new: Mask = is_cut | ~((own < radius) & np.isfinite(self._radii[rows]))
-        self._terms[rows, :, : rows.start][is_new] = 0
         own = np.where(is_new, radius, own)
         self._radii[rows] = plus(np.where(is_new, 0, self._radii[rows]), own)
-        diagonal = np.arange(rows.start, rows.stop)
-        self._terms[diagonal, :, diagonal] = own
+        keeps_terms, has_own = np.asarray(~is_new.all(axis=1)), np.asarray(own.any(axis=1))
+        for k, row in enumerate(range(rows.start, rows.stop)):
+            unknowns, terms = self._forms[row] if keeps_terms[k] else self._none
+            terms[:, is_new[k]] = 0
+            if has_own[k]:
+                unknowns, terms = np.concatenate([unknowns, [row]]), np.concatenate([terms, own[k, None]])
+            self._forms[row] = Form(unknowns, terms)
+        for row in self._used_last_by[rows.start]:
+            del self._forms[row]
         return is_new
 
 
@@ -63,8 +111,8 @@ def where_moving(group: Group, X: Interval, slopes: Interval) -> Interval:
 class Values:
     """Forms for the values themselves."""
 
-    def __init__(self, nodes: int, boxes: int) -> None:
-        self._forms, self._centres = Forms(nodes, boxes), np.zeros((nodes, boxes))
+    def __init__(self, schedule: Schedule, boxes: int) -> None:
+        self._forms, self._centres = Forms(schedule, boxes), np.zeros((len(schedule.nodes), boxes))
 
     def narrowed(self, group: Group, X: Interval, z: Interval, slopes: Interval) -> Interval:
         """z, where the forms know better. About a point m, f(x) = f(m) + Σ sⱼ·(xⱼ − mⱼ)."""

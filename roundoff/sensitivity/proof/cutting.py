@@ -20,9 +20,18 @@ class Cutter:
         self.first_number = max(grid.lowest_gap, TINY) if grid else TINY
 
     def can_cut(self, boxes: Interval) -> Mask:
-        if self._grid:
-            return boxes.lo < boxes.hi
-        return np.nextafter(boxes.lo, np.inf) < boxes.hi
+        following = self._after(boxes.lo)
+        return np.where(self._has_numbers_between(boxes.lo), following < boxes.hi, following <= boxes.hi)
+
+    def _after(self, x: Doubles) -> Doubles:
+        """The next doubles that are inputs."""
+        return -self.snapped(-np.nextafter(x, np.inf)) + 0.0
+
+    def _has_numbers_between(self, x: Doubles) -> Mask:
+        """Whether inputs may lie between x and the next double, as near zero if the exponent has no limit."""
+        if self._grid is None:
+            return np.ones(x.shape, bool)
+        return np.asarray(self._grid.spacing(abs(x) / 2) == 0)
 
     def snapped(self, points: Doubles) -> Doubles:
         return self._grid.below(points) if self._grid else points
@@ -48,11 +57,10 @@ class Cutter:
         geometric = np.where((x.lo < 0) & (x.hi > 0), 0, geometric)
         is_geometric = spans_many[chosen] & (by_span | keeps_sign[chosen[1]])
         last = np.clip(np.where(is_geometric, geometric, x.middle), x.lo, np.nextafter(x.hi, -np.inf))
-        if self._grid:
-            last = self._grid.below(last)
-            first = -self._grid.below(-np.nextafter(last, np.inf)) + 0.0
-        else:
-            last = first = np.maximum(last, np.nextafter(x.lo, np.inf))
+        last = self.snapped(last)
+        is_shared = self._has_numbers_between(last)
+        last = np.where(is_shared, np.maximum(last, self._after(x.lo)), last)
+        first = np.where(is_shared, last, self._after(last))
         left, right = Interval(boxes.lo, boxes.hi.copy()), Interval(boxes.lo.copy(), boxes.hi)
         left.hi[chosen], right.lo[chosen] = last, first
         return left, right

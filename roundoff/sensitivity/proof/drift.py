@@ -8,11 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from roundoff.sensitivity.proof.intervals import Doubles, Interval, less, over, plus, times, total
+from roundoff.sensitivity.proof.intervals import ONE, Doubles, Interval, less, over, plus, times, total
 from roundoff.sensitivity.proof.operations import LINEAR, signed
+
+_ONE_OVER_E = 0.368  # rounded up
 
 
 class Drift(NamedTuple):
+    """Bounds on the distance from the true value. They hold in a run that skips some roundings, too."""
+
     relative: Doubles
     floor: Doubles
     absolute: Doubles
@@ -25,6 +29,16 @@ class Drift(NamedTuple):
         return np.minimum(
             plus(self.relative, over(self.floor, values.least)), over(self.absolute, values.least)
         )
+
+    def about(self, truth: Interval) -> Interval:
+        """Holds the values of all runs, if the true one lies in this range."""
+        scaled = truth * (ONE + Interval.around(self.relative)) + Interval.around(self.floor)
+        return scaled.meet(truth + Interval.around(self.absolute))
+
+    def given(self, truth: Interval) -> "Drift":
+        """What follows if the true value lies in this range."""
+        by_rule = plus(times(self.relative, truth.size), self.floor)
+        return self._replace(absolute=np.fmin(self.absolute, by_rule))
 
 
 Pair = tuple[Any, Any]
@@ -64,6 +78,12 @@ def _below_one(r: Doubles) -> Doubles:
     return over(r, less(1, r))
 
 
+def _decaying(drift: Drift, x: Interval) -> Doubles:
+    """The error of exp(x) for x ≤ 0. That of x may grow with |x|, but |x|·exp(x) stays below 1/e."""
+    error = plus(times(_ONE_OVER_E, _below_one(drift.relative)), drift.floor)
+    return np.where(x.hi <= 0, times(error, plus(1, _below_one(drift.floor))), np.inf)
+
+
 _RULES: dict[str, Callable[[Drift, Interval], Pair]] = {
     "multiply": lambda drift, X: _product(drift.of(0), drift.of(1), X[0], X[1]),
     "square": lambda drift, X: _product(drift.of(0), drift.of(0), X[0], X[0]),
@@ -90,6 +110,8 @@ def carried(operation: str, drift: Drift, X: Interval, z: Interval, slopes: Inte
         relative, floor = np.inf, np.inf
     by_rule = plus(times(relative, z.size), floor)
     absolute = np.minimum(np.fmin(by_slopes, by_rule), z.width)
+    if operation == "exp":
+        absolute = np.fmin(absolute, _decaying(drift.of(0), X[0]))
     has_rule = np.isfinite(by_rule) & np.isfinite(relative)
     result = Drift(np.where(has_rule, relative, 0), np.where(has_rule, floor, absolute), absolute)
     return result, (operation not in LINEAR) & ((by_rule < by_slopes / 2) | np.isinf(by_slopes))

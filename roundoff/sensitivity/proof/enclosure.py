@@ -1,20 +1,23 @@
 """One path over many boxes at once: a sweep forwards for the ranges, and one backwards for the error."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from roundoff.sensitivity.proof.affine import Forms, Values, where_moving
 from roundoff.sensitivity.proof.drift import Drift, after_rounding, carried
+from roundoff.sensitivity.proof.facts import Facts, as_ranges, true_ranges
 from roundoff.sensitivity.proof.grids import Rounded
 from roundoff.sensitivity.proof.intervals import ONE, ZERO, Doubles, Interval, Mask, over
 from roundoff.sensitivity.proof.operations import LIKE_IDENTITY, LINEAR, STEPS, enclosed, signed
-from roundoff.sensitivity.proof.schedule import Group, Rows, Schedule
+from roundoff.sensitivity.proof.schedule import LONG_CHAIN, Group, Rows, Schedule
 
 SOUND = np.iinfo(np.intp).max
 _ADJOINTS_AT_ONCE = 1_000_000
 _MOST_ADJOINTS = 10_000_000
 """With more results than this allows, the sweep forwards has to do alone."""
-_LONG = 30
-"""In a shorter chain the sweep backwards is sharp enough, and forms for the errors only cost time."""
+_VERY_LONG_CHAIN = 3000
+"""With more groups, forms for the errors are as sharp as the sweep backwards, which would double the time."""
 _KEEP_UNIT = (*LINEAR, "absolute", "max", "min")
 
 
@@ -23,12 +26,21 @@ class Enclosure:
 
     Args:
         boxes: a row for each input.
+        facts: for each box, what is presumed of the true values. It holds only the inputs that fit them.
         counted: the roundings that count, if not all. That is for sharing out a bound, and proves nothing.
     """
 
-    def __init__(self, schedule: Schedule, boxes: Interval, counted: Mask | None = None) -> None:
+    def __init__(
+        self, schedule: Schedule, boxes: Interval, facts: Sequence[Facts] = (), counted: Mask | None = None
+    ) -> None:
         self._schedule, self._counted = schedule, counted
         shape = (len(schedule.nodes), boxes.lo.shape[1])
+        self.truth: Interval | None = None
+        """Holds the true value, if there are facts."""
+        self.is_impossible = np.zeros(shape[1], bool)
+        """For each box, whether no input fits its facts."""
+        if any(facts):
+            self.truth, self.is_impossible = true_ranges(schedule, boxes, as_ranges(schedule, facts))
         self.values = Interval.zeros(shape)
         """Holds the true value, the computed one, and that of any run that stops rounding at some point."""
         self.drift = Drift(*np.zeros((3, *shape)))
@@ -39,8 +51,9 @@ class Enclosure:
         self._errors = Interval.zeros(shape)
         self._units = np.zeros(shape)  # the computed value is a multiple of it
         self._slopes: dict[int, Interval] = {}
-        self._value_forms = Values(*shape) if schedule.is_affine else None
-        self._error_forms = Forms(*shape) if schedule.is_affine and len(schedule.groups) > _LONG else None
+        self._value_forms = Values(schedule, shape[1]) if schedule.is_affine else None
+        is_long = len(schedule.groups) > LONG_CHAIN
+        self._error_forms = Forms(schedule, shape[1]) if schedule.is_affine and is_long else None
         for group in schedule.groups:
             if group.operands.size:
                 self._operate(group)
@@ -51,6 +64,8 @@ class Enclosure:
         rows, grid = group.rows, group.first.grid
         if group.first.operation == "input":
             values = boxes[[node.parameter for node in self._schedule.nodes[rows]]]
+            if self.truth is not None:
+                values = values.meet(self.truth[rows])
             error, units = ZERO, np.zeros(())
         else:
             values, error, units = self._schedule.constants(group)
@@ -70,25 +85,40 @@ class Enclosure:
         if self._error_forms:
             by_forms = self._error_forms.combine(group, slopes, before.absolute)
             drift = drift._replace(absolute=np.fmin(drift.absolute, by_forms))
+        if self.truth is not None:
+            drift = drift.given(self.truth[group.rows])
+            narrowed = z.meet(drift.about(self.truth[group.rows]))
+            z = narrowed.unless(narrowed.is_empty | narrowed.is_undefined, z)
         units = self._units_before_rounding(group)
-        if node.grid is None:
-            zeros = np.zeros_like(z.lo)
-            rounded = Rounded(z, Interval(zeros), zeros, zeros, zeros != 0)
-        elif node.operation == "sum":
-            rounded, units = node.grid.in_any_order(X, z), np.zeros(())
-        elif node.operation == "norm":
-            rounded = node.grid.within(z, node.parameter)
-        else:
-            rounded = node.grid.rounded(z, units, node.bits <= node.grid.format.precision)
-            if node.operation in LIKE_IDENTITY and node.grid.keeps_tiny_numbers:
-                relative = np.full_like(z.lo, node.grid.unit_roundoff)
-                rounded = rounded._replace(relative=relative, floor=np.zeros_like(z.lo))
-        self._store(group, rounded, drift, units, np.isnan(z.lo) | np.isnan(z.hi), is_cut)
+        rounded = self._rounded(group, X, z, units)
+        self._store(group, rounded, drift, units, z.is_undefined, is_cut)
         if node.operation not in LINEAR:
             self._slopes[group.rows.start] = slopes.unless(is_cut, ZERO)
 
+    def _rounded(self, group: Group, X: Interval, z: Interval, units: Doubles) -> Rounded:
+        node, grid = group.first, group.first.grid
+        if grid is None:
+            zeros = np.zeros_like(z.lo)
+            return Rounded(z, Interval(zeros), zeros, zeros, zeros != 0)
+        if node.ulps:
+            return grid.within_ulps(z, node.ulps)
+        if node.operation == "sum":
+            return grid.in_any_order(X, z)
+        if node.operation == "norm":
+            return grid.within(z, node.parameter)
+        rounded = grid.rounded(z, units, node.bits <= grid.format.precision)
+        if node.operation in LIKE_IDENTITY and grid.keeps_tiny_numbers:
+            is_small = X[0].size <= 1  # a tiny sine may also come from a multiple of π
+            return rounded._replace(
+                relative=np.where(is_small, grid.unit_roundoff, rounded.relative),
+                floor=np.where(is_small, 0, rounded.floor),
+            )
+        return rounded
+
     def _units_before_rounding(self, group: Group) -> Doubles:
         operation, units = group.first.operation, self._units[group.operands]
+        if group.first.ulps or (operation == "sum" and group.first.grid):
+            return np.zeros(())
         if operation in ("multiply", "square"):
             return np.asarray(np.nan_to_num(units[0] * units[-1], nan=0, posinf=2.0**1000))
         if operation in _KEEP_UNIT:
@@ -130,7 +160,8 @@ class Enclosure:
         values, drift = self.values[results, boxes], self.drift.of((results, boxes))
         absolute = drift.absolute.copy()
         nodes = len(self._schedule.nodes)
-        if nodes * len(results) <= _MOST_ADJOINTS:
+        is_very_long = self._error_forms and len(self._schedule.groups) > _VERY_LONG_CHAIN
+        if nodes * len(results) <= _MOST_ADJOINTS and not is_very_long:
             step = max(1, _ADJOINTS_AT_ONCE // nodes)
             for some in (slice(first, first + step) for first in range(0, len(results), step)):
                 absolute[some] = np.fmin(absolute[some], self._backward(results[some], boxes[some]))

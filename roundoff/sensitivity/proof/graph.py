@@ -37,7 +37,14 @@ RELATIONS: dict[str, Callable[[Any, Any], Any]] = {"<": operator.lt, "<=": opera
 
 
 class NoProof(BaseException):
-    """Ends a trace, through any `except Exception` of the user's. Its words follow the name of a line."""
+    """Ends a trace, through any `except Exception` of the user's. Its words follow the name of a line.
+
+    Make one with `Graph.stop`, which remembers it in case that the user's code catches it all the same.
+    """
+
+
+class PastLimit(NoProof):
+    """The function is too large for a proof."""
 
 
 @dataclass(slots=True, eq=False)
@@ -55,6 +62,10 @@ class Node:
     level: int = 0
     parameter: Any = None
     """The number of an input, or the relative error of a norm."""
+    ulps: float = 0
+    """If a library computes it, by how many units in the last place it may err."""
+    index: int = 0
+    """Its place in the trace. Two paths number their nodes alike until they part."""
     exact: Any = None
     """A constant's true value, unless that is not finite."""
     computed: tuple[Any, Any] = (None, None)
@@ -92,6 +103,12 @@ class Guard(NamedTuple):
     """One of `RELATIONS` to zero, or "signbit". "finite" and "nonzero" have no other path."""
     holds: bool
     step: Step | None
+    zeros_agree: bool = True
+    """False if a zero may have one sign in the exact run, and the other in the rounded one."""
+
+    @property
+    def is_branch(self) -> bool:
+        return self.relation not in ("finite", "nonzero")
 
 
 class Graph:
@@ -102,11 +119,25 @@ class Graph:
         self.guards: list[Guard] = []
         self._decisions, self._branches = decisions, 0
         self._shared: dict[object, Node] = {}
-        self._answers: dict[tuple[Node, str], bool] = {}
+        self._answers: dict[object, bool] = {}
+        self.stops: list[BaseException] = []
+        """Each of these ends the proof, whatever the user's code does with it."""
+
+    def stop(self, words: str) -> NoProof:
+        """The exception to raise when the trace cannot go on."""
+        self.stops.append(failure := NoProof(words))
+        return failure
+
+    def past_limit(self, limit: int, of_what: str) -> PastLimit:
+        self.stops.append(failure := PastLimit(f"passes the limit of {limit:,} {of_what}"))
+        return failure
 
     def _added(self, node: Node, key: object = None) -> Node:
-        if len(self.nodes) >= MAX_NODES or node.level > MAX_DEPTH:
-            raise NoProof(f"passes the limit of {MAX_NODES:,} operations, or of {MAX_DEPTH:,} in a chain")
+        if len(self.nodes) >= MAX_NODES:
+            raise self.past_limit(MAX_NODES, "operations")
+        if node.level > MAX_DEPTH:
+            raise self.past_limit(MAX_DEPTH, "operations in a chain, each of which waits for the one before")
+        node.index = len(self.nodes)
         self.nodes.append(node)
         if key is not None:
             self._shared[key] = node
@@ -144,17 +175,20 @@ class Graph:
         step: Step | None,
         parameter: Any = None,
         is_repeatable: bool = True,
+        ulps: float = 0,
     ) -> Node:
         """If it is repeatable, the same operands give the same result, which is the rounded exact one."""
+        if ulps:  # a library may have one code for arrays, and another for single numbers
+            is_repeatable = False
         if is_repeatable and all(x.is_known for x in operands):
             exact = _exactly(operation, [x.exact for x in operands])
             unrounded = _exactly(operation, [x.computed[0] for x in operands])
             if exact is not None and unrounded is not None:
                 return self.constant(exact, grid, step, [unrounded])
         if operation not in RULES and operation not in LINEAR:
-            raise NoProof(f"calls {operation}, for which there is no enclosure")
+            raise self.stop(f"calls {operation}, for which there is no enclosure")
         operation, operands = _simplified(self, operation, tuple(operands), step)
-        if operation == "convert" and operands[0].grid == grid:
+        if operation == "convert" and operands[0].grid == grid and not ulps:
             return operands[0]
         key = None
         if is_repeatable and not (grid and grid.is_random):
@@ -162,8 +196,8 @@ class Graph:
             if (key := (operation, in_order, grid)) in self._shared:
                 return self._shared[key]
         sample, level = _sample(operation, [x.sample for x in operands]), 1 + max(x.level for x in operands)
-        node = Node(operation, operands, grid, step, sample, _bits(operation, operands), level, parameter)
-        return self._added(node, key)
+        bits = math.inf if ulps else _bits(operation, operands)
+        return self._added(Node(operation, operands, grid, step, sample, bits, level, parameter, ulps), key)
 
     def require(self, node: Node, relation: str, step: Step | None) -> None:
         if (node, relation) not in self._answers:
@@ -175,7 +209,7 @@ class Graph:
         holds = RELATIONS[relation]
         if a.is_known and b.is_known:
             if holds(a.exact, b.exact) != holds(a.computed[0], b.computed[0]):
-                raise NoProof("has a branch that rounding decides the other way")
+                raise self.stop("has a branch that rounding decides the other way")
             return bool(holds(a.exact, b.exact))
         if a is b or a.is_special or b.is_special:  # then any finite number gives the same answer
             for node in (a, b):
@@ -183,17 +217,20 @@ class Graph:
                     self.require(node, "finite", step)
             return bool(holds(*(node.sample if node.is_special else 0 for node in (a, b))))
         difference = self.apply("subtract", (a, b), None, step)
-        return self.branch(difference, relation, bool(holds(a.sample, b.sample)), step)
+        likely = bool(holds(a.sample, b.sample))
+        return self.branch(Guard(difference, relation, likely, step), (difference, relation))
 
-    def branch(self, node: Node, relation: str, likely: bool, step: Step | None) -> bool:
-        if (node, relation) not in self._answers:
+    def branch(self, likely: Guard, question: object) -> bool:
+        """The answer on this path. The same `question` always gets the same answer."""
+        if question not in self._answers:
             self._branches += 1
             if self._branches > MAX_BRANCHES:
-                raise NoProof(f"passes the limit of {MAX_BRANCHES:,} branches that depend on the data")
+                raise self.past_limit(MAX_BRANCHES, "branches that depend on the data")
             place = len(self.guards)
-            self._answers[node, relation] = self._decisions[place] if place < len(self._decisions) else likely
-            self.guards.append(Guard(node, relation, self._answers[node, relation], step))
-        return self._answers[node, relation]
+            answer = self._decisions[place] if place < len(self._decisions) else likely.holds
+            self._answers[question] = answer
+            self.guards.append(likely._replace(holds=answer))
+        return self._answers[question]
 
 
 def _significant_bits(x: Any) -> float:
@@ -236,7 +273,9 @@ def _exactly(operation: str, operands: Sequence[Any]) -> Any:
         result = _RATIONAL[operation](*operands)
     else:
         floats = [gmpy2.mpfr(x, 0, _CHECKING) for x in operands]
-        if floats != list(operands) or operation not in RULES or operation == "atan2":  # it reads −0
+        if floats != list(operands) or operation not in RULES:
+            return None
+        if operation in ("atan2", "norm"):  # the first reads the sign of a zero; MPFR's norm is another thing
             return None
         found = getattr(_CHECKING, operation)(*floats)
         if found.rc or not gmpy2.is_finite(found):

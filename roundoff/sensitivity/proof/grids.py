@@ -74,6 +74,15 @@ class Grid:
         """Whether a subnormal x + O(x²) is rounded with a relative error below u, since x is on the grid."""
         return self.is_nearest and self.subnormals and self.format.smallest_normal <= self.unit_roundoff / 4
 
+    @property
+    def keeps_sign_of_zero(self) -> bool:
+        """Whether a zero gets the sign that it has in the truth. Rounding down makes x − x negative."""
+        return self.mode != "down" and self.format.specials != "fnuz"
+
+    @property
+    def holds_every_double(self) -> bool:
+        return self.format.precision >= 53 and self.lowest_gap <= TINY
+
     # Single numbers
 
     def candidates(self, x: Any) -> tuple[Any, Any]:
@@ -122,12 +131,13 @@ class Grid:
 
     def _lowered(self, x: Doubles) -> Doubles:
         """At most x, and at most what x or any larger number is rounded to."""
-        if self.format.precision >= 53 and self.subnormals:
+        if self.holds_every_double:
             return x
+        below = self.below(x)
         if not (self.is_nearest and self.subnormals):
-            return self.below(x)
-        gap = self._gap_among_doubles(x)
-        return np.minimum(x, np.ceil(x / gap - 0.5) * gap)
+            return below
+        goes_up = 2 * (x - below) > self._gap_among_doubles(x)
+        return np.where(goes_up, x, below)
 
     def _gap_up_to(self, size: Doubles) -> Doubles:
         """The widest between the normal numbers up to `size`, and the subnormal ones if there are any."""
@@ -166,6 +176,19 @@ class Grid:
         values = Interval(self.below(np.maximum(moved.lo, 0)), -self.below(-moved.hi))
         return Rounded(
             values, Interval.around(reach), np.full_like(reach, relative), floor, self.overflows(values)
+        )
+
+    def within_ulps(self, z: Interval, ulps: float) -> Rounded:
+        """A library's result, which errs by so many gaps of the grid, but has the sign of the exact one."""
+        ulps = max(ulps, 0.5 if self.is_nearest else 1)  # the context's own rounding must be covered too
+        relative = times(ulps, 2.0 ** (1 - self.format.precision))
+        floor = times(ulps if self.subnormals else max(ulps, 1), self._underflow_gap(z))
+        gap = np.where(z.size == 0, 0.0, np.maximum(self.spacing(z.size), TINY))
+        reach = np.maximum(times(ulps, gap), floor)
+        moved = z * Interval(less(1, relative), plus(1, relative)) + Interval.around(floor)
+        moved = moved.meet(Interval(np.where(z.lo >= 0, 0, -np.inf), np.where(z.hi <= 0, 0, np.inf)))
+        return Rounded(
+            moved, Interval.around(reach), np.full_like(reach, relative), floor, self.overflows(moved)
         )
 
     def in_any_order(self, terms: Interval, z: Interval) -> Rounded:

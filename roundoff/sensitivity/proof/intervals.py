@@ -43,6 +43,10 @@ class Interval:
         return cls(np.zeros(shape), np.zeros(shape))
 
     @classmethod
+    def everything(cls, shape: tuple[int, ...]) -> Interval:
+        return cls(np.full(shape, -np.inf), np.full(shape, np.inf))
+
+    @classmethod
     def of_rationals(cls, lows: Sequence[Any], highs: Sequence[Any]) -> Interval:
         lo = [float(gmpy2.mpfr(x, 0, DOWN)) for x in lows]
         return cls(lo, [float(gmpy2.mpfr(x, 0, UP)) for x in highs])
@@ -79,11 +83,22 @@ class Interval:
     def is_bounded(self) -> Mask:
         return np.isfinite(self.lo) & np.isfinite(self.hi)
 
+    @property
+    def is_empty(self) -> Mask:
+        return self.lo > self.hi
+
+    @property
+    def is_undefined(self) -> Mask:
+        return np.isnan(self.lo) | np.isnan(self.hi)
+
     def radius_about(self, point: Doubles) -> Doubles:
         return np.maximum(self.hi - point, point - self.lo) * (1 + EPS)
 
     def meet(self, other: Interval) -> Interval:
         return Interval(np.maximum(self.lo, other.lo), np.minimum(self.hi, other.hi))
+
+    def hull(self, other: Interval) -> Interval:
+        return Interval(np.minimum(self.lo, other.lo), np.maximum(self.hi, other.hi))
 
     def unless(self, condition: Any, other: Interval) -> Interval:
         return Interval(np.where(condition, other.lo, self.lo), np.where(condition, other.hi, self.hi))

@@ -22,7 +22,7 @@ _PI = Interval(float(DOWN.const_pi()), float(UP.const_pi()))
 LINEAR = {"add": (1, 1), "subtract": (1, -1), "negative": (-1,), "convert": (1,), "sum": (1,)}
 """The sign of each operand. All terms of a "sum" have the one that is given."""
 LIKE_IDENTITY = ("sin", "tan", "sinh", "tanh", "asin", "atan", "asinh", "atanh", "expm1", "log1p")
-"""Near zero, |f(x) − x| ≤ x²."""
+"""For |x| ≤ 1 these are tiny only if x is, and then |f(x) − x| ≤ x²."""
 STEPS = {"rint": np.rint, "rint_floor": np.floor, "rint_ceil": np.ceil, "rint_trunc": np.trunc}
 
 
@@ -36,7 +36,8 @@ def _rounded(mpfr: Any, name: str, *operands: Doubles) -> Doubles:
     return np.asarray(np.frompyfunc(lambda a, b: float(function(a, b)), 2, 1)(*operands), float)
 
 
-def _rising(name: str, x: Interval) -> Interval:
+def rising(name: str, x: Interval) -> Interval:
+    """The range of MPFR's function of this name, which must be an increasing one."""
     return Interval(_rounded(DOWN, name, x.lo), _rounded(UP, name, x.hi))
 
 
@@ -58,26 +59,26 @@ def _holds_integer(x: Interval) -> Any:
 def _wave(name: str, x: Interval) -> Interval:
     """sin or cos: the values at the ends, and the peaks between them."""
     half_turns = x / _PI - (_HALF if name == "sin" else ZERO)
-    rising, falling = _rising(name, x), _falling(name, x)
-    lo = np.where(_holds_integer((half_turns - ONE) * _HALF), -1, np.minimum(rising.lo, falling.lo))
-    return Interval(lo, np.where(_holds_integer(half_turns * _HALF), 1, np.maximum(rising.hi, falling.hi)))
+    up, down = rising(name, x), _falling(name, x)
+    lo = np.where(_holds_integer((half_turns - ONE) * _HALF), -1, np.minimum(up.lo, down.lo))
+    return Interval(lo, np.where(_holds_integer(half_turns * _HALF), 1, np.maximum(up.hi, down.hi)))
 
 
 def _tan(x: Interval) -> Interval:
-    return _rising("tan", x).unless(_holds_integer(x / _PI - _HALF), _UNDEFINED)
+    return rising("tan", x).unless(_holds_integer(x / _PI - _HALF), _UNDEFINED)
 
 
 def _between_poles(name: str, x: Interval) -> Interval:
-    values = _rising(name, x)
+    values = rising(name, x)
     return values.unless(~values.is_bounded, _UNDEFINED)
 
 
 def _bell(x: Interval) -> Interval:
-    return _TWO * _rising("exp", -x.square()) / _PI.sqrt()
+    return _TWO * rising("exp", -x.square()) / _PI.sqrt()
 
 
 def _log(number: float) -> Interval:
-    return _rising("log", Interval(number))
+    return rising("log", Interval(number))
 
 
 def _unary(values: Callable[[Interval], Interval], slope: Callable[[Interval, Interval], Interval]) -> Rule:
@@ -94,8 +95,8 @@ _RISING: dict[str, Callable[[Interval, Interval], Interval]] = {
     "cbrt": lambda x, z: ONE / (Interval(3) * z.square()),
     "exp": lambda x, z: z,
     "exp2": lambda x, z: z * _log(2),
-    "expm1": lambda x, z: _rising("exp", x),
-    "sinh": lambda x, z: _rising("cosh", abs(x)),
+    "expm1": lambda x, z: rising("exp", x),
+    "sinh": lambda x, z: rising("cosh", abs(x)),
     "tanh": lambda x, z: _falling("sech", abs(x)).square(),
     "asin": lambda x, z: ONE / (ONE - x.square()).sqrt(),
     "atan": lambda x, z: ONE / (ONE + x.square()),
@@ -156,7 +157,7 @@ def _power(x: Interval, y: Interval) -> Interval:
 def _pow(X: Interval) -> tuple[Interval, Interval]:
     x, y = X[0], X[1]
     z = _power(x, y)
-    return z, Interval.stack([y * _power(x, y - ONE), z * _rising("log", x)])
+    return z, Interval.stack([y * _power(x, y - ONE), z * rising("log", x)])
 
 
 def _atan2(X: Interval) -> tuple[Interval, Interval]:
@@ -182,17 +183,19 @@ RULES: dict[str, Rule] = {
     "sin": _unary(partial(_wave, "sin"), lambda x, z: _wave("cos", x)),
     "cos": _unary(partial(_wave, "cos"), lambda x, z: -_wave("sin", x)),
     "tan": _unary(_tan, lambda x, z: ONE + z.square()),
-    "cosh": _unary(lambda x: _rising("cosh", abs(x)), lambda x, z: _rising("sinh", x)),
+    "cosh": _unary(lambda x: rising("cosh", abs(x)), lambda x, z: rising("sinh", x)),
     "acos": _unary(partial(_falling, "acos"), lambda x, z: -_RISING["asin"](x, z)),
     "erfc": _unary(partial(_falling, "erfc"), lambda x, z: -_bell(x)),
     "degrees": _unary(lambda x: x * Interval(180) / _PI, lambda x, z: Interval(180) / _PI),
     "radians": _unary(lambda x: x * _PI / Interval(180), lambda x, z: _PI / Interval(180)),
-    **{name: _unary(partial(_rising, name), slope) for name, slope in _RISING.items()},
+    **{name: _unary(partial(rising, name), slope) for name, slope in _RISING.items()},
     **{name: _unary(partial(_between_poles, name), slope) for name, slope in _WITH_POLES.items()},
     **{name: _step(function) for name, function in STEPS.items()},
 }
 BY_MPFR = {"pow", "atan2", "sin", "cos", "tan", "cosh", "acos", "erfc", *_RISING, *_WITH_POLES}
 """These are slow."""
+ELEMENTARY = {*BY_MPFR, "hypot", "degrees", "radians"}
+"""IEEE 754 does not require a library to round these correctly."""
 
 
 def signed(operation: str, X: Interval) -> Interval:

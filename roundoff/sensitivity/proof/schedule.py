@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import groupby
 
 import gmpy2
@@ -15,8 +15,12 @@ from roundoff.sensitivity.proof.operations import BY_MPFR
 
 Rows = NDArray[np.intp]
 
-_MOST_AFFINE = 4000
-"""Affine forms take the square of the number of nodes in memory."""
+MOST_TERMS = 4000
+"""An affine form is shortened when it has more terms. So a program of this many nodes loses none."""
+LONG_CHAIN = 30
+"""With fewer groups than this, intervals have no time to grow, and the sweep backwards is sharp enough."""
+_MOST_TERMS_IN_ALL, _MOST_TERMS_AT_ONCE = 5e8, 2e7
+"""A larger program does without affine forms, which would take over 20 s or 600 MB."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +42,15 @@ def _is_short(node: Node) -> bool:
     return node.grid is not None and node.bits <= node.grid.format.precision
 
 
+_grid_name = cache(str)
+"""Grids have no order, so they are sorted by their names."""
+
+
 def _kind(node: Node) -> tuple[object, ...]:
     if not node.operands:
-        return 0, node.operation, str(node.grid)
-    return node.level, node.operation, len(node.operands), str(node.grid), _is_short(node), node.parameter
+        return 0, node.operation, _grid_name(node.grid)
+    rounding = _grid_name(node.grid), _is_short(node), node.ulps, node.parameter
+    return node.level, node.operation, len(node.operands), *rounding
 
 
 def ancestors(nodes: Iterable[Node]) -> set[Node]:
@@ -64,6 +73,8 @@ class Schedule:
         kinds = {node: _kind(node) for node in nodes if node in needed}
         self.nodes = sorted(kinds, key=kinds.__getitem__)
         self.row = {node: row for row, node in enumerate(self.nodes)}
+        self.row_at = {node.index: row for row, node in enumerate(self.nodes)}
+        """By a node's place in the trace."""
         self.groups: list[Group] = []
         for _, alike in groupby(self.nodes, kinds.__getitem__):
             members = list(alike)
@@ -100,29 +111,71 @@ class Schedule:
         return self._constants[group.rows.start]
 
     @cached_property
+    def same_truth(self) -> Rows:
+        """For each row, the first that has the same formula in exact arithmetic. A sum that the code asks for
+        twice may be rounded in two ways, and so has two rows."""
+        firsts: dict[object, int] = {}
+        same: list[int] = []
+        for row, node in enumerate(self.nodes):
+            operands = tuple(same[self.row[x]] for x in node.operands)
+            if node.operation == "convert":
+                same.append(operands[0])
+            else:
+                same.append(firsts.setdefault((node.operation, operands) if operands else node, row))
+        return np.array(same, np.intp)
+
+    @cached_property
+    def used_last_by(self) -> dict[int, list[int]]:
+        """For the first row of each group, the rows that no later group needs."""
+        last = np.zeros(len(self.nodes), np.intp)
+        for group in self.groups:
+            last[group.rows] = last[group.operands] = group.rows.start
+        rows: dict[int, list[int]] = {group.rows.start: [] for group in self.groups}
+        for row, start in enumerate(last.tolist()):
+            rows[start].append(row)
+        return rows
+
+    @cached_property
+    def _terms(self) -> tuple[int, int]:
+        """How many terms of affine forms are read in all, and how many are held at once, at most."""
+        lengths, read, held, most_held = np.zeros(len(self.nodes), np.intp), 0, 0, 0
+        for group in self.groups:
+            of_operands = lengths[group.operands].sum(axis=0)
+            lengths[group.rows] = 1 + np.minimum(of_operands, min(group.rows.start, MOST_TERMS))
+            read, held = read + int(of_operands.sum()), held + int(lengths[group.rows].sum())
+            most_held = max(most_held, held)
+            held -= int(lengths[self.used_last_by[group.rows.start]].sum())
+        return read, most_held
+
+    @cached_property
     def is_affine(self) -> bool:
-        """Whether affine forms can help, which needs a number that is used twice, and fit in memory."""
+        """Whether affine forms can help, which needs a number that is used twice, and are affordable."""
         uses = [x for node in self.nodes for x in node.operands if x.operation != "constant"]
-        return len(set(uses)) < len(uses) and len(self.nodes) <= _MOST_AFFINE
+        if len(set(uses)) == len(uses):
+            return False
+        if len(self.nodes) <= MOST_TERMS:
+            return True
+        read, held = self._terms
+        return len(self.groups) > LONG_CHAIN and read <= _MOST_TERMS_IN_ALL and held <= _MOST_TERMS_AT_ONCE
 
     @cached_property
     def boxes_at_once(self) -> int:
         """As many as fit about 100 MB."""
-        doubles = (
-            20 * sum(group.operands.size for group in self.groups) + 2 * self.is_affine * len(self.nodes) ** 2
-        )
-        return max(1, 12_000_000 // (doubles + 20 * len(self.nodes) + 1))
+        doubles = 20 * (len(self.nodes) + sum(group.operands.size for group in self.groups)) + 1
+        if self.is_affine:
+            doubles += 2 * self._terms[1]
+        return max(1, 12_000_000 // doubles)
 
     # Costs are roughly microseconds. They are counted and not timed, so that a default budget repeats.
 
     @property
     def cost_of_a_pass(self) -> float:
-        return 700 * len(self.groups)
+        return 700 * len(self.groups) + 30 * self.is_affine * len(self.nodes)
 
     @cached_property
     def cost_of_a_box(self) -> float:
         operands = sum(g.operands.size * (15 if g.first.operation in BY_MPFR else 1) for g in self.groups)
-        return 15 + operands * (0.5 + self.is_affine * len(self.nodes) / 250)
+        return 15 + 0.5 * operands + (self._terms[0] / 50 if self.is_affine else 0)
 
 
 def _unit(x: object) -> float:

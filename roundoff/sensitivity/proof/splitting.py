@@ -4,14 +4,14 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from roundoff.sensitivity.proof.cutting import Cutter
 from roundoff.sensitivity.proof.grids import Grid
 from roundoff.sensitivity.proof.intervals import Doubles, Interval
-from roundoff.sensitivity.proof.paths import BoundProblem, Path, Route, Trouble
+from roundoff.sensitivity.proof.paths import BoundProblem, Paths, Route, Trouble
 from roundoff.sensitivity.proof.pieces import Examination, Piece, inputs_that_count
 from roundoff.sensitivity.rounding_model import options_of
 
@@ -36,6 +36,11 @@ class Failure(NamedTuple):
     """Where no cut helps, if such an input was found."""
 
 
+def _part_of(piece: Piece, **changes: Any) -> Piece:
+    """A smaller piece, on which the bound of the larger one still holds."""
+    return piece._replace(depth=piece.depth + 1, trouble=None, cases=(), **changes)
+
+
 class Splitting:
     """At any moment, `worst` is a piece whose bound holds on the whole box."""
 
@@ -45,27 +50,16 @@ class Splitting:
         self._close_enough = _CLOSE_ENOUGH if budget is None else _CLOSE_WITH_A_BUDGET
         is_discrete = not problem.rounded_inputs and problem.ctx.precision <= 53
         self.cutter = Cutter(problem.box, Grid.of(options_of(problem.ctx)) if is_discrete else None)
-        self._paths: dict[Route, Path] = {}
+        self.paths = Paths(problem)
         self._heap: list[tuple[float, int, int, Piece]] = []
         self._order, self._rng = count(), np.random.default_rng(0)
         self._at_once = 8
-        self.examined, self.work = 0, 0.0
+        self.examined = 0
         self.worst = Piece(problem.box.lo, problem.box.hi)
         self.peak = self.worst._replace(bound=0.0)
         """The worst piece that cannot be cut."""
         self.failure: Failure | None = None
         self._push(self.worst)
-
-    def path(self, route: Route) -> Path:
-        if route not in self._paths:
-            self._paths[route] = path = self.problem.traced(route)
-            self.work += 2000 + 50 * len(path.schedule.nodes)
-        return self._paths[route]
-
-    @property
-    def operations(self) -> set[str]:
-        """On any path."""
-        return {group.first.operation for path in self._paths.values() for group in path.schedule.groups}
 
     def first_trouble(self) -> Trouble | None:
         """In the smallest piece that has one."""
@@ -87,12 +81,12 @@ class Splitting:
                 is_in_heap = self._heap and self._heap[0][-1].bound > self.peak.bound
                 self.worst = self._heap[0][-1] if is_in_heap else self.peak
                 if self.worst.bound * _WORTH_IT < last_gain:
-                    patience, last_gain = _PATIENCE + 2 * self.work, self.worst.bound
+                    patience, last_gain = _PATIENCE + 2 * self.paths.work, self.worst.bound
                 report()
 
     def _has_done_enough(self, patience: float) -> bool:
         is_near = self.worst.bound < _NEAR * self.peak.bound
-        return self.work > DEFAULT_WORK or (is_near and self.work > patience)
+        return self.paths.work > DEFAULT_WORK or (is_near and self.paths.work > patience)
 
     def _push(self, piece: Piece) -> None:
         # Among troubled pieces the smallest come first, so that one input at which a proof fails is soon
@@ -102,7 +96,7 @@ class Splitting:
 
     def _next_pieces(self, most: int) -> list[Piece]:
         top = self._heap[0][-1]
-        affordable = _WORK_AT_ONCE / self.path(top.route).schedule.cost_of_a_box
+        affordable = _WORK_AT_ONCE / self.paths[top.route].schedule.cost_of_a_box
         most = int(
             max(1, min(most, self._at_once, affordable, _MOST_TROUBLED if top.bound == np.inf else np.inf))
         )
@@ -112,14 +106,16 @@ class Splitting:
         while self._heap and len(taken) < most and self._heap[0][-1].bound > least:
             taken.append(heapq.heappop(self._heap)[-1])
         new = [piece for piece in taken if piece.is_new]
-        known = [piece for piece in taken if not piece.is_new]
-        return new + (self._cut(known) if known else [])
+        has_cases = [piece for piece in taken if piece.cases and piece.depth < _POINT]
+        others = [piece for piece in taken if not (piece.is_new or (piece.cases and piece.depth < _POINT))]
+        cases = [_part_of(piece, facts=(*piece.facts, *case)) for piece in has_cases for case in piece.cases]
+        return new + cases + (self._cut(others) if others else [])
 
     def _cut(self, pieces: list[Piece]) -> list[Piece]:
         boxes = Interval([piece.lo for piece in pieces], [piece.hi for piece in pieces])
         allowed = np.zeros(boxes.lo.shape, bool)
         for row, piece in zip(allowed, pieces, strict=True):
-            row[inputs_that_count(piece, self.path(piece.route))] = True
+            row[inputs_that_count(piece, self.paths[piece.route])] = True
         allowed &= self.cutter.can_cut(boxes)
         far_off = _FAR_OFF * self.peak.bound
         toward_zero = np.array([x.depth % 2 == 1 and x.bound > far_off for x in pieces])
@@ -127,8 +123,7 @@ class Splitting:
         parts: list[Piece] = []
         for k, (piece, is_cut) in enumerate(zip(pieces, np.asarray(allowed.any(axis=1)), strict=True)):
             if is_cut:
-                rest = (piece.route, piece.settled, piece.result, piece.depth + 1, piece.bound)
-                parts += [Piece(half.lo[k], half.hi[k], *rest) for half in (left, right)]
+                parts += [_part_of(piece, lo=half.lo[k], hi=half.hi[k]) for half in (left, right)]
             else:
                 parts += self._at_the_end(piece)
         # Points in the worst pieces show how far the bound can fall, or that there is none.
@@ -136,7 +131,7 @@ class Splitting:
             if piece.depth < _POINT:
                 point = self._point_in(boxes[k], piece.depth + k, piece.trouble is not None)
                 speck = Interval(point) if piece.trouble else self.cutter.speck(point, boxes[k])
-                parts.append(piece._replace(lo=speck.lo, hi=speck.hi, depth=_POINT, trouble=None))
+                parts.append(_part_of(piece, lo=speck.lo, hi=speck.hi, facts=())._replace(depth=_POINT))
         return parts
 
     def _point_in(self, box: Interval, turn: int, is_troubled: bool) -> Doubles:
@@ -182,17 +177,16 @@ class Splitting:
         for piece in pieces:
             by_route[piece.route].append(piece)
         for route, alike in by_route.items():
-            path = self.path(route)
+            path = self.paths[route]
             for first in range(0, len(alike), path.schedule.boxes_at_once):
                 some = alike[first : first + path.schedule.boxes_at_once]
-                yield from Examination(self.problem, path, some).outcome()
-                self.work += path.schedule.cost_of_a_pass + len(some) * path.schedule.cost_of_a_box
+                yield from Examination(self.paths, some).outcome()
 
     def examined_once(self, pieces: list[Piece]) -> list[Piece]:
         """With no cuts, but on each path that they may take, as far as the default budget goes."""
         done: list[Piece] = []
         with np.errstate(all="ignore"):
-            while pieces and self.work < DEFAULT_WORK:
+            while pieces and self.paths.work < DEFAULT_WORK:
                 outcome = list(self._outcome(pieces))
                 done += [piece for piece in outcome if not piece.is_new]
                 pieces = [piece for piece in outcome if piece.is_new]

@@ -7,9 +7,9 @@ can be moved, computed on and compared, which is recorded. Whatever else is aske
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, partialmethod
+from functools import cache, cached_property, partialmethod
 from numbers import Real as RealNumber
-from typing import Any
+from typing import Any, NamedTuple
 
 import gmpy2
 import numpy as np
@@ -24,9 +24,10 @@ from roundoff.arithmetic.floating import FloatingContext
 from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.native import NativeContext
 from roundoff.sensitivity.proof.enclosure import Enclosure
-from roundoff.sensitivity.proof.graph import MAX_NODES, Graph, Node, NoProof
+from roundoff.sensitivity.proof.graph import MAX_NODES, Graph, Guard, Node, PastLimit
 from roundoff.sensitivity.proof.grids import Grid
 from roundoff.sensitivity.proof.intervals import Interval, less, over, plus, times
+from roundoff.sensitivity.proof.operations import ELEMENTARY
 from roundoff.sensitivity.proof.schedule import Schedule
 from roundoff.sensitivity.rounding_model import options_of
 
@@ -34,16 +35,26 @@ TRUE_BITS = 2400
 """π and e are read to so many bits."""
 _PARTS_OF_EXP = {"exp.real": "cos", "exp.imag": "sin"}
 """Each part of exp(a + ib) is exp(a) times this function of b."""
-_NEVER_ROUND = ("negative", "absolute", "max", "min")
+NEVER_ROUND = ("negative", "absolute", "max", "min")
+SUMS = ("matmul", "matmul_add", "column_sums")
+_LOSE_SIGN_OF_ZERO = (*SUMS, "exact_sum", "max", "min")
+"""The sign of a zero that these give depends on the order, or on the library."""
+
+
+class Operation(NamedTuple):
+    """A call of one of the context's methods, on whole arrays."""
+
+    name: str
+    step: Step | None
 
 
 class Term:
     """An entry of a trace's arrays."""
 
-    __slots__ = ("node", "tracer")
+    __slots__ = ("is_input", "node", "tracer")
 
-    def __init__(self, node: Node, tracer: "Tracer") -> None:
-        self.node, self.tracer = node, tracer
+    def __init__(self, node: Node, tracer: "Tracer", is_input: bool = False) -> None:
+        self.node, self.tracer, self.is_input = node, tracer, is_input
 
     def _compare(self, relation: str, other: Any, is_swapped: bool = False) -> Any:
         if not isinstance(other, Term | RealNumber | gmpy2.mpfr):
@@ -92,15 +103,19 @@ class Tracer(ByLine):
     knows_values = False
     constant_bits = TRUE_BITS
 
-    def __init__(self, target: Context, graph: Graph, installed: str = "") -> None:
+    def __init__(self, target: Context, graph: Graph, installed: str = "", ulps: float = 0) -> None:
         super().__init__(target, installed)
+        self.ulps = ulps
+        """The error that is allowed to the library's elementary functions."""
+        self.is_in_library = False
+        """While it is set, that goes for products and square roots too, since `pow` computes them."""
+        self.log: list[Operation] = []
         self.graph, self._options = graph, options_of(target)
         self._grids = [Grid.of(self._options)]
         self.operations_left = 10 * MAX_NODES
         self.has_ended = False
-        self.stops: list[NoProof] = []
-        """Kept here too, since compiled code may turn an exception into another, which the user's may
-        catch."""
+        self._zeros_agree = self.grid.keeps_sign_of_zero
+        self._asked_for_sign: list[Term] = []  # keeps them alive, and so their ids their own
 
     @property
     def storage_type(self) -> np.dtype[Any]:
@@ -113,13 +128,12 @@ class Tracer(ByLine):
     def stop(self, words: str) -> BaseException:
         if self.has_ended:
             return TypeError("error_bound left this number behind, and it has no value; compute it anew")
-        self.stops.append(NoProof(words))
-        return self.stops[-1]
+        return self.graph.stop(words)
 
     # Entering
 
-    def terms(self, nodes: Any) -> Storage:
-        return map_entries(lambda node: Term(node, self), np.asarray(nodes, object))
+    def terms(self, nodes: Any, are_inputs: bool = False) -> Storage:
+        return map_entries(lambda node: Term(node, self, are_inputs), np.asarray(nodes, object))
 
     def node(self, entry: Any, grid: Grid | None = None, step: Step | None = None) -> Node:
         """A plain number becomes a constant, which is rounded if there is a grid."""
@@ -128,10 +142,16 @@ class Tracer(ByLine):
                 raise self.stop("uses a number that an earlier call left behind")
             return entry.node
         exact = exact_entries(entry).item()
+        if grid and gmpy2.is_infinite(exact) and not self._has_infinities:
+            raise self.stop(f"uses an infinity, which {self.name} does not have")
         readings = [exact]
         if grid and self.precision <= 53 and math.isfinite(double := float(gmpy2.mpfr(exact, 53))):
             readings.append(double)  # where the code says 0.1, a real run rounds that double and not a tenth
         return self.graph.constant(exact, grid, step, readings)
+
+    @cached_property
+    def _has_infinities(self) -> bool:
+        return bool(np.isinf(self.inner.restarted().array(math.inf)))
 
     def real_array(self, values: object) -> Array:
         entries = unwrap(values)
@@ -149,11 +169,13 @@ class Tracer(ByLine):
 
     def apply(self, operation: str, *operands: Any) -> Storage:
         step = self.running_step()
+        self.log.append(Operation(operation, step))
+        self._zeros_agree &= operation not in _LOSE_SIGN_OF_ZERO
         if operation == "convert":
             return self.terms(map_entries(lambda entry: self.node(entry, self.grid, step), operands[0]))
         if operation == "signbit":
-            return map_entries(lambda entry: self._signbit(self.node(entry), step), operands[0]).astype(bool)
-        if operation in ("matmul", "matmul_add", "column_sums"):
+            return map_entries(lambda entry: self._signbit(entry, step), operands[0]).astype(bool)
+        if operation in SUMS:
             return self._sums(operation, *operands)
         if operation in complex_formulas.FORMULAS:
             with self._rounding_to(Grid(Format(self.precision), self.grid.mode)):
@@ -174,6 +196,7 @@ class Tracer(ByLine):
         return self.terms(nodes).reshape(arrays[0].shape)
 
     def _operate(self, operation: str, nodes: Sequence[Node], step: Step | None) -> Node:
+        is_librarys = self.is_in_library or operation in ELEMENTARY or operation in _PARTS_OF_EXP
         if operation == "fma":
             operation, nodes = "add", [self.graph.apply("multiply", nodes[:2], None, step), nodes[2]]
         if operation in _PARTS_OF_EXP:
@@ -181,6 +204,8 @@ class Tracer(ByLine):
             operation, nodes = "multiply", [self.graph.apply(name, [x], None, step) for name, x in factors]
         if operation == "norm":
             error = _error_of_a_norm(self.inner, len(nodes))
+            if error == math.inf:
+                raise self.stop(f"takes the norm of a vector that is too long for {self.name}")
             return self.graph.apply("norm", nodes, self.grid, step, error, is_repeatable=False)
         if operation in ("max", "min"):
             loser = -math.inf if operation == "max" else math.inf
@@ -189,7 +214,9 @@ class Tracer(ByLine):
                 return nodes[0]
         if operation in ("negative", "absolute") and nodes[0].is_special:
             return self.node(-nodes[0].sample if operation == "negative" else abs(nodes[0].sample))
-        return self.graph.apply(operation, nodes, None if operation in _NEVER_ROUND else self.grid, step)
+        if operation in NEVER_ROUND:
+            return self.graph.apply(operation, nodes, None, step)
+        return self.graph.apply(operation, nodes, self.grid, step, ulps=self.ulps if is_librarys else 0)
 
     def negative(self, a: Storage) -> Storage:
         return self.apply("negative", a)
@@ -217,7 +244,7 @@ class Tracer(ByLine):
             operands = (ones, operands[0])
         a, b = operands[:2]
         if a.size * b.shape[1] > MAX_NODES:
-            raise NoProof(f"passes the limit of {MAX_NODES:,} operations")
+            raise self.graph.past_limit(MAX_NODES, "operations")
         if self._options.inputs and operation != "column_sums":
             a, b = (self._rounded(x, Grid(self._options.inputs)) for x in (a, b))
         if operation == "matmul_add":
@@ -254,8 +281,12 @@ class Tracer(ByLine):
         self.graph.require(self.node(term), "nonzero", self.running_step())
         return True
 
-    def _signbit(self, node: Node, step: Step | None) -> bool:
-        return self.graph.branch(node, "signbit", node.sample < 0, step)
+    def _signbit(self, term: Term, step: Step | None) -> bool:
+        """The question is about the term, and not its node: x and x + 0 share a node, but differ for −0."""
+        node = self.node(term)
+        self._asked_for_sign.append(term)
+        guard = Guard(node, "signbit", node.sample < 0, step, self._zeros_agree or term.is_input)
+        return self.graph.branch(guard, id(term))
 
     def isfinite(self, a: Storage) -> Storage:
         step, nodes = self.running_step(), list(map(self.node, a.flat))
@@ -279,7 +310,7 @@ class Tracer(ByLine):
 
 @cache
 def _error_of_a_norm(target: Context, length: int) -> float:
-    """The relative error of `reductions.norm`, before it scales its result back.
+    """The relative error of `reductions.norm`, before it scales its result back; infinite if it has no bound.
 
     It scales the largest entry to between 1 and 2, so the sum of the squares is at least 1. The error of that
     sum is bounded like any other, here for entries from 0 to 2.
@@ -287,7 +318,10 @@ def _error_of_a_norm(target: Context, length: int) -> float:
     graph = Graph()
     tracer = Tracer(target, graph)
     scaled = tracer.terms([graph.input(k, 1.0, tracer.grid) for k in range(length)])
-    squares = tracer.dot(scaled, scaled).node
+    try:
+        squares = tracer.dot(scaled, scaled).node
+    except PastLimit:
+        return math.inf
     schedule, grid = Schedule(graph.nodes, [squares]), tracer.grid
     place = np.array([schedule.row[squares]]), np.array([0])
     with np.errstate(all="ignore"):
@@ -295,7 +329,7 @@ def _error_of_a_norm(target: Context, length: int) -> float:
         absolute, drift = found.bounds(*place, is_relative=False), found.drift.of(place)
         error = np.minimum(absolute, plus(drift.relative, drift.floor))
         if not (absolute < np.inf and error < 0.5 and found.values[place].hi < target.largest_sum):
-            raise NoProof(f"takes the norm of a vector that is too long for {target.name}")
+            return math.inf
         # Then come the square root, its rounding, and any underflow in that and in the scaling.
         relative = over(error, less(2, error))
         for more in (grid.unit_roundoff, (length + 2) * grid.lowest_gap):

@@ -5,12 +5,14 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import redirect_stdout, suppress
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from roundoff.adapter.calling import function_name, require_callable_on
-from roundoff.adapter.running import entered
+from roundoff.adapter.running import entered, has_parameter
 from roundoff.adapter.values import mapped
 from roundoff.arithmetic.arguments import whole_number
 from roundoff.arithmetic.base import Context
@@ -20,17 +22,18 @@ from roundoff.arithmetic.names import choose
 from roundoff.experiments.engine import Progress
 from roundoff.matrices.boxes import Box
 from roundoff.sensitivity.proof.intervals import Interval
-from roundoff.sensitivity.proof.operations import BY_MPFR
+from roundoff.sensitivity.proof.operations import ELEMENTARY
 from roundoff.sensitivity.proof.paths import ENTRY, BoundProblem, BoxSlot, Route, Trouble
 from roundoff.sensitivity.proof.pieces import parts_by_line
 from roundoff.sensitivity.proof.splitting import Failure, Splitting
 from roundoff.sensitivity.proof.tracing import why_no_model
-from roundoff.tools.bound.real_errors import real_error, result_in
-from roundoff.tools.bound.report import ErrorBound, Part
+from roundoff.tools.bound.real_errors import largest_result, real_error, result_in
+from roundoff.tools.bound.report import ErrorBound, Part, Scope
 from roundoff.tools.bound.witness import ErrorWitness, worst_found
 from roundoff.tools.bound.words import reason_for
 
 MAX_INPUTS = 10_000
+_MOST_ULPS = 1_000_000
 
 
 def error_bound(
@@ -42,12 +45,14 @@ def error_bound(
     rounded_inputs: bool = False,
     budget: int | None = None,
     progress: Progress | None = None,
+    ulps: float | None = None,
     **options: Any,
 ) -> ErrorBound:
     """A proven bound on the rounding error of a function over boxes, and an input that comes near it.
 
     The truth is the same code in exact arithmetic. Where there is no proof, `upper` is None and `reason` says
-    why. Ctrl-C ends the work, and gives the best bound that is proven so far.
+    why. The proof is about `run`, and `holds_in_numpy` says whether it covers plain NumPy too. Ctrl-C ends
+    the work, and gives the best bound that is proven so far.
 
     Args:
         function: ordinary NumPy and `math` code, as for `run`.
@@ -58,6 +63,9 @@ def error_bound(
             them, and counts their rounding on entry as error.
         budget: the most pieces of the box to examine. By default, as many as take a few seconds.
         progress: a function that is called with a line of text as the work goes on.
+        ulps: by how many units in the last place the library's `exp`, `sin`, `pow` and so on may err. By
+            default they are correctly rounded, as in `run`. NumPy's own stay within 4. If the function has
+            a parameter of this name, the value goes there instead.
         **options: reach the function as they are.
 
     Examples:
@@ -72,17 +80,39 @@ def error_bound(
         raise TypeError(f"rounded_inputs is True or False, not {rounded_inputs!r}")
     is_relative = choose("kind of error", error, ("absolute", "relative")) == "relative"
     budget = None if budget is None else whole_number("budget", budget, 1)
+    if ulps is not None and has_parameter(function, "ulps"):
+        options["ulps"], ulps = ulps, None
+    ctx = context(ctx).restarted()
     problem = _problem(
-        function, arguments, options, context(ctx).restarted(), bool(rounded_inputs), is_relative
+        function, arguments, options, ctx, bool(rounded_inputs), is_relative, _checked_ulps(ulps)
     )
-    middle = problem.box.middle
-    if words := flushing(problem.ctx.name) if not SMALLEST + SMALLEST else why_no_model(problem.ctx):
-        return ErrorBound(None, words, (), 0, "settled", problem, ErrorWitness(math.nan, middle))
-    splitting = Splitting(problem, budget)
+    if words := flushing(ctx.name) if not SMALLEST + SMALLEST else why_no_model(ctx):
+        return _refused(problem, words)
     with redirect_stdout(io.StringIO()):  # what the function prints, it would print many times
+        splitting = Splitting(problem, budget)
+        if ending := _past_a_limit(splitting):
+            return _refused(problem, reason_for(problem, Failure(ending, None), is_final=True))
         _require_a_run(splitting)
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            return _proved(splitting, progress or (lambda _: None))
+            return _proved(splitting, budget, progress or (lambda _: None))
+
+
+def _checked_ulps(ulps: object) -> float:
+    if ulps is None:
+        return 0
+    if isinstance(ulps, bool) or not isinstance(ulps, Real) or not 0 <= float(ulps) <= _MOST_ULPS:
+        raise ValueError(f"ulps is a number from 0 to {_MOST_ULPS:,}, such as 4, and not {ulps!r}")
+    return float(ulps)
+
+
+def _refused(problem: BoundProblem, reason: str) -> ErrorBound:
+    return ErrorBound(None, reason, (), 0, "settled", problem, ErrorWitness(math.nan, problem.box.middle))
+
+
+def _past_a_limit(splitting: Splitting) -> Trouble | None:
+    """The first path is that of a real input. If that is too large, no cut can help."""
+    path = splitting.paths[Route()]
+    return path.ending if path.is_past_limit else None
 
 
 def _problem(
@@ -92,6 +122,7 @@ def _problem(
     ctx: Context,
     rounded_inputs: bool,
     is_relative: bool,
+    ulps: float,
 ) -> BoundProblem:
     if name := next((name for name, value in options.items() if isinstance(value, Box)), None):
         raise TypeError(f"give the box for {name} by position; options reach the function as they are")
@@ -107,14 +138,14 @@ def _problem(
                 f"the boxes of a proof may have {MAX_INPUTS:,} entries in all, and these have more"
             )
         boxes.append(value if rounded_inputs else value.narrowed(ctx))
-        return BoxSlot(start, value.shape)
+        return BoxSlot(start, Interval(value.lo, value.hi))
 
     given = mapped(slot, list(arguments))
     if not boxes:
         raise ValueError("a bound needs a box for some argument, as in ro.error_bound(f, ro.between(0, 1))")
     box = Interval(*(np.concatenate([getattr(box, end).ravel() for box in boxes]) for end in ("lo", "hi")))
     held = given if rounded_inputs else entered(given, ctx.restarted())
-    return BoundProblem(function, given, held, options, ctx, box, rounded_inputs, is_relative)
+    return BoundProblem(function, given, held, options, ctx, box, rounded_inputs, is_relative, ulps)
 
 
 def _require_a_run(splitting: Splitting) -> None:
@@ -125,12 +156,12 @@ def _require_a_run(splitting: Splitting) -> None:
             point = splitting.cutter.snapped(problem.sample)
         result_in(problem.ctx.restarted(), problem, point)
     except Exception as failure:
-        path = splitting.path(Route())
+        path = splitting.paths[Route()]
         if isinstance(failure, TypeError) or (path.ending and not path.guards):
             raise
 
 
-def _proved(splitting: Splitting, progress: Progress) -> ErrorBound:
+def _proved(splitting: Splitting, budget: int | None, progress: Progress) -> ErrorBound:
     problem = splitting.problem
 
     def report() -> None:
@@ -140,10 +171,12 @@ def _proved(splitting: Splitting, progress: Progress) -> ErrorBound:
 
     witness, stopped = None, "interrupted"
     with suppress(KeyboardInterrupt):
-        if splitting.path(Route()).outline() != problem.traced(Route()).outline():
+        if splitting.paths[Route()].outline() != problem.traced(Route()).outline():
             words = "does not compute the same at each call; it may draw random numbers, or keep a state"
             splitting.failure = Failure(Trouble(None, words, np.zeros(0, np.intp)), None)
         splitting.run(report)
+        if splitting.worst.bound == math.inf and any(path.needs_branches for path in splitting.paths):
+            return _proved(Splitting(replace(problem, joins_extremes=False), budget), budget, progress)
         if splitting.failure and splitting.failure.point is not None:
             witness = ErrorWitness(real_error(problem, splitting.failure.point), splitting.failure.point)
         witness = witness or worst_found(splitting, progress)
@@ -155,9 +188,15 @@ def _proved(splitting: Splitting, progress: Progress) -> ErrorBound:
     reason = _why_no_proof(splitting, witness, stopped)
     if reason:
         return ErrorBound(None, reason, (), splitting.examined, stopped, problem, witness)
-    functions = tuple(sorted(splitting.operations & {*BY_MPFR, "hypot"}))
+    groups = [group.first for path in splitting.paths for group in path.schedule.groups]
+    functions = {node.operation for node in groups if node.operation in ELEMENTARY or node.ulps}
+    scope = Scope(
+        functions=tuple(sorted({name if name in ELEMENTARY else "pow" for name in functions})),
+        doubts=tuple(dict.fromkeys(doubt for path in splitting.paths for doubt in path.doubts)),
+        largest_result=largest_result(problem, [witness.point, splitting.cutter.snapped(problem.sample)]),
+    )
     return ErrorBound(
-        worst.bound, "", _lines(splitting), splitting.examined, stopped, problem, witness, functions
+        worst.bound, "", _lines(splitting), splitting.examined, stopped, problem, witness, scope
     )
 
 
@@ -180,7 +219,7 @@ def _lines(splitting: Splitting) -> tuple[Part, ...]:
     worst = splitting.worst
     if not worst.bound:
         return ()
-    alone = parts_by_line(splitting.problem, splitting.path(worst.route), worst)
+    alone = parts_by_line(splitting.paths, worst)
     # The parts are not quite additive: two lines' errors can cancel, or multiply.
     weights = {step or ENTRY: min(part, worst.bound) / worst.bound for step, part in alone.items() if part}
     files = [ENTRY.file, *(step.file for step in weights)]

@@ -1,5 +1,6 @@
 """Pictures of a bound: over the box if one or two inputs vary, and else by line."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -93,7 +94,7 @@ def over_a_plane(
     canvas.figure.colorbar(mesh, ax=panels, label=label).ax.tick_params(labelsize=8)
 
 
-def by_line(canvas: Canvas, parts: dict[str, float], label: str, lower: float) -> None:
+def by_line(canvas: Canvas, parts: dict[str, float], label: str, boxes: str, lower: float) -> None:
     (axes,) = canvas.panels(1, 1, 5.6, 1.2 + 0.3 * (len(parts) + 2))
     names = [*map(literal_text, parts), "proven bound", "largest found"]
     colours = [COLOURS[0]] * len(parts) + ["k", COLOURS[1]]
@@ -101,4 +102,4 @@ def by_line(canvas: Canvas, parts: dict[str, float], label: str, lower: float) -
     axes.set_yticks(range(len(names)), names)
     axes.tick_params(labelsize=8)
     axes.invert_yaxis()
-    axes.set_xlabel(label)
+    axes.set_xlabel(f"{label}\n{literal_text(textwrap.fill(boxes, 50))}")

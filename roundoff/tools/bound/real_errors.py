@@ -1,6 +1,8 @@
 """The error of a real run: the function in its context, against the function in far more bits."""
 
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import gmpy2
@@ -8,11 +10,11 @@ import gmpy2
 from roundoff.adapter.relay import Relay
 from roundoff.adapter.running import entered, run_entered
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Real, exact_entries, mpfr_context
+from roundoff.arithmetic.exact import Real, mpfr_context
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.formats import Format
 from roundoff.sensitivity.proof.intervals import DOWN, Doubles
-from roundoff.sensitivity.proof.paths import BoundProblem, numbers_in
+from roundoff.sensitivity.proof.paths import BoundProblem, entries_in
 from roundoff.sensitivity.proof.tracing import TRUE_BITS
 
 
@@ -33,9 +35,18 @@ class _Reference(Relay):
 
 
 def result_in(ctx: Context, problem: BoundProblem, point: Doubles) -> list[Any]:
-    """Its entries, as floats or MPFR numbers."""
+    """Its entries, as integers, floats or MPFR numbers."""
     result = run_entered(problem.function, entered(problem.at(point), ctx), problem.options, ctx)
-    return [entry for array in numbers_in(result) for entry in exact_entries(array.data).ravel().tolist()]
+    return list(entries_in(result))
+
+
+def largest_result(problem: BoundProblem, points: Iterable[Doubles]) -> float:
+    """The largest absolute value in the results of real runs."""
+    sizes = [0.0]
+    for point in points:
+        with suppress(Exception):
+            sizes += [abs(float(entry)) for entry in result_in(problem.ctx.restarted(), problem, point)]
+    return max(sizes)
 
 
 def real_error(problem: BoundProblem, point: Doubles, is_rough: bool = False) -> float:
@@ -58,7 +69,7 @@ def real_error(problem: BoundProblem, point: Doubles, is_rough: bool = False) ->
     if len(computed) != len(truth) or not all(map(gmpy2.is_finite, computed)):
         return math.inf
     with mpfr_context(bits):
-        errors = [abs(x - y) for x, y in zip(computed, truth, strict=True)]
+        errors = [abs(gmpy2.mpfr(x) - y) for x, y in zip(computed, truth, strict=True)]
         if problem.is_relative:
             errors = [error and error / abs(y) for error, y in zip(errors, truth, strict=True)]
     return float(gmpy2.mpfr(max(errors, default=0), 0, DOWN))

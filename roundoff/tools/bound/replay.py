@@ -1,6 +1,6 @@
 """A path's error on thousands of inputs at once. It guides the search for a bad input, and proves nothing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import gmpy2
@@ -9,12 +9,12 @@ import numpy as np
 from roundoff.arithmetic.exact import Storage
 from roundoff.arithmetic.formats import FORMATS
 from roundoff.arithmetic.functions import UFUNCS
-from roundoff.sensitivity.proof.graph import RELATIONS
+from roundoff.sensitivity.proof.graph import RELATIONS, Node
 from roundoff.sensitivity.proof.grids import Grid
 from roundoff.sensitivity.proof.intervals import Doubles
 from roundoff.sensitivity.proof.paths import BoundProblem, Path
 
-_SPARE_BITS = 10
+_SPARE_BITS, _MOST_PATHS = 10, 8
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **UFUNCS,
     **{
@@ -32,7 +32,8 @@ _REDUCTIONS: dict[str, Callable[[Storage], Any]] = {
     "norm": lambda X: np.sqrt((X * X).sum(axis=0)),
 }
 _TO_INTEGER = {"up": np.ceil, "down": np.floor, "zero": np.trunc}
-_HARDWARE = {Grid(FORMATS["fp64"]): np.float64, Grid(FORMATS["fp32"]): np.float32}
+_DOUBLES, _IN_HARDWARE = Grid(FORMATS["fp64"]), ("add", "subtract", "multiply", "divide", "square", "sqrt")
+_HARDWARE = {_DOUBLES: np.float64, Grid(FORMATS["fp32"]): np.float32}
 
 
 def _wide_type(precision: int) -> Any:
@@ -43,10 +44,18 @@ def _wide_type(precision: int) -> Any:
     )
 
 
-def can_replay(problem: BoundProblem, path: Path) -> bool:
+def replay_of(problem: BoundProblem, paths: Iterable[Path]) -> "Replay | None":
+    """A replay of the first few of these paths; None if the first has an operation that NumPy lacks."""
     known = {"input", "constant", *_OPERATIONS, *_REDUCTIONS}
-    are_known = all(group.first.operation in known for group in path.schedule.groups)
-    return are_known and bool(path.results) and _wide_type(problem.ctx.precision) is not None
+    first, *others = dict.fromkeys(paths)
+    usable = [
+        path
+        for path in (first, *others)
+        if path.results and all(group.first.operation in known for group in path.schedule.groups)
+    ]
+    if first not in usable or _wide_type(problem.ctx.precision) is None:
+        return None
+    return Replay(problem, usable[:_MOST_PATHS])
 
 
 def _rounded(values: Storage, grid: Grid) -> Storage:
@@ -56,6 +65,11 @@ def _rounded(values: Storage, grid: Grid) -> Storage:
     return np.asarray(_TO_INTEGER.get(grid.mode, np.rint)(values / gap) * gap)
 
 
+def _are_rounded(nodes: Iterable[Node]) -> bool:
+    """The product inside a fused multiply-add is not."""
+    return all(node.grid or node.operation != "multiply" for node in nodes)
+
+
 def _widened(x: Any, wide: Any) -> Any:
     if x is None or abs(x) > np.finfo(float).max:
         return np.nan
@@ -63,6 +77,20 @@ def _widened(x: Any, wide: Any) -> Any:
 
 
 class Replay:
+    """Called on inputs, one in each row, it gives the error on each. That is zero off its paths."""
+
+    def __init__(self, problem: BoundProblem, paths: Sequence[Path]) -> None:
+        self._paths = [_PathReplay(problem, path) for path in paths]
+        self.size = max(sum(len(path.schedule.nodes) for path in paths), len(problem.box.lo), 20)
+        operations = {group.first.operation for path in paths for group in path.schedule.groups}
+        self.is_faithful = not problem.ctx.is_random and operations.isdisjoint({"sum", "norm"})
+        """It does not know how BLAS adds, how a norm is scaled, or what a random rounding will draw."""
+
+    def __call__(self, points: Doubles) -> Doubles:
+        return np.asarray(np.max([path(points) for path in self._paths], axis=0))
+
+
+class _PathReplay:
     def __init__(self, problem: BoundProblem, path: Path) -> None:
         self._path, self._is_relative = path, problem.is_relative
         self._wide = _wide_type(problem.ctx.precision)
@@ -89,12 +117,16 @@ class Replay:
                     own[:] = _OPERATIONS[operation](*X)
                 if operation == "sum" and grid in _HARDWARE:
                     own[:, 1] = np.ascontiguousarray(X[:, :, 1].T, _HARDWARE[grid]).sum(axis=-1).T
+                elif grid == _DOUBLES and operation in _IN_HARDWARE and _are_rounded(group.first.operands):
+                    # Rounding twice is wrong once in 2000 times, and the search would breed such inputs.
+                    own[:, 1] = _OPERATIONS[operation](*X[:, :, 1].astype(np.float64))
                 elif grid:
                     own[:, 1] = _rounded(own[:, 1], grid)
         truth, computed = values[self._path.result_rows].swapaxes(0, 1)
         errors = abs(computed - truth) / (abs(truth) if self._is_relative else 1)
         worst = np.nan_to_num(errors.astype(float)).max(axis=0)
         for guard in self._path.guards:
-            if guard.relation in RELATIONS:
-                worst *= RELATIONS[guard.relation](values[schedule.row[guard.node], 1], 0) == guard.holds
+            if guard.is_branch:
+                relation = RELATIONS.get(guard.relation, RELATIONS["<"])
+                worst *= relation(values[schedule.row[guard.node], 1], 0) == guard.holds
         return np.asarray(worst)

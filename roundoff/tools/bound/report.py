@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from decimal import Context as Digits
 from functools import cached_property
@@ -15,14 +15,16 @@ import numpy as np
 from roundoff.adapter.calling import function_name
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.phrases import counted
+from roundoff.arithmetic.phrases import counted, listed
+from roundoff.matrices.boxes import Box
 from roundoff.output.result import NothingToPlot, Result, plain_arguments
 from roundoff.output.table import Table
 from roundoff.output.terminal import readable, wrapped
 from roundoff.sensitivity.proof.paths import BoundProblem
+from roundoff.sensitivity.proof.plain_numpy import Doubt, numpy_type_of
 from roundoff.tools.bound.survey import Survey, surveyed
 from roundoff.tools.bound.witness import ErrorWitness
-from roundoff.tools.bound.words import as_code, input_names
+from roundoff.tools.bound.words import as_code, boxes_in_words, doubt_in_words, input_names, named_boxes
 
 if TYPE_CHECKING:
     from roundoff.output.figures import Canvas
@@ -45,6 +47,16 @@ class Part(NamedTuple):
     @property
     def lineno(self) -> int:
         return self.place.lineno
+
+
+class Scope(NamedTuple):
+    """What a reader must know in order to use a bound."""
+
+    functions: tuple[str, ...] = ()
+    """The elementary functions whose accuracy the proof presumes."""
+    doubts: tuple[Doubt, ...] = ()
+    largest_result: float = math.inf
+    """In a few real runs."""
 
 
 def _figure(value: float, rounding: str = ROUND_CEILING, digits: int = 4) -> str:
@@ -80,12 +92,11 @@ class ErrorBound(Result):
     """Why the work ended: "settled", if more would not help; "budget"; or "interrupted"."""
     _problem: BoundProblem
     _witness: ErrorWitness
-    _functions: tuple[str, ...] = ()
-    """The elementary ones that it calls."""
+    _scope: Scope = field(default_factory=Scope)
 
     @property
     def lower(self) -> float:
-        """The error of a real run on `inputs`. NaN if the function has no true value there."""
+        """The error of a real run on `inputs`. NaN if it has no true value there, or was too large to run."""
         return self._witness.error
 
     @property
@@ -103,6 +114,27 @@ class ErrorBound(Result):
         """Either "absolute" or "relative"."""
         return "relative" if self._problem.is_relative else "absolute"
 
+    @property
+    def boxes(self) -> dict[str, Box]:
+        """The inputs that the bound is about, by the names of the function's parameters."""
+        return {name: Box(ends.lo, ends.hi) for name, ends in named_boxes(self._problem).items()}
+
+    @property
+    def holds_in_numpy(self) -> bool:
+        """Whether the bound also covers the function in plain NumPy, on arguments of the context's type."""
+        return self.upper is not None and not self._scope.doubts
+
+    @property
+    def numpy_reason(self) -> str:
+        """Why a proven bound may not hold in plain NumPy, with the line and the call; else empty."""
+        return doubt_in_words(self._scope.doubts) if self._scope.doubts else ""
+
+    @property
+    def is_vacuous(self) -> bool:
+        """Whether the bound says nothing: it allows an error as large as the result, and none was found."""
+        size = 1 if self._problem.is_relative else self._scope.largest_result
+        return self.upper is not None and 2 * self.lower < size <= self.upper
+
     def _title(self) -> str:
         return f"the {self.error} error of {function_name(self._problem.function)} in {self.ctx.name}"
 
@@ -113,9 +145,25 @@ class ErrorBound(Result):
         return _figure(value)
 
     def _headline(self) -> str:
+        boxes = boxes_in_words(self._problem)
         if self.upper is None:
-            return f"No bound is proven on {self._title()}: {self.reason}."
-        return f"Proven: {self._title()} is at most {self._with_units(self.upper, ROUND_CEILING)}."
+            return f"No bound is proven on {self._title()}, for {boxes}: {self.reason}."
+        claim = f"{self._title()} is at most {self._with_units(self.upper, ROUND_CEILING)}, for {boxes}."
+        if not self.is_vacuous:
+            return f"Proven: {claim}"
+        if self._problem.is_relative:
+            size = "A relative error of 1 leaves no correct digit"
+        else:
+            size = f"The results that were seen are at most {_figure(self._scope.largest_result, digits=2)}"
+        return f"Proven, but it says nothing: {claim} {size}. Smaller boxes may give a useful bound."
+
+    def _about_numpy(self) -> str:
+        if self.holds_in_numpy:
+            return f"It holds for ro.run, and for plain NumPy with {numpy_type_of(self.ctx)} arguments."
+        return f"It holds for ro.run, but plain NumPy may exceed it: {self.numpy_reason}."
+
+    def _first_lines(self) -> list[str]:
+        return [self._headline()] if self.upper is None else [self._headline(), self._about_numpy()]
 
     def _line_name(self, line: Part) -> str:
         return line.place.name(with_file=len({x.file for x in self.lines if x.lineno}) > 1)
@@ -139,24 +187,29 @@ class ErrorBound(Result):
             if self._problem.rounded_inputs:
                 inputs = "real numbers in the boxes, which are rounded on entry"
             yield "holds for", f"all {inputs}", False
-        if self.upper is not None and self._functions:
-            names = ", ".join(self._functions)
-            yield "presumes", f"correctly rounded {names}, as in ro.run; NumPy's own can err by more", False
+        if self.upper is not None and self._scope.functions:
+            names, ulps = listed(self._scope.functions), self._problem.ulps
+            if ulps:
+                yield "presumes", f"an error of at most {ulps:g} ulp{'s' * (ulps != 1)} in {names}", False
+            else:
+                yield "presumes", f"correctly rounded {names}, as in ro.run", False
         ending = {"budget": "; a larger budget may do better", "interrupted": "; then it was interrupted"}
         pieces = f"{counted(self.pieces, 'piece')} of the box"
         yield "examined", pieces + ending.get(self.stopped, ""), False
 
     def __repr__(self) -> str:
-        lines = [wrapped(self._headline()), ""]
+        lines = [*map(wrapped, self._first_lines()), ""]
         for label, text, is_code in self._rows():
             first = label.ljust(_LABEL_WIDTH)
             lines.append(first + readable(text) if is_code else wrapped(text, first, " " * _LABEL_WIDTH))
         return "\n".join(lines)
 
     def table(self) -> Table:
-        """Each line's part of the bound."""
-        rows = [[self._line_name(line), line.part, line.source] for line in self.lines]
-        return Table(["line", "part", "source"], rows, self._headline())
+        """Each line's part of the bound. The first row has the boxes too, since a file has no caption."""
+        rows: list[list[object]] = [[self._line_name(x), x.part, x.source, None] for x in self.lines]
+        rows = rows or [[None, self.upper, None, None]]
+        rows[0][-1] = boxes_in_words(self._problem)
+        return Table(["line", "part", "source", "boxes"], rows, " ".join(self._first_lines()))
 
     def _data(self) -> dict[str, object]:
         return {
@@ -164,14 +217,19 @@ class ErrorBound(Result):
             "ctx": self.ctx.name,
             "error": self.error,
             "rounded_inputs": self._problem.rounded_inputs,
+            "boxes": [{"name": name, "lo": box.lo, "hi": box.hi} for name, box in self.boxes.items()],
             "upper": self.upper,
+            "is_vacuous": self.is_vacuous,
+            "holds_in_numpy": self.holds_in_numpy,
+            "numpy_reason": self.numpy_reason or None,
+            "ulps": self._problem.ulps or None,
             "reason": self.reason or None,
             "lower": None if math.isnan(self.lower) else self.lower,
             "inputs": plain_arguments(self.inputs),
             "lines": [
                 {"file": x.file, "lineno": x.lineno, "source": x.source, "part": x.part} for x in self.lines
             ],
-            "correctly_rounded": self._functions,
+            "correctly_rounded": () if self._problem.ulps else self._scope.functions,
             "pieces": self.pieces,
             "stopped": self.stopped,
         }
@@ -188,20 +246,21 @@ class ErrorBound(Result):
             bounds=np.minimum(survey.bounds, math.inf if self.upper is None else self.upper)
         )
 
-    def _draw(self, canvas: Canvas) -> None:
+    def _draw(self, canvas: Canvas) -> str:
         from roundoff.tools.bound import picture
 
         u, label = float(self.ctx.unit_roundoff), f"{self.error} error, in units of $u$"
+        boxes = f"for {boxes_in_words(self._problem)}"
         if len(self._axes) in (1, 2) and self.pieces:
             survey = self._survey._replace(bounds=self._survey.bounds / u, errors=self._survey.errors / u)
             names = [input_names(self._problem)[k] for k in self._axes]
             draw = picture.over_a_line if len(self._axes) == 1 else picture.over_a_plane
             draw(canvas, survey, names, label, [*self._witness.point[self._axes], self.lower / u])
         elif self.lines:
-            picture.by_line(
-                canvas, {self._line_name(x): x.part / u for x in self.lines}, label, self.lower / u
-            )
+            parts = {self._line_name(x): x.part / u for x in self.lines}
+            picture.by_line(canvas, parts, label, boxes, self.lower / u)
         else:
             raise NothingToPlot(
                 "there is nothing to plot: that takes one or two inputs, or a bound above zero"
             )
+        return f"{self._title()}, {boxes}"

@@ -35,7 +35,7 @@ def spans_many_sizes(lo: float, hi: float) -> bool:
 def surveyed(problem: BoundProblem, axes: list[int]) -> Survey:
     """`axes` are the inputs that vary."""
     box, whole = problem.box, Splitting(problem)
-    schedule = whole.path(whole.worst.route).schedule
+    schedule = whole.paths[whole.worst.route].schedule
     work_of_a_run = 300 + 40 * len(schedule.groups) + len(schedule.nodes)
     affordable = _WORK / (_RUNS[len(axes)] * work_of_a_run + schedule.cost_of_a_box)
     count = int(np.clip(affordable ** (1 / len(axes)), 4, _CELLS[len(axes)]))

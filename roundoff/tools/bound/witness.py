@@ -14,10 +14,10 @@ from roundoff.sensitivity.proof.intervals import Doubles, Interval
 from roundoff.sensitivity.proof.schedule import Rows
 from roundoff.sensitivity.proof.splitting import Splitting
 from roundoff.tools.bound.real_errors import real_error
-from roundoff.tools.bound.replay import Replay, can_replay
+from roundoff.tools.bound.replay import replay_of
 
 _REPLAYED_OPERATIONS, _REAL_OPERATIONS = 4_000_000, 150_000
-_GENERATIONS = 24
+_GENERATIONS, _MOST_RUNS = 24, 400
 _CONFIRMED = 6
 
 Score = Callable[[Doubles], Doubles]
@@ -68,6 +68,10 @@ class _Breeding:
             scores = np.concatenate([scores, found, score(joined) if len(joined) else []])
         return points[self._fittest(scores, _CONFIRMED)]
 
+    def fittest(self, score: Score, points: Doubles, count: int) -> Doubles:
+        """The best come first."""
+        return points[self._fittest(score(points), count)]
+
     @staticmethod
     def _fittest(scores: Doubles, count: int) -> Rows:
         """Their places. Equal scores are most likely one input."""
@@ -84,36 +88,36 @@ def _joined(parent: Doubles, children: Doubles) -> Doubles:
 
 
 def worst_found(splitting: Splitting, report: Callable[[str], None]) -> ErrorWitness:
-    problem, breeding = splitting.problem, _Breeding(splitting)
-    worst = splitting.worst
-    path = splitting.path(worst.route)
+    """The best of plain random inputs, and of inputs that are bred from those and from the worst pieces."""
+    problem, worst, breeding = splitting.problem, splitting.worst, _Breeding(splitting)
+    path = splitting.paths[worst.route]
     size, groups = max(len(path.schedule.nodes), len(worst.lo), 20), len(path.schedule.groups)
 
-    def first_generation(count: int) -> Doubles:
+    def near_the_bound(count: int) -> Doubles:
         near = breeding.uniform(Interval(worst.lo, worst.hi), count)
         near[::2] = breeding.uniform(Interval(splitting.peak.lo, splitting.peak.hi), len(near[::2]))
-        return np.concatenate(
-            [breeding.changed(near, every=1), breeding.uniform(problem.box, count // 4 + 1)]
-        )
+        return breeding.changed(near, every=1)
 
     def by_real_runs(points: Doubles) -> Doubles:
         report("looking for an input that comes near the bound")
         return np.nan_to_num([real_error(problem, point, is_rough=True) for point in points], nan=-1)
 
-    runs = min(_REAL_OPERATIONS // (size + 100 * groups), 400)
+    runs = max(min(_REAL_OPERATIONS // (size + 100 * groups), _MOST_RUNS), 1)
     with np.errstate(all="ignore"):
-        points = first_generation(max(runs // 4, 1))
-        if is_replayed := can_replay(problem, path):
-            population = max(_REPLAYED_OPERATIONS // (size * _GENERATIONS), 50)
+        if replay := replay_of(problem, [path, *splitting.paths]):
+            population = max(_REPLAYED_OPERATIONS // (replay.size * _GENERATIONS), 50)
             generations = min(_GENERATIONS, max(50_000 // groups, 2))
-            points = breeding.best(
-                Replay(problem, path), first_generation(2 * population), generations, population
-            )
-        # The replay does not know how BLAS adds, how a norm is scaled, or what a random rounding will draw.
-        is_alike = not problem.ctx.is_random and {"sum", "norm"}.isdisjoint(
-            x.operation for x in path.schedule.nodes
-        )
-        if not (is_replayed and is_alike):
-            points = breeding.best(by_real_runs, points, runs // 10, 8)
-    found = [ErrorWitness(real_error(problem, point), point) for point in points[: max(runs // 4, 1)]]
+            batches = (breeding.uniform(problem.box, population) for _ in range(generations))
+            sampled = np.concatenate([breeding.fittest(replay, batch, runs) for batch in batches])
+            sampled = breeding.fittest(replay, sampled, runs)
+            start = np.concatenate([near_the_bound(2 * population), sampled])
+            bred = breeding.best(replay, start, generations, population)
+        else:
+            sampled, bred = breeding.uniform(problem.box, runs), near_the_bound(runs // 4 + 1)
+        if replay and replay.is_faithful:
+            points = np.concatenate([bred[: runs // 4 + 1], sampled[: min(runs // 4, _CONFIRMED)]])
+        else:
+            points = breeding.best(by_real_runs, np.concatenate([bred[:runs], sampled]), runs // 10, 8)
+            points = points[: runs // 4 + 1]
+    found = [ErrorWitness(real_error(problem, point), point) for point in points]
     return max(found, key=lambda witness: np.nan_to_num(witness.error, nan=-1))

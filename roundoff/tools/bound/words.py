@@ -1,14 +1,20 @@
 """Inputs and failures, as a reader sees them."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from roundoff.adapter.calling import function_name, parameter_names
+from roundoff.adapter.lines import Step
 from roundoff.adapter.values import mapped
-from roundoff.sensitivity.proof.intervals import Doubles
+from roundoff.arithmetic.phrases import listed
+from roundoff.sensitivity.proof.intervals import Doubles, Interval
 from roundoff.sensitivity.proof.paths import ENTRY, BoundProblem, BoxSlot
+from roundoff.sensitivity.proof.plain_numpy import Doubt
 from roundoff.sensitivity.proof.splitting import Failure
 
-_MOST_ENTRIES = 24
+_MOST_ENTRIES, _MOST_RANGES = 24, 6
 
 
 def as_code(problem: BoundProblem, point: Doubles) -> str:
@@ -20,25 +26,77 @@ def as_code(problem: BoundProblem, point: Doubles) -> str:
     return f"{name if name.isidentifier() else 'f'}({', '.join(arguments)})"
 
 
-def input_names(problem: BoundProblem) -> list[str]:
-    names: list[str] = []
-    for name, argument in zip(
-        parameter_names(problem.function, len(problem.given)), problem.given, strict=True
-    ):
+def named_boxes(problem: BoundProblem) -> dict[str, Interval]:
+    """Each box under the name of its parameter."""
+    boxes: dict[str, Interval] = {}
+    names = parameter_names(problem.function, len(problem.given))
+    for name, argument in zip(names, problem.given, strict=True):
         parts: list[object] = []
         mapped(parts.append, argument)
         slots = [part for part in parts if isinstance(part, BoxSlot)]
         for number, slot in enumerate(slots, 1):
-            stem = name if len(slots) == 1 else f"box {number} in {name}"
-            names += [f"{stem}{list(index)}" if index else stem for index in np.ndindex(slot.shape)]
-    return names
+            boxes[name if len(slots) == 1 else f"box {number} of {name}"] = slot.ends
+    return boxes
+
+
+def input_names(problem: BoundProblem) -> list[str]:
+    boxes = named_boxes(problem).items()
+    return [_entry_name(name, index) for name, box in boxes for index in np.ndindex(box.lo.shape)]
+
+
+def _entry_name(name: str, index: tuple[int, ...]) -> str:
+    return f"{name}{list(index)}" if index else name
+
+
+def boxes_in_words(problem: BoundProblem) -> str:
+    """Such as: x in [0, 1] and all 8 entries of y in [1, 2]."""
+    phrases = []
+    for name, box in named_boxes(problem).items():
+        indices = list(np.ndindex(box.lo.shape))
+        size = "×".join(map(str, box.lo.shape))
+        if len(indices) > 1 and np.ptp(box.lo) == 0 == np.ptp(box.hi):
+            phrases.append(_range_of(f"all {size} entries of {name}", box[indices[0]]))
+            continue
+        shown = indices if len(indices) <= _MOST_RANGES else indices[:2]
+        phrases += [_range_of(_entry_name(name, index), box[index]) for index in shown]
+        if shown != indices:
+            phrases.append(f"the rest of its {size} entries in their own ranges")
+    return listed(phrases)
+
+
+def _range_of(name: str, ends: Interval) -> str:
+    lo, hi = (_shortest(float(end)) for end in (ends.lo, ends.hi))
+    return f"{name} at {lo}" if lo == hi else f"{name} in [{lo}, {hi}]"
+
+
+def _shortest(number: float) -> str:
+    """With every digit that it needs."""
+    spellings = (
+        repr(number + 0.0).removesuffix(".0"),
+        np.format_float_scientific(number, trim="-", exp_digits=1),
+    )
+    return min(
+        (text.replace("e+", "e") for text in spellings), key=lambda text: len(text) + 2 * ("e" in text)
+    )
+
+
+def doubt_in_words(doubts: Sequence[Doubt]) -> str:
+    """The first doubt that no `ulps` would remove, or else the one that needs the most."""
+    step, words, ulps = max(doubts, key=lambda doubt: doubt.ulps or math.inf)
+    if ulps:
+        words += f"; allow for that with ulps={ulps}"
+    return f"{_place(step)} {words}"
+
+
+def _place(step: Step | None) -> str:
+    if step and (step.lineno or step == ENTRY):
+        return step.name(with_file=True)
+    return "the function"
 
 
 def reason_for(problem: BoundProblem, failure: Failure, is_final: bool) -> str:
     step, words, _ = failure.trouble
-    reason = (
-        f"{step.name(with_file=True) if step and (step.lineno or step == ENTRY) else 'the function'} {words}"
-    )
+    reason = f"{_place(step)} {words}"
     if failure.point is not None:
         return f"{reason}, as in {as_code(problem, failure.point)}"
     if is_final:

@@ -13,7 +13,7 @@ box = ro.between
 
 
 @pytest.fixture(autouse=True)
-def short_search(monkeypatch, request):
+def quick_unless_slow(monkeypatch, request):
     if not request.node.get_closest_marker("slow"):
         monkeypatch.setattr("roundoff.tools.bound.witness._REPLAYED_OPERATIONS", 100_000)
         monkeypatch.setattr("roundoff.tools.bound.witness._REAL_OPERATIONS", 10_000)
@@ -197,6 +197,10 @@ def test_ctrl_c_gives_the_bound_so_far():
     assert b.upper > ro.error_bound(bounds.turbine1, *boxes, budget=100).upper
 
 
+def test_a_function_keeps_an_option_of_its_own_that_is_named_ulps():
+    assert ro.error_bound(lambda x, ulps: x / ulps, box(3, 6), ulps=3, budget=1).upper == pytest.approx(U)
+
+
 def test_other_arguments_stay_and_several_results_count():
     def scaled(x, count, coefficients, shift=0):
         return {"first": x[0] + shift, "all": [x * c for c in coefficients[:count]]}
@@ -215,6 +219,8 @@ def test_other_arguments_stay_and_several_results_count():
         (lambda: ro.error_bound(two_lines, box(0, 1), y=box(0, 1)), "by position"),
         (lambda: ro.error_bound(np.exp, box(0, 1), error="ulps"), "absolute"),
         (lambda: ro.error_bound(np.exp, box(0, 1), budget=0), "budget"),
+        (lambda: ro.error_bound(np.exp, box(0, 1), ulps=-1), "ulps"),
+        (lambda: ro.error_bound(np.exp, box(0, 1), ulps="4"), "ulps"),
         (lambda: ro.error_bound(np.exp, box(0.1, 0.10001), ctx="fp16"), "holds no number"),
         (lambda: ro.error_bound(np.sum, box(0, 1, shape=10**5)), "10,000 entries"),
         (lambda: ro.error_bound(np.dot, box(0, 1, shape=2), box(0, 1, shape=3)), "shapes"),

@@ -104,9 +104,10 @@ def check_program(steps, box, ctx, error, rounded_inputs, budget):
 def no_long_search(monkeypatch):
     monkeypatch.setattr("roundoff.tools.bound.witness._REPLAYED_OPERATIONS", 0)
     monkeypatch.setattr("roundoff.tools.bound.witness._GENERATIONS", 1)
-    monkeypatch.setattr(
-        "roundoff.sensitivity.proof.enclosure._LONG", 3
-    )  # so that short programs try all of it
+    # So that short programs try all of the proof.
+    monkeypatch.setattr("roundoff.sensitivity.proof.enclosure.LONG_CHAIN", 3)
+    monkeypatch.setattr("roundoff.sensitivity.proof.cases._MANY_INPUTS", 2)
+    monkeypatch.setattr("roundoff.sensitivity.proof.affine.MOST_TERMS", 4)
     monkeypatch.setattr("roundoff.tools.bound.witness._REAL_OPERATIONS", 0)
 
 
@@ -206,39 +207,114 @@ def test_sums_and_products_in_every_order():
     assert check_sums(40) > 0.5
 
 
-def branching(x, y, steps, limit):
-    first, second = program(x, y, steps[:2]), program(y, x, steps[2:])
-    if x == y or first < limit:
-        return second / 3
-    return math.copysign(first, y) if x < 1 else first + second
+def guarded(x, y):
+    try:
+        return (x + 8) % 1 if x < y else x / y
+    except:  # noqa: E722
+        return x
 
 
-def check_branches(steps, box, ctx, limit):
-    b = ro.error_bound(
-        branching, *(ro.between(*ends) for ends in box), ctx=ctx, budget=150, steps=steps, limit=limit
-    )
+BRANCHES = {
+    # The two sides meet.
+    "leaky": lambda x, y: x if x > 0 else 0.3 * x,
+    "relu": lambda x, y: x - y if x > y else 0,
+    "larger": lambda x, y: x if x >= y else y,
+    "distance": lambda x, y: x - y if x > y else y - x,
+    "Huber": lambda x, y: 0.5 * x * x if abs(x) <= 1 else abs(x) - 0.5,
+    "clamp": lambda x, y: -0.3 if x < -0.3 else 0.7 if x > 0.7 else x,
+    "elu": lambda x, y: y * (x if x > 0 else np.expm1(x)),
+    # They nearly do, or do not.
+    "nudge": lambda x, y: x + 0.03125 if x > 0.3 else x,
+    "jump": lambda x, y: y / 3 if x == y or x < 0.3 else x + y,
+    "try": guarded,
+    "is": lambda x, y: x * 0.3 if max(x, y) is x else x,
+    "sign": lambda x, y: math.copysign(x, y),
+    "sign of zero": lambda x, y: math.copysign(1, x - y) * y,
+    "sign of a sum": lambda x, y: x / 3 if np.signbit(-x + 0) else y * -0.0,
+    "root": lambda x, y: np.sqrt(x) if x > 0 else y,
+}
+
+
+def branching(x, y, steps, names):
+    first, second = program(x, y, steps[:1]), program(y, x, steps[1:2])
+    for name in names:
+        first, second = 1.0 * BRANCHES[name](first, second), first
+    return program(first, y, steps[2:4])
+
+
+def with_both_zeros(values):
+    return np.append(values, [-0.0] * (0 in values))
+
+
+def check_branches(steps, names, box, ctx, error):
+    boxes = [ro.between(*ends) for ends in box]
+    b = ro.error_bound(branching, *boxes, ctx=ctx, error=error, budget=40, steps=steps, names=names)
     assert "traced" not in b.reason
     if b.upper is None:
         return False
 
     def on_all(pairs):
-        return np.array([branching(x, y, steps, limit) for x, y in pairs])
+        return np.array([branching(float(x), float(y), steps, names) for x, y in pairs])
 
-    pairs = np.array(list(itertools.product(*(numbers(ctx, *ends) for ends in box))))
+    pairs = ctx.array(list(itertools.product(*(with_both_zeros(numbers(ctx, *ends)) for ends in box))))
     with warnings.catch_warnings(action="ignore"):
-        computed, truth = (ro.run(on_all, pairs, ctx=one) for one in (ctx, TRUTH))
-    assert largest_error(computed, truth, "absolute") <= b.upper
+        computed, truth = (ro.run(on_all, pairs.to_numpy(), ctx=one) for one in (ctx, TRUTH))
+    assert largest_error(computed, truth, error) <= b.upper
     return True
 
 
-@pytest.mark.slow
-def test_programs_that_branch():
+def check_branching_programs(examples):
     proven = []
 
-    @settings(max_examples=60, derandomize=True, deadline=None, database=None)
-    @given(steps, st.tuples(ranges, ranges), st.sampled_from(ROUNDINGS), st.sampled_from([0, 0.3, 1]))
-    def holds(steps, box, rounding, limit):
-        proven.append(check_branches(steps, box, ro.context(ro.Format(3, 5, -1), rounding=rounding), limit))
+    @settings(max_examples=examples, derandomize=True, deadline=None, database=None)
+    @given(
+        steps,
+        st.lists(st.sampled_from(list(BRANCHES)), min_size=1, max_size=2),
+        st.tuples(ranges, ranges),
+        st.sampled_from(["nearest"] * 3 + list(ROUNDINGS)),
+        st.sampled_from([ro.Format(3, 5, -1), ro.Format(4, 5, 0), ro.Format(3, 5, -1, "fnuz")]),
+        st.sampled_from(["absolute"] * 3 + ["relative"]),
+    )
+    def holds(steps, names, box, rounding, format, error):
+        proven.append(check_branches(steps, names, box, ro.context(format, rounding=rounding), error))
 
     holds()
-    assert 0.25 < np.mean(proven) < 1
+    return np.mean(proven)
+
+
+def test_programs_that_branch():
+    assert check_branching_programs(10) > 0.25
+
+
+@pytest.mark.slow
+def test_many_more_programs_that_branch():
+    assert 0.25 < check_branching_programs(150) < 1
+
+
+def softmax(x):
+    terms = np.exp(x - np.max(x, axis=0))
+    return terms / np.sum(terms, axis=0)
+
+
+NORMALISED = {
+    "softmax": softmax,
+    "softmin": lambda x: np.exp(np.min(x, axis=0) - x)[0] / np.sum(np.exp(np.min(x, axis=0) - x), axis=0),
+    "logsumexp": lambda x: np.log(np.sum(np.exp(x - np.max(x, axis=0)), axis=0)),
+    "layer norm": lambda x: (x - np.mean(x, axis=0)) / np.sqrt(np.var(x, axis=0) + 0.125),
+    "share": lambda x: x[0] * x[1] / (np.sum(x * x, axis=0) + 0.25),
+    "direction": lambda x: x * (np.sum(abs(x), axis=0) + 0.125) ** -1.5,
+    "two divisors": lambda x: (x[0] / (x[1] * x[2] - 5)) / (np.exp(x[0] + x[1]) + abs(x[2])),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", NORMALISED)
+@pytest.mark.parametrize("rounding", ["nearest", "down"])
+def test_functions_that_are_cut_along_a_divisor_or_a_maximum(name, rounding):
+    ctx, function = ro.context("p6emax7emin-1", rounding=rounding), NORMALISED[name]
+    columns = np.array(list(itertools.product(numbers(ctx, -1, 1)[::5], repeat=3))).T
+    worst = largest_error(*(ro.run(function, columns, ctx=one) for one in (ctx, TRUTH)), "absolute")
+    for budget in (30, 3000):
+        b = ro.error_bound(function, ro.between(-1, 1, shape=3), ctx=ctx, budget=budget)
+        assert "traced" not in b.reason and worst <= (b.upper or math.inf)
+    assert b.upper is not None
