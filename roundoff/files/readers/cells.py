@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from roundoff.files.readers.numbers import complex_spellings, is_number
+from roundoff.files.readers.numbers import IMAGINARY_UNIT, is_number
 from roundoff.files.readers.request import Request
 
 SPACES = " "
@@ -17,7 +17,10 @@ _NAMES = {"space": SPACES, "tab": "\t", r"\t": "\t", "comma": ",", "semicolon": 
 # A no-break space between thousands binds; any other is a blank.
 _SPACED_CELL = re.compile(r'"(?:[^"]|"")*"(?!\S)|(?:\S|(?<=[0-9])[\xa0\u2009\u202f](?=[0-9]{3}(?![0-9])))+')
 # Fortran fills a fixed-width field to its edge: 1.50-2.25. But 1.50-2.25i is one number.
-_RUN_TOGETHER = re.compile(r"(?<=[0-9])(?=-[0-9]*\.[0-9])(?!-[0-9.]++(?:[eE][-+]?[0-9]++)?[ij])")
+_IMAGINARY_PART = rf"[0-9.,]++(?:[eEdD][-+]?[0-9]++)?\*?{IMAGINARY_UNIT}"
+_RUN_TOGETHER = re.compile(rf"(?<=[0-9])(?=-[0-9]*\.[0-9])(?!-{_IMAGINARY_PART})")
+# Blanks do not cut 1 + 2i, as Octave and Julia print it, nor Fortran's ( 1.0, 2.0).
+_SPACED_COMPLEX = re.compile(rf"(?<=[0-9.]) +[-+] +{_IMAGINARY_PART}(?!\S)|\([-+0-9.,eEdDijIJ ]*+\)")
 SPREADSHEET_ERROR = r"#N/?[ABDV]\b|#[¡¿]?[^\W\d_][\w/. ]{1,12}[!?]|#{2,}"
 _NO_VALUE = re.compile(
     rf"|[-+]?(nan|inf|infinity)|<?n/?a>?|null|none|missing|true|false|[-–—?.]|\*+|{SPREADSHEET_ERROR}",
@@ -37,21 +40,29 @@ _DATE_OR_TIME = re.compile(
 class Kind(Enum):
     NUMBER = auto()
     FAULTY = auto()
-    """Stands where a number should: empty, NaN, #DIV/0!, 12%."""
+    """A cell that stands where a number should, such as an empty one, NaN, #DIV/0! or 12%."""
     TEXT = auto()
 
 
 def kind(cell: str) -> Kind:
-    if is_number(cell) or complex_spellings(cell):
+    if is_number(cell):
         return Kind.NUMBER
     if _NO_VALUE.fullmatch(cell) or (_NUMBER_LIKE.match(cell) and not _DATE_OR_TIME.fullmatch(cell)):
         return Kind.FAULTY
     return Kind.TEXT
 
 
+def _without_blanks(match: re.Match[str]) -> str:
+    """Join the pieces of a complex number. Other numbers in brackets stay apart."""
+    joined = match[0].replace(" ", "")
+    return match[0] if re.search(r"[0-9.] +[0-9.]", match[0]) else joined
+
+
 def split(line: str, delimiter: str) -> list[str]:
-    """The cells of a line, without their quotes and the blanks around them."""
+    """Return the cells of a line, without their quotes and the blanks around them."""
     if delimiter == SPACES:
+        if "(" in line or "+ " in line or "- " in line:
+            line = _SPACED_COMPLEX.sub(_without_blanks, line)
         line = _RUN_TOGETHER.sub(" ", line.rstrip().removesuffix(";"))
         if line.isascii() and '"' not in line:
             return line.split()
@@ -66,7 +77,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells at the end, with which spreadsheets pad their rows."""
+    """Drop the empty cells at the end, with which spreadsheets pad their rows."""
     count = len(cells)
     while count and not cells[count - 1]:
         count -= 1
@@ -93,7 +104,7 @@ class Text:
         return trimmed(self.split(self.lines[line]))
 
     def column_number(self, column: int) -> int:
-        """As the user counts: from 1, and with the hidden columns."""
+        """Number a column as the user does: from 1, and with the hidden columns."""
         for hidden in sorted(self.hidden):
             if hidden <= column:
                 column += 1

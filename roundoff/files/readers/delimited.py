@@ -43,7 +43,7 @@ def read_delimited(stream: IO[str], request: Request) -> Parts:
 
 
 def read_table(content: str, request: Request, is_sheet: bool = False) -> tuple[Parts, Layout]:
-    """The matrix, and where it stands."""
+    """Return the matrix in a text, and where it stands."""
     lines = _lines(content)
     candidates, comments, remarks, bare = _sort_lines(lines, request, is_sheet)
     text = Text(lines, _delimiter(lines, candidates, request))
@@ -148,7 +148,7 @@ def _decimal_mark(text: Text, layout: Layout, request: Request) -> str | None:
     for line in islice(marked, _DECIMAL_EVIDENCE_LINES):
         cells = text.cells(line)
         for cell in (cells[column] for column in layout.columns if column < len(cells)):
-            readings = {mark: numbers.standard_spelling(cell, mark) for mark in ".,"}
+            readings = {mark: numbers.reading(cell, mark) for mark in ".,"}
             if bool(readings["."]) != bool(readings[","]):
                 return "." if readings["."] else ","
             # Semicolons come from places where 1.234 is a thousand and more.
@@ -183,7 +183,7 @@ def _row(
     for column in layout.columns:
         try:
             if (spelling := numbers.standard_spelling(cells[column], decimal)) is None:
-                if (both := numbers.complex_spellings(cells[column])) is None:
+                if (both := numbers.complex_spellings(cells[column], decimal)) is None:
                     raise ValueError(_bad_cell(cells[column], text, line, layout, decimal, request))
                 spelling, imaginary[len(row)] = both[0], numbers.value(both[1], request)
             row.append(numbers.value(spelling, request))

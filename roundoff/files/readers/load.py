@@ -109,8 +109,16 @@ def load_sparse_matrix(path: str | os.PathLike[str], *, var: str | None = None) 
     return matrix
 
 
+def load_for_solve(path: str | os.PathLike[str], most_unknowns: int, var: str | None = None) -> Any:
+    """Read a matrix or a vector like `load_sparse_matrix`, but refuse one that is too long for a solve."""
+    request = Request(var, sparse=True, most_unknowns=most_unknowns)
+    matrix = read_matrix(path, request)
+    _warn(path, request)
+    return matrix
+
+
 def load_for(ctx: Context, path: str | os.PathLike[str]) -> NDArray[Any]:
-    """`load_matrix`, with the digits that `ctx` needs."""
+    """Read a matrix like `load_matrix`, with the digits that `ctx` needs."""
     matrix: NDArray[Any] = read_for([ctx], path, request := Request(command_line=True))
     _warn(path, request)
     return matrix

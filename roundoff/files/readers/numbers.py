@@ -15,17 +15,21 @@ from roundoff.arithmetic.phrases import counted
 from roundoff.files.readers.request import Request, quote
 
 BATCH = 4096
-"""Lines that are converted at once."""
+"""The number of lines that are converted at once."""
 
 _MAX_EXPONENT = 100_000
 _PLAIN = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _PLAIN_NUMBER = re.compile(_PLAIN)
-_UNSIGNED = _PLAIN.removeprefix("[-+]?")
-_COMPLEX_SPELLINGS = (
-    re.compile(rf"({_PLAIN}) ?(?:\+(?=-))?([-+] ?{_UNSIGNED})(?:[ij]|im)"),
-    re.compile(rf"()({_PLAIN})(?:[ij]|im)"),
+IMAGINARY_UNIT = r"(?:[ijIJ]|im)"
+_MAGNITUDE = r"[0-9.,]++(?:[eEdDqQ][-+]?[0-9]++)?"
+# The unit may follow its factor, as in 2i, 2 I and 2*I, or lead it, as in j2 and I*2.
+_COMPLEX = re.compile(
+    rf"(?:(?P<real>[-+]?{_MAGNITUDE}) ?(?:\+ ?(?=-)|(?=[-+])))?(?P<sign>[-+]?) ?"
+    rf"(?:(?P<before>{_MAGNITUDE}) ?\*? ?{IMAGINARY_UNIT}|{IMAGINARY_UNIT}\*?(?P<after>{_MAGNITUDE})?)"
 )
-_FORTRAN_PAIR = re.compile(rf"\( *({_PLAIN}) *, *({_PLAIN}) *\)")
+_FORTRAN_PAIR = re.compile(r"\( *([^ ,]+) *, *([^ ,]+) *\)")
+_HAS_UNIT = re.compile("[ijIJ]")
+_SPACED_PAIR = re.compile(r"\([^()]*\)|\S+")
 _GROUP_MARKS = " '’\xa0\u2009\u202f"
 _LETTERS = str.maketrans("dDqQ", "eeee")
 # Past 99, Fortran's exponent takes the place of its letter: 0.1234-100.
@@ -46,7 +50,7 @@ _LOCALIZED = {".": _localized(".", ","), ",": _localized(",", ".")}
 
 
 def standard_spelling(cell: str, decimal: str | None) -> str | None:
-    """`cell` as Python spells it, or None if it is not a number with this decimal mark.
+    """Return `cell` as Python spells it, or None if it is not a number with this decimal mark.
 
     If the mark is not known (None), it is a point, and no comma passes as a thousands mark.
     """
@@ -63,25 +67,39 @@ def standard_spelling(cell: str, decimal: str | None) -> str | None:
 
 
 def is_number(cell: str) -> bool:
-    """Whether `cell` is a number with either decimal mark."""
-    return bool(standard_spelling(cell, ".") or standard_spelling(cell, ","))
+    """Whether `cell` is a real or complex number with either decimal mark."""
+    return bool(reading(cell, ".") or reading(cell, ","))
 
 
-def complex_spellings(cell: str) -> tuple[str, str] | None:
-    """Those of the two parts of 1+2i, (1+2j) or (1,2); None for anything else."""
-    if not cell.endswith(("i", "j", "m", ")")):
+def complex_spellings(cell: str, decimal: str | None = None) -> tuple[str, str] | None:
+    """Return the standard spellings of both parts of a cell such as 1+2i, (1+2J) or (1,2), or else None."""
+    if pair := _FORTRAN_PAIR.fullmatch(cell):
+        real, imaginary = standard_spelling(pair[1], None), standard_spelling(pair[2], None)
+        if real and imaginary:
+            return real, imaginary
+    bare = cell[1:-1].strip() if cell.startswith("(") and cell.endswith(")") else cell
+    match = _COMPLEX.fullmatch(bare) if _HAS_UNIT.search(bare) else None
+    if match is None or not (match["before"] or match["sign"]):  # i and j2 alone are names.
         return None
-    bare = cell[1:-1] if cell.startswith("(") and cell.endswith(")") else cell
-    for match in (_FORTRAN_PAIR.fullmatch(cell), *(form.fullmatch(bare) for form in _COMPLEX_SPELLINGS)):
-        if match:
-            return match[1] or "0", match[2].replace(" ", "")
-    return None
+    real = standard_spelling(match["real"] or "0", decimal)
+    imaginary = standard_spelling(match["sign"] + (match["before"] or match["after"] or "1"), decimal)
+    return (real, imaginary) if real and imaginary else None
+
+
+def reading(cell: str, decimal: str) -> str | None:
+    """Return the real or complex number that a cell is with this decimal mark, or None if it is none."""
+    if spelling := standard_spelling(cell, decimal):
+        return spelling
+    parts = complex_spellings(cell, decimal)
+    return parts and f"({parts[0]}, {parts[1]})"
 
 
 def complaint(cell: str) -> str:
-    """What is wrong with a cell that is not a number."""
+    """Say what is wrong with a cell that is not a number."""
     if not cell:
         return "the cell is empty, and no value is ever filled in"
+    if re.fullmatch(IMAGINARY_UNIT, cell):
+        return f"{quote(cell)} is not a number; write the imaginary unit as 1{cell}"
     if set(cell) == {"*"}:
         return f"{quote(cell)} is what Fortran writes when a number does not fit its field"
     if re.fullmatch(r"[-+]?(nan|inf|infinity)", cell, re.IGNORECASE):
@@ -90,7 +108,7 @@ def complaint(cell: str) -> str:
 
 
 def value(spelling: str, request: Request) -> float | Fraction:
-    """What a standard spelling stands for: exactly if that was asked for, else the nearest double."""
+    """Return the number of a standard spelling: exactly if that was asked for, else the nearest double."""
     if request.exact:
         exponent = spelling.lower().partition("e")[2]
         if exponent and abs(float(exponent)) > _MAX_EXPONENT:
@@ -115,7 +133,7 @@ def note_long_numbers(lines: Sequence[str], request: Request) -> None:
 
 
 def plain_rows(lines: Sequence[str], delimiter: str | None, width: int) -> NDArray[np.float64] | None:
-    """Lines of `width` ordinary numbers, converted at C speed; None if any needs a closer look."""
+    """Convert lines of `width` ordinary numbers at C speed. Return None if any needs a closer look."""
     text = "\n".join(lines)
     if not text.isascii():
         return None
@@ -132,13 +150,27 @@ def plain_rows(lines: Sequence[str], delimiter: str | None, width: int) -> NDArr
     return None
 
 
-def spaced_rows(lines: Sequence[tuple[int, str]], width: int, request: Request) -> NDArray[Any]:
-    """Numbered lines of a format that prescribes `width` numbers to a line, separated by spaces."""
+def _with_parts_apart(line: str, indices: int) -> list[str]:
+    """Return the cells of a line, with two for each complex number that is written as one."""
+    cells = _SPACED_PAIR.findall(line)
+    return cells[:indices] + [part for cell in cells[indices:] for part in complex_spellings(cell) or [cell]]
+
+
+def spaced_rows(
+    lines: Sequence[tuple[int, str]], indices: int, entries: int, is_complex: bool, request: Request
+) -> NDArray[Any]:
+    """Read numbered lines that each hold so many indices and then so many entries, separated by spaces.
+
+    A complex entry gives two columns. It may be written as two numbers, or as one such as (1,2) or 1+2i.
+    """
+    width = indices + (2 * entries if is_complex else entries)
+    if not lines:
+        return np.zeros((0, width))
     if not request.exact and (rows := plain_rows([line for _, line in lines], None, width)) is not None:
         return rows
     values = []
     for number, line in lines:
-        cells = line.split()
+        cells = _with_parts_apart(line, indices) if is_complex else line.split()
         try:
             if len(cells) != width:
                 raise ValueError(f"expected {counted(width, 'number')}, found {quote(line)}")

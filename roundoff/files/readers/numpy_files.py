@@ -59,6 +59,8 @@ def _array(stream: IO[bytes], kinds: str = "biufc") -> NDArray[Any]:
 
 def read_npy(stream: IO[bytes], request: Request) -> Parts:
     request.ignore("var")
+    limits.check_unknowns(_header(stream)[0], request)
+    stream.seek(0)
     return parts_in(_array(stream))
 
 
@@ -71,7 +73,7 @@ def read_npz(stream: IO[bytes], request: Request) -> Parts:
 
 
 def _read_archive(archive: zipfile.ZipFile, request: Request) -> Parts:
-    members = archive.namelist()
+    members = limits.few(archive.namelist(), "files")
     if "xl/workbook.bin" in members or "content.xml" in members:
         raise ValueError("this kind of spreadsheet is not read; save it as .xlsx or CSV")
     names = [member.removesuffix(".npy") for member in members if member.endswith(".npy")]

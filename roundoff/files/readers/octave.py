@@ -17,7 +17,6 @@ from roundoff.files.readers.variables import Variable, choose
 OPENING = re.compile(r"^[#%] name: .*\r?\n[#%] type: ", re.MULTILINE)
 
 _KEY = re.compile(r"[#%] (\w+): (.*)")
-_PAIR_MARKS = str.maketrans("(,)", "   ")
 _NUMERIC = re.compile(r"((float|sparse|bool|complex|diagonal|u?int\d+) )*(matrix|scalar|bool)")
 
 
@@ -49,7 +48,7 @@ class _Record:
 
     @property
     def children(self) -> int:
-        """How many of the records that follow lie directly inside this one."""
+        """The number of following records that lie directly inside this one."""
         if self.type == "cell":
             return math.prod(self.shape)
         nests = self.type.endswith(("struct", "class", "function handle"))
@@ -98,25 +97,23 @@ def read_octave_text(text: IO[str], request: Request) -> Parts:
     parts = 2 if "complex" in record.type else 1
     shape, data, by_columns = record.shape, record.data, "ndims" in record.keys
     sparse, diagonal = "sparse" in record.type, "diagonal" in record.type
-    if sparse:
-        count, width = record.count("nnz"), 1
+    if sparse or diagonal:
+        count, width = record.count("nnz") if sparse else min(shape), 1
         limits.check_sparse(shape, count, request)
     else:
         limits.check_dense(shape, request.exact)
         if by_columns:
             data, count, width = data[1:], math.prod(shape), 1
         else:
-            count, width = (min(shape), 1) if diagonal else shape
-    if 0 in shape or not count:
+            count, width = shape
+    if 0 in shape:
         return [np.zeros(shape)] * parts
     if len(data) != count:
         raise ValueError(
             f"the file is cut short or damaged: variable {record.name!r} declares {count:,} lines of numbers "
             f"and has {len(data):,}"
         )
-    if parts == 2:  # an entry is written (1.5,-2)
-        data = [(number, line.translate(_PAIR_MARKS)) for number, line in data]
-    entries = spaced_rows(data, parts * width + (2 if sparse else 0), request)
+    entries = spaced_rows(data, 2 if sparse else 0, width, parts == 2, request)
     if sparse:
         return from_numbered_entries(entries, np.array([number for number, _ in data]), (shape[0], shape[-1]))
     if diagonal:

@@ -24,6 +24,8 @@ class Request:
     command_line: bool = False
     """Messages spell options as flags, not as keyword arguments."""
     notes: list[str] = field(default_factory=list)
+    most_unknowns: int | None = None
+    """If the matrix is for a solve, it may have no more rows or columns than this."""
 
     def __post_init__(self) -> None:
         for name in ("var", "lines", "columns", "delimiter", "decimal", "encoding"):
@@ -35,7 +37,7 @@ class Request:
             raise ValueError(f"the decimal mark must be '.' or ',', not {self.decimal!r}")
 
     def spell(self, option: str, value: str) -> str:
-        """An option as this user would type it."""
+        """Return an option as this user would type it."""
         if self.command_line:
             return f"--{option} {shlex.quote(value)}"
         return f"{option}={value!r}"
@@ -45,7 +47,7 @@ class Request:
         return "a context such as mp256" if self.command_line else "exact=True"
 
     def ambiguous(self, what: str, listed: str, first: str) -> ValueError:
-        """The error for a file with several parts that could be the matrix."""
+        """Return the error for a file with several parts that could be the matrix."""
         return ValueError(f"{what}, {listed}; pick one, as with {self.spell('var', first)}")
 
     def ignore(self, *options: str) -> None:
@@ -58,7 +60,7 @@ class Request:
 
 
 def parse_ranges(kind: str, text: str, count: int, names: Mapping[str, int] | None = None) -> list[range]:
-    """The 0-based positions that `text` picks of `count`: numbers from 1, '2-7', '2-', '-7' or names."""
+    """Return the 0-based positions among `count` that `text` picks, as in '3', '2-7', '2-' or by names."""
     ranges = []
     for part in (part.strip() for part in text.split(",")):
         if match := re.fullmatch(r"([0-9]+)|([0-9]*)\s*[-:]\s*([0-9]*)", part):
@@ -75,7 +77,7 @@ def parse_ranges(kind: str, text: str, count: int, names: Mapping[str, int] | No
 
 
 def quote(text: str) -> str:
-    """A piece of the file for a message: short, on one line and free of control characters."""
+    """Return a piece of the file for a message: short, on one line and free of control characters."""
     text = " ".join(text[:200].split())
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
@@ -86,7 +88,7 @@ def listing(items: Sequence[str], most: int = 6) -> str:
 
 
 def numbered(noun: str, positions: Iterable[int]) -> str:
-    """'line 3' or 'lines 1-4, 9', from ascending 0-based positions."""
+    """Return 'line 3' or 'lines 1-4, 9', from ascending 0-based positions."""
     runs: list[list[int]] = []
     for position in positions:
         if runs and runs[-1][1] == position:

@@ -91,10 +91,15 @@ def open_text(stream: IO[bytes], encoding: str | None) -> IO[str]:
     limits.check_bytes(stream.seek(0, io.SEEK_END))
     stream.seek(0)
     utf8, line_ends = codecs.getincrementaldecoder("utf-8")(), 0
+    unended = 0
     for chunk in _chunks(stream):
         line_ends += max(chunk.count(b"\n"), chunk.count(b"\r"))
         if line_ends > limits.MAX_LINES:
             raise ValueError(f"the text is over the limit of {limits.MAX_LINES:,} lines; use a .npy file")
+        last_end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
+        unended = unended + len(chunk) if last_end < 0 else len(chunk) - last_end - 1
+        if unended > limits.MAX_LINE_BYTES:
+            raise ValueError(f"a line is over the limit of {limits.MAX_LINE_BYTES:,} bytes; use a .npy file")
         try:
             if encoding is None:
                 utf8.decode(chunk)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from roundoff.arithmetic.names import lookup
-from roundoff.files.readers.limits import dimensions
+from roundoff.files.readers.limits import check_unknowns, dimensions
 from roundoff.files.readers.request import Request, listing, quote
 
 
@@ -22,14 +22,14 @@ class Variable:
 
     @property
     def rank(self) -> int:
-        """2 for a matrix, 1 for a vector, 0 for a scalar and −1 for anything else."""
+        """The rank is 2 for a matrix, 1 for a vector, 0 for a scalar and −1 for anything else."""
         if self.content or len(self.shape) > 2 or 0 in self.shape:
             return -1
         return sum(size > 1 for size in self.shape)
 
 
 def _named(variables: Sequence[Variable], name: str) -> list[Variable]:
-    """The variable of that name, or the fields of that struct, or the fields that are so named."""
+    """Return the variable of that name, or the fields of that struct, or the fields that are so named."""
     by_name = {variable.name: variable for variable in variables}
     if name in by_name:
         return [by_name[name]]
@@ -39,7 +39,7 @@ def _named(variables: Sequence[Variable], name: str) -> list[Variable]:
 
 
 def choose(variables: Sequence[Variable], request: Request) -> Variable:
-    """The variable that was asked for; else the only matrix, or the A of SuiteSparse's Problem."""
+    """Return the variable that was asked for; else the only matrix, or the A of SuiteSparse's Problem."""
     if not variables:
         raise ValueError("the file holds no variables")
     candidates = variables if request.var is None else _named(variables, request.var)
@@ -53,6 +53,7 @@ def choose(variables: Sequence[Variable], request: Request) -> Variable:
         listed = listing([str(v) for v in matrices], 12)
         raise request.ambiguous("the file holds several matrices", listed, matrices[0].name)
     chosen = matrices[0]
+    check_unknowns(chosen.shape, request)
     if others := [str(variable) for variable in candidates if variable is not chosen]:
         request.notes.append(f"read {chosen} and skipped {listing(others)}")
     return chosen

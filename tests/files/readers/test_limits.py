@@ -12,6 +12,7 @@ import pytest
 import scipy.io
 
 from roundoff.files.readers import limits
+from roundoff.files.readers.load import load_sparse_matrix
 
 HUGE = (40_000, 40_000)
 
@@ -51,6 +52,8 @@ BOASTS = {
     "mat 4": mat({"A": np.ones((3, 7))}, format="4"),
     "compressed struct": mat({"Problem": {"A": np.ones((3, 7))}}, compress=True),
     "octave": b"# name: A\n# type: diagonal matrix\n# rows: 40000\n# columns: 40000\n1\n",
+    "vector": b"%%MatrixMarket vector coordinate real general\n60000000 1\n1 1\n",
+    "no rows": b"# name: A\n# type: matrix\n# rows: 0\n# columns: 99999999999999999999\n",
 }
 
 
@@ -78,6 +81,18 @@ def test_text_with_too_many_lines_or_entries_is_refused(refusal, monkeypatch):
     monkeypatch.setattr(limits, "MAX_ENTRIES", 10)
     assert "limit of 10 lines" in refusal("\n" * 11 + "1")
     assert "limit of 10 entries" in refusal("5 6 7\n" * 4)
+
+
+def test_an_endless_line_is_refused_without_being_kept(refusal, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_LINE_BYTES", 2_000_000)
+    assert peak_memory_of_refusal(refusal, gzip.compress(b"0 " * 500_000) * 12) < 10e6
+
+
+def test_a_sparse_matrix_without_entries_is_never_made_dense(tmp_path):
+    path = tmp_path / "A.txt"
+    path.write_text("# name: A\n# type: sparse matrix\n# nnz: 0\n# rows: 1000000\n# columns: 1000000\n")
+    A = load_sparse_matrix(path)
+    assert (A.shape, A.nnz) == ((10**6, 10**6), 0)
 
 
 @pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
