@@ -28,7 +28,9 @@ def add_arguments(parser: Parser) -> None:
     parser.add_operand("file", is_file, metavar="FILE", help="the square matrix A; a sparse one stays sparse")
     option = parser.add_argument
     option("--var", metavar="NAME", help="the variable, the sheet, or the file in an archive")
-    option("--rhs", metavar="FILE", help="the vector b (all ones)")
+    option(
+        "--rhs", metavar="FILE", help="the vector b, as a row, a column or a Matrix Market vector (all ones)"
+    )
     option("--scale", action="store_true", help="scale A and b by powers of two, to fit a narrow format")
     option("--solver", default="gmres", help="gmres or cg (gmres)")
     parser.add_list(
@@ -46,7 +48,7 @@ def add_arguments(parser: Parser) -> None:
         "--block-size", int, short="-s", dest="s", metavar="S", help="steps in a block of GMRES (1)"
     )
     option("--restart", type=int, help="steps in a cycle")
-    option("--polynomial", help="of a block's basis: monomial or newton (monomial)")
+    option("--polynomial", help="the polynomials in a block's basis: monomial or newton (monomial)")
     option("--arnoldi", help="classical or modified (classical)")
     about = "whether a one-sync method starts the next block from the unfinished one (it does)"
     option("--lookahead", action=BooleanOptionalAction, help=about)
@@ -77,20 +79,21 @@ def _solvers(args: Namespace) -> list[Any]:
 def _system(args: Namespace) -> tuple[Any, str]:
     import numpy as np
 
+    from roundoff.experiments.solving.limits import MAX_UNKNOWNS
     from roundoff.experiments.solving.system import JACOBI, System
-    from roundoff.files.readers.load import load_matrix, load_sparse_matrix
+    from roundoff.files.readers.load import load_for_solve
 
-    A, M = load_sparse_matrix(args.file, var=args.var), args.preconditioner
-    b = np.ones(A.shape[0]) if args.rhs is None else load_matrix(args.rhs)
+    A, M = load_for_solve(args.file, MAX_UNKNOWNS, args.var), args.preconditioner
+    b: Any = np.ones(A.shape[0]) if args.rhs is None else load_for_solve(args.rhs, MAX_UNKNOWNS)
     if M is not None and M.lower() != JACOBI:
-        M = resolve(M) if names_a_file(M) else load_sparse_matrix(M)
+        M = resolve(M) if names_a_file(M) else load_for_solve(M, MAX_UNKNOWNS)
     name = f"{args.file}, {A.shape[0]}×{A.shape[1]} with {A.nnz:,} entries, and b = {args.rhs or 'ones'}"
     if args.scale:
-        exponents = [-math.frexp(abs(entries).max(initial=0))[1] for entries in (A.data, b)]
-        b = np.ascontiguousarray(b)
-        for entries, exponent in zip((A.data, b), exponents, strict=True):
+        exponents = []
+        for entries in (A.data, b if args.rhs is None else b.data):
+            exponents.append(-math.frexp(abs(entries).max(initial=0))[1])
             parts = entries.view(np.float64)
-            np.ldexp(parts, exponent, out=parts)
+            np.ldexp(parts, exponents[-1], out=parts)
         name += f", scaled by 2^{exponents[0]} and 2^{exponents[1]}"
     return System.of(A, b, M=M), name
 

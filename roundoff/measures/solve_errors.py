@@ -1,7 +1,8 @@
 """The errors of an iterate, and the state of a Krylov basis, in more precision than the solve has."""
 
 import math
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import gmpy2
 import numpy as np
@@ -25,16 +26,21 @@ from roundoff.arithmetic.pairs import interleaved
 from roundoff.measures.accurate import Doubles, slices_of, split_scale
 from roundoff.measures.products import accurate_product, longest_row, with_entries
 
+Size: TypeAlias = Any
+"""A norm or a ratio of norms as an MPFR number, whose range has no practical limit."""
+
 _ENTRIES_AT_ONCE = 2**20
+_WIDEST_SPAN = 900
+"""A result that is this many bits below its scale may have underflowed in doubles, so MPFR forms it."""
 
 
-def _for_products(ctx: Context) -> Context:
-    """It holds the product of two numbers of `ctx`, with bits to spare for sums."""
+def for_products(ctx: Context) -> Context:
+    """Return a context that holds the product of two numbers of `ctx`, with bits to spare for sums."""
     return context(f"mp{2 * ctx.precision + 64}")
 
 
-def length_of(entries: Storage) -> Any:
-    """The 2-norm of all entries, as an MPFR number."""
+def length_of(entries: Storage) -> Size:
+    """Return the 2-norm of all entries."""
     if not entries.size:
         return gmpy2.mpfr(0)
     entries = interleaved(entries)
@@ -53,19 +59,18 @@ def in_real_form(A: Operator) -> Operator:
 
 
 class Residuals:
-    """For a system as the context holds it. Sizes are MPFR numbers, whose range has no practical limit. A
-    complex system is measured through its real form."""
+    """Measures iterates against a system as the context holds it, and a complex one through its real form."""
 
     def __init__(self, A: Operator, b: Array) -> None:
         self.norm_of_A, self.norm_of_b = length_of(entries_of(A).data), length_of(b.data)
-        """A's is Frobenius'."""
+        """The norm of A is the Frobenius norm."""
         self._is_complex = b.is_complex
         if b.is_complex:
             A, b = in_real_form(A), real_entries(b)
-        self._fine = _for_products(b.ctx) if b.data.dtype == object else None
-        self._A: Any
-        if self._fine:
-            self._A, self._b = moved_to(self._fine, A), self._fine.array(b).data
+        self._held = A, b
+        self._fine = for_products(b.ctx)
+        self._is_mpfr = b.data.dtype == object
+        if self._is_mpfr:
             return
         doubles = to_doubles(entries_of(A).data)
         entries, self._exponent = split_scale(doubles) if doubles.size else (doubles, 0)
@@ -76,55 +81,81 @@ class Residuals:
             [top], [_, rest] = slices_of(entries, self._bits, 1)
             self._top, self._rest = with_entries(self._A, top), with_entries(self._A, rest)
 
+    @cached_property
+    def _in_mpfr(self) -> tuple[Operator, Array]:
+        A, b = self._held
+        return moved_to(self._fine, A), self._fine.array(b)
+
     def _as_real(self, v: Storage) -> Storage:
         """A vector that is in the real form already has twice the length."""
-        if self._is_complex and 2 * len(v) == len(self._b):
+        if self._is_complex and 2 * len(v) == len(self._held[1]):
             return real_form(v[:, None])[:, 0]
         return v
 
-    def size_at(self, x: Array) -> Any:
-        """‖b − Ax‖."""
+    def _size_in_mpfr(self, x: Array) -> Size:
+        A, b = self._in_mpfr
+        return length_of((b - A @ self._fine.array(x)).data)
+
+    def size_at(self, x: Array) -> Size:
+        """Return ‖b − Ax‖."""
+        if not x.any():
+            return self.norm_of_b
         x = real_entries(x)
-        if self._fine:
-            return length_of(self._fine.subtract(self._b, (self._A @ self._fine.array(x)).data))
+        if self._is_mpfr:
+            return self._size_in_mpfr(x)
         if self._is_narrow:
             residual = self._b - self._A @ (x.data * np.float64(2.0**self._exponent))
             return gmpy2.mpfr(math.sqrt(residual @ residual))
         # The products of the top bits are exact, and the others are a million times smaller.
-        exponent = max(x.max_exponent(), split_scale(self._b)[1] - self._exponent)
+        least = split_scale(self._b)[1] - self._exponent
+        exponent = max(x.max_exponent(), least)
+        if exponent - least > _WIDEST_SPAN:
+            return self._size_in_mpfr(x)
         scaled = np.ldexp(x.data, -exponent)
         [top], [_, rest] = slices_of(scaled, self._bits, 1)
         residual = np.ldexp(self._b, -exponent - self._exponent) - self._top @ top
         residual -= self._top @ rest + self._rest @ scaled
         return length_of(residual) * gmpy2.exp2(exponent + self._exponent)
 
-    def energy(self, v: Storage) -> Any:
-        """vᴴAv."""
+    def size_without_cancellation(self, x: Array) -> Size:
+        """Return ‖|A||x|‖. Rounding the entries of x can change the residual by u times as much."""
+        x = real_entries(x)
+        if self._is_mpfr:
+            A = self._in_mpfr[0]
+            moduli = abs(A) if isinstance(A, Array) else A._replace(entries=abs(A.entries))
+            return length_of((moduli @ abs(self._fine.array(x))).data)
+        scaled, exponent = split_scale(x.data)
+        return length_of(abs(self._A) @ abs(scaled)) * gmpy2.exp2(exponent + self._exponent)
+
+    def energy(self, v: Storage) -> Size:
+        """Return vᴴAv."""
         v = self._as_real(v)
-        if self._fine:
-            column = Array(self._fine.convert(exact_entries(v)), self._fine)
-            return (column @ (self._A @ column)).data.item()
-        scaled, exponent = split_scale(v)
-        return float(scaled @ (self._A @ scaled)) * gmpy2.exp2(2 * exponent + self._exponent)
+        if not self._is_mpfr:
+            scaled, exponent = split_scale(v)
+            product = float(scaled @ (self._A @ scaled))
+            if abs(product) > 2.0**-_WIDEST_SPAN or not v.any():
+                return product * gmpy2.exp2(2 * exponent + self._exponent)
+        column = Array(self._fine.convert(exact_entries(v)), self._fine)
+        return (column @ (self._in_mpfr[0] @ column)).data.item()
 
     def difference(self, x: Array, solution: Storage) -> Storage:
-        """In the real form."""
+        """Return the solution minus x, in the real form."""
         x, solution = real_entries(x), self._as_real(solution)
-        if self._fine:
+        if self._is_mpfr:
             return self._fine.subtract(self._fine.convert(solution), x.data)
         return np.asarray(to_doubles(solution) - x.data)
 
 
 def _row_blocks(A: Storage) -> list[Storage]:
-    """So that a long basis is never copied whole."""
+    """Cut a matrix into blocks of rows, so that a long basis is never copied whole."""
     step = max(_ENTRIES_AT_ONCE // max(A.shape[1], 1), 2 * A.shape[1])
     return [A[first : first + step] for first in range(0, len(A), step)]
 
 
 def gram_defect(Q: Array, sketch: Operator | None = None) -> Doubles:
-    """I − QᵀQ, or the same for SQ, for columns of about unit length."""
+    """Return I − QᵀQ, or the same for SQ, for columns of about unit length."""
     if Q.data.dtype == object:
-        fine = _for_products(Q.ctx)
+        fine = for_products(Q.ctx)
         W = fine.array(Q) if sketch is None else moved_to(fine, sketch) @ fine.array(Q)
         return (fine.eye(Q.shape[1]) - W.T @ W).to_numpy()
     high, defect, small = Q.data, np.eye(Q.shape[1]), np.zeros((Q.shape[1],) * 2)
@@ -140,11 +171,11 @@ def gram_defect(Q: Array, sketch: Operator | None = None) -> Doubles:
 
 
 def triangle_and_inverse(B: Array) -> tuple[Doubles, Doubles]:
-    """R and R⁻¹ of B with unit columns. From a column that depends on the others on, R⁻¹ is infinite."""
+    """Return R and R⁻¹ of B with unit columns. R⁻¹ is infinite from the first dependent column on."""
     k = B.shape[1]
     inverse = np.full((k, k), np.inf)
     if B.data.dtype == object:
-        fine = _for_products(B.ctx)
+        fine = for_products(B.ctx)
         gram = fine.array(B).T @ fine.array(B)
         lengths = gram.diagonal().sqrt()
         gram = gram / lengths / lengths[:, None]

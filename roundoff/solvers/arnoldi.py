@@ -21,7 +21,7 @@ _FIRST_ROOM = 8
 class Arnoldi:
     s: int = 1
     shifts: Sequence[complex] = (0,)
-    """Of Newton's basis. In a real system, a complex one is followed by its conjugate."""
+    """The shifts of Newton's basis. In a real system, a complex one is followed by its conjugate."""
     is_modified: bool = False
     looks_ahead: bool = True
     """Whether v may come from an unfinished block. The modified form always waits."""
@@ -29,8 +29,10 @@ class Arnoldi:
 
 
 def polynomial_basis(A: Map, v: Array, width: int, shifts: Sequence[complex]) -> tuple[Array, Array]:
-    """B_k and A·B_k. For a real v, a pair of shifts α ± iβ gives (A − αI)² + β²I in two steps, and so stays
-    real."""
+    """Return B_k and A·B_k.
+
+    For a real v, a pair of shifts α ± iβ gives (A − αI)² + β²I in two steps, and so stays real.
+    """
     B, AB = v.new_zeros((len(v), width)), v.new_zeros((len(v), width))
     for j in range(width):
         B[:, j], AB[:, j] = v, A(v)
@@ -55,13 +57,13 @@ class KrylovBlocks(BlockSource):
         self._A, self._arnoldi, self._on_block = A, arnoldi, on_block
         self.Q, self.R = r.new_zeros((len(r), 0)), r.new_zeros((0, 0))
         self._pending = {0: r[:, None]}
-        """By their first columns, the blocks that are not finished."""
+        """The blocks that are not finished, each under the number of its first column."""
         self._B: Array | None = None
-        """None as long as B is Q, as in standard GMRES."""
+        """The basis B, or None as long as it is Q, as in standard GMRES."""
         self._length_exponent, self._shift = 0, 0
 
     def B(self, steps: int) -> Array:
-        """The first columns of [B₁, B₂, …]."""
+        """Return the first columns of [B₁, B₂, …]."""
         return (self.Q if self._B is None else self._B)[:, :steps]
 
     @property
@@ -69,7 +71,7 @@ class KrylovBlocks(BlockSource):
         return self._B is None
 
     def rest_of_block(self, start: int) -> Array | None:
-        """From this column on, if its block has been made."""
+        """Return a block from this column on, or None if that block has not been made."""
         for first, X_k in self._pending.items():
             if first <= start < first + X_k.shape[1]:
                 return X_k[:, start - first :]
@@ -93,8 +95,11 @@ class KrylovBlocks(BlockSource):
         return None if X_k is None else X_k[:, :width]
 
     def _likely_exponent(self, start: int, width: int) -> int:
-        """Of the length of an unfinished v. To measure it would take a sync point, so A is presumed to
-        shorten it as much as it did the v before, whose length is in R by now."""
+        """Guess the exponent of the length of an unfinished v.
+
+        To measure it would take a sync point, so A is presumed to shorten it as much as it did the v before,
+        whose length is in R by now.
+        """
         last = max(first for first in self._pending if first < start) - 1
         if last < 0:
             return 0
@@ -118,7 +123,7 @@ class KrylovBlocks(BlockSource):
         return X_k
 
     def own_copy_of_basis(self) -> None:
-        """For a method whose Q can change in its earlier columns."""
+        """Keep B apart from Q, for a method whose Q can change in its earlier columns."""
         self._B = self.Q[:, :0]
 
     def _keep(self, first: int, B_k: Array) -> None:

@@ -22,18 +22,18 @@ class State(NamedTuple):
 
 
 def unchanged(v: Array) -> Array:
-    """No preconditioner."""
+    """Return v itself. This is M where there is no preconditioner."""
     return v
 
 
 def _products(*pairs: tuple[Array, Array]) -> list[Array]:
-    """Inner products that share one sync point. For a Hermitian A they are all real, but for rounding."""
+    """Form inner products in one sync point. For a Hermitian A they are all real, but for rounding."""
     record_sync()
     return [(x.H @ y).real for x, y in pairs]
 
 
 def standard(A: Map, M: Map, r: Array) -> Iterator[State]:
-    """Hestenes and Stiefel: two sync points in a step."""
+    """The form of Hestenes and Stiefel has two sync points in a step."""
     p = r_ = M(r)
     [nu] = _products((r_, r))
     while True:
@@ -49,7 +49,7 @@ def standard(A: Map, M: Map, r: Array) -> Iterator[State]:
 
 
 def chronopoulos_gear(A: Map, M: Map, r: Array) -> Iterator[State]:
-    """One sync point: s = Ap and μ = pᵀs come from recurrences."""
+    """This form has one sync point in a step, since s = Ap and μ = pᵀs come from recurrences."""
     p = r_ = M(r)
     s = A(p)
     nu, mu = _products((r_, r), (p, s))

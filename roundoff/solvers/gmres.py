@@ -21,14 +21,16 @@ WHOLE_SPACE = "the basis spans the whole space"
 
 
 class Watcher(Protocol):
-    def saw(self, x: Array, steps: int, residual: Array, exponent: int) -> None:
-        """An iterate, `steps` into a cycle, whose residual the solver takes for residual·2^exponent. To end
-        the solve, it raises."""
+    """The one who measures the iterates of a solve, and ends it by raising an exception."""
 
-    def is_solution(self, x: Array) -> bool: ...
+    def saw(self, x: Array, steps: int, residual: Array, exponent: int) -> None:
+        """Take an iterate, `steps` into a cycle, whose residual the solver takes for residual·2^exponent."""
+
+    def saw_last(self, x: Array, steps: int, residual: Array, exponent: int) -> bool:
+        """Take the iterate of a Krylov space that cannot grow, and say whether a restart should follow."""
 
     def saw_basis(self, Q: Array, B: Array, is_one: bool) -> None:
-        """At the end of a cycle."""
+        """Take the basis at the end of a cycle."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Gmres:
         return self.A(self.M(v)).ldexp(-self.growth)
 
     def cycle(self, x_0: Array, r: Array, steps: int, watcher: Watcher) -> None:
-        """From x₀, whose residual is r, up to a restart."""
+        """Run from x₀, whose residual is r, up to a restart."""
         size = exponent_of_norm(r)
         problem: LeastSquares | None = None
 
@@ -67,10 +69,10 @@ class Gmres:
             R = None if breakdown.reason == OVERFLOW else _closed(blocks, self.arnoldi.space)
             if R is None:
                 raise
-            last = iterate(R)
-            if not (len(R) > len(r) or watcher.is_solution(last[0])):
+            if len(R) > len(r):
+                watcher.saw(*iterate(R))
+            elif not watcher.saw_last(*iterate(R)):
                 raise
-            watcher.saw(*last)
         finally:
             watcher.saw_basis(blocks.Q, blocks.B(steps), blocks.is_own_basis)
 
@@ -91,7 +93,7 @@ class Gmres:
 
 
 def _closed(blocks: KrylovBlocks, space: Space) -> Array | None:
-    """R up to the first unfinished column that lies in the span of those before it; None if none does."""
+    """Return R up to the first unfinished column in the span of those before it, or None if there is none."""
     Q, R = blocks.Q, blocks.R
     X_k = blocks.rest_of_block(Q.shape[1])
     if X_k is None or not Q.shape[1]:

@@ -6,7 +6,7 @@ from roundoff.arithmetic.breakdown import Breakdown, require_finite
 from roundoff.arithmetic.linalg.givens import rotation
 from roundoff.arithmetic.linalg.triangular import solve_upper
 
-SINGULAR = "A maps a vector of the basis to zero"
+SINGULAR = "its matrix has lost rank"
 
 
 class LeastSquares:

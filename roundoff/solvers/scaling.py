@@ -14,13 +14,13 @@ Map: TypeAlias = Callable[[Array], Array]
 
 
 def exponent_of_norm(v: Array) -> int:
-    """The e with 2^(e−1) ≤ ‖v‖ < 2^e."""
+    """Return the e with 2^(e−1) ≤ ‖v‖ < 2^e."""
     length, exponent = locally(scaled_norm, v)
     return exponent + length.max_exponent()
 
 
 def exponent_of_growth(operator: Map, v: Array, steps: int = 3) -> int:
-    """The same for the most that the operator lengthens a vector in a few steps of the power method."""
+    """Return the exponent of the most that the operator lengthens a vector in steps of the power method."""
     exponents = []
     for _ in range(steps):
         v = require_finite(operator(v.ldexp(-exponent_of_norm(v))), "product with A")

@@ -37,7 +37,7 @@ class SolverAsFunction:
         return self.solver.label
 
     def __call__(self, *inputs: Array) -> list[Array]:
-        """From A and b, the best iterate and the largest κ of a basis, which is 1 for CG."""
+        """Solve Ax = b. Return the x of least backward error, and the largest κ of a basis (1 for CG)."""
         log, ctx = SolveSubject(self.solver).run(inputs, 1).log, inputs[0].ctx
         condition = max((cycle.condition(len(cycle.R)) for cycle in log.cycles), default=1.0)
         return [log.x, ctx.array(min(condition, ctx.largest, 1e300))]

@@ -1,8 +1,7 @@
 """The history of a solve while it grows: each iterate is measured, and the best one is kept."""
 
 import math
-import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -15,25 +14,33 @@ from roundoff.arithmetic.operators import Operator
 from roundoff.arithmetic.phrases import short_number
 from roundoff.arithmetic.syncs import SyncCounter
 from roundoff.experiments.engine import Progress
+from roundoff.experiments.solving.goal import Errors, Goal
 from roundoff.experiments.solving.system import RoundedSystem
 from roundoff.measures.accurate import Doubles
 from roundoff.measures.solve_errors import (
     Residuals,
+    Size,
     gram_defect,
     in_real_form,
     length_of,
     triangle_and_inverse,
 )
 
-AT_WORKING_PRECISION = 10
-"""A backward error of so many u is as small as can be asked."""
 _GAP = 1000
 """A solver whose own residual is this far below the true one has lost sight of it."""
 _PATIENCE = 500
 """Steps without a better iterate. CG has long plateaus, so twice the steps up to that iterate pass too."""
+_SHORT_PATIENCE = 20
+"""The same once the backward error is met, when further steps can only lower the residual."""
+_SWOLLEN = 1000
+"""An x that grows by this factor without halving the residual grows along a null vector."""
+_GAIN = 0.99
+"""A residual must fall below this part of the last such residual to count as a gain, and not as noise."""
 
 
 class Stop(Enum):
+    """What ended a solve."""
+
     CONVERGED = auto()
     LUCKY = auto()
     STEPS = auto()
@@ -44,21 +51,34 @@ class Stop(Enum):
 
 
 class Finished(Exception):
+    """The log raises this to end a solve from inside the solver."""
+
     def __init__(self, stop: Stop) -> None:
         self.stop = stop
 
 
 class LogEntry(NamedTuple):
-    """Sizes are MPFR numbers."""
+    """What was measured of one iterate."""
 
     steps: int
     syncs: int
-    backward_error: Any
-    residual: Any
-    """Relative to b."""
-    error: Any
+    backward_error: Size
+    residual: Size
+    """The norm of the residual, relative to that of b."""
+    error: Size | None
     cycle: int
     steps_in_cycle: int
+
+    @property
+    def errors(self) -> Errors:
+        return Errors(self.backward_error, self.residual)
+
+
+class Iterate(NamedTuple):
+    """An approximate solution, with what was measured of it."""
+
+    x: Array
+    entry: LogEntry
 
 
 @dataclass(frozen=True)
@@ -71,7 +91,7 @@ class BasisFigures:
     is_one: bool
     """Whether B is Q."""
     columns_per_step: int
-    """Two in the real form of a complex basis."""
+    """This is two for the real form of a complex basis, and one otherwise."""
 
     def loo(self, steps: int) -> float:
         k = (steps + 1) * self.columns_per_step
@@ -89,11 +109,11 @@ class BasisFigures:
 
 
 class Log:
-    def __init__(self, system: RoundedSystem, solution: Storage | None, tol: Any, in_energy: bool) -> None:
-        self.residuals, self.tol = Residuals(system.A, system.b), tol
+    """The entries of a solve so far, and the few iterates that may become its answer."""
+
+    def __init__(self, system: RoundedSystem, solution: Storage | None, tol: Size, in_energy: bool) -> None:
+        self.residuals = Residuals(system.A, system.b)
         self._solution, self._in_energy = solution, in_energy
-        self.u = gmpy2.mpfr(exact_entries(system.b.ctx.unit_roundoff).item())
-        self._enough = max(tol, AT_WORKING_PRECISION * self.u)
         self._size_of_solution = None if solution is None else self._size(solution)
         self.entries: list[LogEntry] = []
         self.cycles: list[BasisFigures] = []
@@ -101,10 +121,17 @@ class Log:
         self.progress: Progress | None = None
         self.sketch: Operator | None = None
         self.runs_in_cycles = False
-        """Then a gap between the two residuals is closed by the next restart."""
-        self.is_lucky = False
-        self.x = self.last_x = system.x0
-        self.best = self._measured(system.x0, 0, 0)
+        """Whether GMRES restarts. Each restart closes the gap between its own residual and the true one."""
+        start = Iterate(system.x0, self._measured(system.x0, 0, 0))
+        u = gmpy2.mpfr(exact_entries(system.b.ctx.unit_roundoff).item())
+        self.goal = Goal(tol, u, start.entry.residual)
+        self.x, self.best = start
+        """The iterate with the least backward error, and its entry."""
+        self.least_residual = start
+        self.accepted = start if self.goal.is_met(start.entry.errors) else None
+        """Of the iterates that meet the goal, the one with the least residual."""
+        self.last_x = system.x0
+        self._last_gain = start.entry
         self._steps_before = 0
         self._believed: tuple[Array, int] | None = None
 
@@ -113,11 +140,21 @@ class Log:
         return self.entries[-1].steps if self.entries else 0
 
     @property
-    def has_large_residual(self) -> bool:
-        """With half the digits of a backward error that is enough. A large x allows that."""
-        return bool(self.best.residual > min(0.1, gmpy2.sqrt(self._enough)))
+    def answer(self) -> Iterate:
+        """The iterate to return. Where the backward error is small but says little, the residual decides."""
+        if self.accepted:
+            return self.accepted
+        says_little = self.best.backward_error <= self.goal.enough and self.goal.is_large(self.best.residual)
+        if says_little and self.least_residual.entry.steps:
+            return self.least_residual
+        return Iterate(self.x, self.best)
 
-    def _size(self, v: Storage) -> Any:
+    @property
+    def is_gaining(self) -> bool:
+        """Whether the residual has fallen in the last quarter of the steps."""
+        return 4 * self._last_gain.steps > 3 * self.steps
+
+    def _size(self, v: Storage) -> Size:
         return gmpy2.sqrt(abs(self.residuals.energy(v))) if self._in_energy else length_of(v)
 
     def _measured(self, x: Array, steps: int, steps_in_cycle: int) -> LogEntry:
@@ -132,27 +169,54 @@ class Log:
             steps, self.syncs.count, backward_error, relative, error, len(self.cycles), steps_in_cycle
         )
 
-    def is_solution(self, x: Array) -> bool:
-        """Asked after a breakdown, which is lucky if so."""
-        self.is_lucky = bool(self._measured(x, 0, 0).backward_error <= self._enough)
-        return self.is_lucky
-
     def saw(self, x: Array, steps: int, residual: Array, exponent: int) -> None:
-        entry = self._measured(x, self._steps_before + steps, steps)
-        self.entries.append(entry)
-        self.last_x = x
-        if entry.backward_error < self.best.backward_error:
-            self.x, self.best = x, entry
-        if self.progress:
-            self.progress(f"step {entry.steps}: backward error {short_number(entry.backward_error)}")
-        if self.is_lucky or entry.backward_error <= self.tol:
-            raise Finished(Stop.LUCKY if self.is_lucky else Stop.CONVERGED)
-        self._believed = residual, exponent
-        if self.tol and self._has_stalled(entry):
+        entry = self._record(x, steps, residual, exponent)
+        if self.accepted and self.goal.is_settled(self.accepted.entry.errors):
+            raise Finished(Stop.CONVERGED)
+        if self.goal.tol and self._has_stalled(entry):
             raise Finished(Stop.STALL)
 
-    def _last_residuals(self) -> tuple[Any, Any]:
-        """Relative to b: the true one, and what the solver takes it for. CG's is that before its step."""
+    def saw_last(self, x: Array, steps: int, residual: Array, exponent: int) -> bool:
+        entry = self._record(x, steps, residual, exponent)
+        may_restart = self.runs_in_cycles and entry is self._last_gain
+        # No step can follow, so the working precision is enough even if `tol` asks for more.
+        goal = replace(self.goal, tol=self.goal.enough)
+        if self._meets(goal, entry) and (goal.is_settled(entry.errors) or not may_restart):
+            self._accept(Iterate(x, entry))
+            raise Finished(Stop.LUCKY)
+        return may_restart
+
+    def _record(self, x: Array, steps: int, residual: Array, exponent: int) -> LogEntry:
+        entry = self._measured(x, self._steps_before + steps, steps)
+        self.entries.append(entry)
+        self.last_x, self._believed = x, (residual, exponent)
+        if entry.backward_error < self.best.backward_error:
+            self.x, self.best = x, entry
+        if entry.residual < self.least_residual.entry.residual:
+            self.least_residual = Iterate(x, entry)
+        if entry.residual < _GAIN * self._last_gain.residual:
+            self._last_gain = entry
+        if self._meets(self.goal, entry):
+            self._accept(Iterate(x, entry))
+        if self.progress:
+            self.progress(f"step {entry.steps}: backward error {short_number(entry.backward_error)}")
+        return entry
+
+    def _meets(self, goal: Goal, entry: LogEntry) -> bool:
+        """Whether an iterate meets a goal, and does not owe its small backward error to growth alone."""
+        if not goal.is_met(entry.errors):
+            return False
+        return not goal.is_large(entry.residual) or not any(
+            earlier.residual <= 2 * entry.residual and earlier.backward_error > _SWOLLEN * goal.tol
+            for earlier in self.entries
+        )
+
+    def _accept(self, iterate: Iterate) -> None:
+        if self.accepted is None or iterate.entry.residual < self.accepted.entry.residual:
+            self.accepted = iterate
+
+    def _last_residuals(self) -> tuple[Size, Size]:
+        """Return the true relative residual and the solver's own. CG knows its own only before a step."""
         assert self._believed
         believed = (
             length_of(self._believed[0].data) * gmpy2.exp2(self._believed[1]) / self.residuals.norm_of_b
@@ -161,15 +225,26 @@ class Log:
 
     @property
     def has_drifted(self) -> bool:
-        """Whether the two are further apart than half the best residual, which then cannot fall much more."""
-        return len(self.entries) > 1 and bool(
-            2 * abs(operator.sub(*self._last_residuals())) > self.best.residual
-        )
+        """Whether the solver's own residual is off by half the least true one, which is then stuck."""
+        if len(self.entries) < 2:
+            return False
+        true, believed = self._last_residuals()
+        return bool(2 * abs(true - believed) > self.least_residual.entry.residual)
 
     def _has_stalled(self, entry: LogEntry) -> bool:
-        if entry is self.best or len(self.entries) < 2:
+        needs_only_residual = self.best.backward_error <= self.goal.tol
+        last_progress = self._last_gain
+        if not needs_only_residual and self.best.steps > last_progress.steps:
+            last_progress = self.best
+        if entry is last_progress or len(self.entries) < 2:
             return False
-        has_waited = entry.steps - self.best.steps > max(_PATIENCE, 2 * self.best.steps)
+        waited = entry.steps - last_progress.steps
+        # The residual of CG may rise for long before it falls, and a restart may bring new progress.
+        is_monotone = not (self._in_energy or self.runs_in_cycles)
+        if needs_only_residual and (self.accepted or is_monotone):
+            if waited > max(_SHORT_PATIENCE, last_progress.steps // 2):
+                return True
+        has_waited = waited > max(_PATIENCE, 2 * last_progress.steps)
         if self.runs_in_cycles:
             return has_waited
         true, believed = self._last_residuals()

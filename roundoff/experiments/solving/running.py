@@ -17,26 +17,33 @@ from roundoff.arithmetic.operators import operator_in, stored
 from roundoff.arithmetic.pairs import parts_of
 from roundoff.arithmetic.syncs import count_syncs
 from roundoff.experiments.engine import Progress
+from roundoff.experiments.solving.goal import AT_WORKING_PRECISION
+from roundoff.experiments.solving.limits import affordable_steps
 from roundoff.experiments.solving.log import Finished, Log, Stop
 from roundoff.experiments.solving.solver import CgSolver, GmresSolver, Solver, require_conjugate_pairs
 from roundoff.experiments.solving.system import RoundedSystem, System
 from roundoff.matrices.krylov import leja_order
+from roundoff.measures.solve_errors import length_of
 from roundoff.solvers.arnoldi import Arnoldi
 from roundoff.solvers.cg import VARIANTS, State, unchanged
 from roundoff.solvers.gmres import Gmres
 from roundoff.solvers.scaling import Map, exponent_of_growth, exponent_of_norm
 
-MAX_BASIS_BYTES = 4 * 2**30
 NO_RESIDUAL = "the computed residual is zero"
-NEGATIVE_CURVATURE = "pᵀAp is not positive, so A is not positive definite"
-INDEFINITE_M = "rᵀMr is negative, so M is not positive definite"
-VANISHED = "an inner product has fallen to zero"
-_BYTES_OF_AN_MPFR_NUMBER = 100
+NEGATIVE_CURVATURE = "pᵀAp is negative"
+NO_CURVATURE = "pᵀAp is zero to working precision"
+INDEFINITE_M = "rᵀMr is negative"
+SINGULAR_M = "rᵀMr is zero"
+UNDERFLOW = "underflow"
+VANISHED = "a recurrence has given zero"
 
 
 @dataclass(frozen=True, eq=False)
 class Solve:
+    """A solve that has ended, with all that is needed to judge it or to run it again."""
+
     solver: Solver
+    given: System
     system: RoundedSystem
     log: Log
     stop: Stop
@@ -48,6 +55,7 @@ class Solve:
 
 
 def solved(solver: Solver, given: System, ctx: Context, progress: Progress | None = None) -> Solve:
+    """Run a solver to its end. A breakdown, a lack of memory and Ctrl-C end it too, and raise nothing."""
     is_cg = isinstance(solver, CgSolver)
     if is_cg:
         is_single = parts_of(stored(given.A))[0].dtype == np.float32
@@ -59,16 +67,20 @@ def solved(solver: Solver, given: System, ctx: Context, progress: Progress | Non
         with count_syncs() as log.syncs:
             log.progress = progress
             try:
-                if log.best.backward_error > log.tol:
+                if not log.goal.is_settled(log.best.errors):
                     stop = _run(solver, system, log)
             except Finished as finished:
                 stop = finished.stop
             except Breakdown as failure:
                 stop, breakdown = Stop.BREAKDOWN, failure.with_traceback(None)
+            except MemoryError:
+                stop = Stop.MEMORY
             except KeyboardInterrupt:
                 stop = Stop.INTERRUPTED
     log.progress = None
-    return Solve(solver, system, log, stop, breakdown)
+    if log.accepted:
+        breakdown = None  # It only ended the attempt to lower the residual further.
+    return Solve(solver, given, system, log, stop, breakdown)
 
 
 def _run(solver: Solver, system: RoundedSystem, log: Log) -> Stop:
@@ -113,25 +125,29 @@ def _require_a_step(state: State, system: RoundedSystem, log: Log) -> None:
     r, p, nu, mu = state
     if not (nu.isfinite() and mu.isfinite()) or max(abs(nu), abs(mu)).data >= np.float64(nu.ctx.largest_sum):
         raise Breakdown(OVERFLOW, "inner product")
-    if nu <= 0 and system.M is not unchanged:
+    if nu <= 0 and system.M is not unchanged and r.any():
         unit = r.ldexp(-exponent_of_norm(r))
-        if (unit.H @ system.M(unit)).real < 0:
-            raise Breakdown(INDEFINITE_M, "inner product")
-    if mu <= 0 and p.any() and log.residuals.energy(p.data) <= 0:
-        raise Breakdown(NEGATIVE_CURVATURE, "inner product")
-    if nu == 0 or mu == 0:
-        raise Breakdown(VANISHED, "inner product")
+        if (product := (unit.H @ system.M(unit)).real) <= 0:
+            raise Breakdown(INDEFINITE_M if product else SINGULAR_M, "inner product")
+    if nu == 0:
+        raise Breakdown(UNDERFLOW if r.any() else VANISHED, "inner product")
+    if mu > 0:
+        return
+    curvature = log.residuals.energy(p.data)
+    if curvature <= 0 and p.any():
+        # Rounding can give a singular matrix that is semidefinite a slightly negative curvature.
+        noise = AT_WORKING_PRECISION * log.goal.u * log.residuals.size_without_cancellation(p)
+        is_clear = curvature < -noise * length_of(p.data)
+        raise Breakdown(NEGATIVE_CURVATURE if is_clear else NO_CURVATURE, "inner product")
+    if mu == 0:
+        raise Breakdown(UNDERFLOW if 0 < curvature < mu.ctx.smallest_normal else VANISHED, "inner product")
 
 
 def _run_gmres(solver: GmresSolver, system: RoundedSystem, log: Log) -> Stop:
-    n, ctx = len(system.b), system.b.ctx
+    n = len(system.b)
     maxiter = solver.maxiter or (10 * n if solver.restart else n)
-    if ctx.storage_type.kind == "O":
-        entry_bytes = _BYTES_OF_AN_MPFR_NUMBER
-    else:
-        entry_bytes = ctx.storage_type.itemsize
-    wanted, affordable = min(solver.restart or n, maxiter, n), max(MAX_BASIS_BYTES // (n * entry_bytes), 1)
-    length = min(wanted, affordable)
+    wanted = min(solver.restart or n, maxiter, n)
+    length = min(wanted, affordable_steps(system.b, min(solver.s, wanted)))
     log.runs_in_cycles = maxiter > wanted
     method = _set_up(solver, system, length)
     if isinstance(method.arnoldi.space, Sketch):
@@ -175,8 +191,10 @@ def _set_up(solver: GmresSolver, system: RoundedSystem, steps: int) -> Gmres:
 
 
 def _ritz_values(A: Map, r: Array, steps: int) -> np.ndarray:
-    """From some steps of Arnoldi, whose syncs count. Only their first digits matter, so the eigenvalues of
-    the small matrix are found in fp64."""
+    """Return the Ritz values of some steps of Arnoldi, whose syncs count.
+
+    Only their first digits matter, so the eigenvalues of the small matrix are found in fp64.
+    """
     Q, H = normalize(r[:, None])[0], np.zeros((steps + 1, steps), complex if r.is_complex else float)
     for j in range(steps):
         v = A(Q[:, j])[:, None]

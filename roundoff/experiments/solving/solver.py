@@ -13,8 +13,9 @@ from roundoff.arithmetic.arguments import real_number, whole_number
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import exact_entries
 from roundoff.arithmetic.names import choose
-from roundoff.experiments.solving.log import AT_WORKING_PRECISION
+from roundoff.experiments.solving.goal import AT_WORKING_PRECISION
 from roundoff.matrices.krylov import POLYNOMIALS
+from roundoff.measures.solve_errors import Size
 from roundoff.solvers.cg import VARIANTS
 
 _OWN_OPTIONS = ("s", "restart", "maxiter", "tol", "polynomial", "arnoldi", "lookahead", "sketch")
@@ -22,7 +23,7 @@ _OWN_OPTIONS = ("s", "restart", "maxiter", "tol", "polynomial", "arnoldi", "look
 
 @dataclass(frozen=True, kw_only=True)
 class Solver:
-    """What GMRES and CG share."""
+    """The options that GMRES and CG share."""
 
     tol: Any = None
     maxiter: int | None = None
@@ -31,7 +32,7 @@ class Solver:
     def label(self) -> str:
         raise NotImplementedError
 
-    def tolerance(self, ctx: Context) -> Any:
+    def tolerance(self, ctx: Context) -> Size:
         given = AT_WORKING_PRECISION * ctx.unit_roundoff if self.tol is None else self.tol
         return gmpy2.mpfr(exact_entries(given).item())
 
@@ -138,7 +139,7 @@ def _checked_shifts(shifts: Sequence[complex]) -> tuple[complex, ...]:
 
 
 def require_conjugate_pairs(shifts: Sequence[complex]) -> None:
-    """They keep the basis of a real system real."""
+    """Refuse shifts that would make the basis of a real system complex."""
     waiting = iter(shifts)
     for value in waiting:
         if value.imag and (value.imag < 0 or next(waiting, None) != value.conjugate()):
@@ -150,7 +151,7 @@ def names_a_solver(text: object) -> bool:
 
 
 def parse_solver(text: str, options: Mapping[str, Any] | None = None) -> Solver:
-    """ "CG:pipelined" or "GMRES:BCGSI+A:CholQR:s=4:restart=40"."""
+    """Read a solver from text such as "CG:pipelined" or "GMRES:BCGSI+A:CholQR:s=4:restart=40"."""
     name, *parts = (part.strip() for part in text.split(":"))
     own, rest = dict(options or {}), []
     for part in parts:

@@ -14,7 +14,7 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import log10, to_real
 from roundoff.arithmetic.phrases import short_number
 from roundoff.experiments.solving.diagnosis import diagnosed
-from roundoff.experiments.solving.log import BasisFigures, Stop
+from roundoff.experiments.solving.log import BasisFigures, LogEntry, Stop
 from roundoff.experiments.solving.running import Solve
 from roundoff.experiments.solving.solver import GmresSolver
 from roundoff.measures.accurate import Doubles
@@ -42,20 +42,21 @@ class History(Result):
     """
 
     converged: bool
-    """Whether the backward error reached `tol`, or a lucky breakdown gave the solution."""
+    """Whether x meets `tol` with a small residual, or a lucky breakdown gave the solution. The residual of a
+    converged x is never larger than that of the start."""
     reason: str
-    """Why the solver stopped, and what limits it."""
+    """Sentences that say how the solve ended and, if it did not converge, why."""
     limit: str | None
-    """That in a word: "basis", "orthogonality", "range", "precision", "recurrence", "steps", "singular" or
-    "indefinite". None if it converged."""
+    """The cause that a test has confirmed: "basis", "orthogonality", "range", "precision", "recurrence",
+    "scaling", "start", "steps", "singular" or "indefinite". It is "unknown" if no test has confirmed one, and
+    None if the solve converged."""
 
     def __init__(self, solve: Solve) -> None:
-        self.converged, self.limit, self.reason = diagnosed(solve)
-        self.label, self._solver = solve.solver.label, solve.solver
-        self._x, self._best, self._entries = solve.log.x, solve.log.best, solve.log.entries
+        self.converged, self.limit, self.reason, (self._x, self._best) = diagnosed(solve)
+        self.label, self._solver, self._entries = solve.solver.label, solve.solver, solve.log.entries
         self._cycles, self._counts_syncs = solve.log.cycles, solve.counts_syncs
         self._is_interrupted = solve.stop == Stop.INTERRUPTED
-        self._needs_words = not self.converged or solve.log.has_large_residual
+        self._needs_words = not self.converged or solve.log.goal.is_large(self._best.residual)
         self._notes = list(solve.system.notes)
         if isinstance(solve.solver, GmresSolver):
             if not solve.counts_syncs:
@@ -68,7 +69,8 @@ class History(Result):
 
     @property
     def x(self) -> Array:
-        """The iterate with the least backward error."""
+        """The best iterate: the one that converged, or else the one with the least backward error. Where a
+        small backward error says little, as for a singular A, it is the one with the least residual."""
         return self._x
 
     @property
@@ -84,17 +86,17 @@ class History(Result):
 
     @cached_property
     def backward_error(self) -> Doubles:
-        """‖b − Ax‖₂/(‖A‖_F·‖x‖₂ + ‖b‖₂), measured in more precision than the solve has."""
+        """The backward errors ‖b − Ax‖₂/(‖A‖_F·‖x‖₂ + ‖b‖₂), measured in extra precision."""
         return self._column("backward_error")
 
     @cached_property
     def residual(self) -> Doubles:
-        """‖b − Ax‖₂/‖b‖₂, likewise."""
+        """The relative residuals ‖b − Ax‖₂/‖b‖₂, measured in extra precision."""
         return self._column("residual")
 
     @cached_property
     def syncs(self) -> NDArray[np.int64] | None:
-        """So far. None for a method that factors the growing matrix anew."""
+        """The sync points up to each step, or None for a method that factors the growing matrix anew."""
         return self._column("syncs", int) if self._counts_syncs else None
 
     @cached_property
@@ -103,7 +105,7 @@ class History(Result):
         return None if self._best.error is None else self._column("error")
 
     def _of_basis(
-        self, figure: Callable[[BasisFigures, int], float], entries: Sequence[Any]
+        self, figure: Callable[[BasisFigures, int], float], entries: Sequence[LogEntry]
     ) -> Doubles | None:
         if not isinstance(self._solver, GmresSolver):
             return None
@@ -126,7 +128,7 @@ class History(Result):
         return self._of_basis(BasisFigures.condition, self._entries)
 
     def _summary(self) -> dict[str, Any]:
-        """At the best iterate."""
+        """Return the figures of the best iterate."""
         best = self._best
         found: dict[str, Any] = {"step": best.steps, "syncs": best.syncs if self._counts_syncs else None}
         found |= {"backward error": to_real(best.backward_error), "residual": to_real(best.residual)}
@@ -148,7 +150,7 @@ class History(Result):
         if (syncs := summary.pop("syncs")) is not None:
             rows.append(("sync points", f"{syncs} up to there"))
         rows += [(name, short_number(value, 3)) for name, value in summary.items()]
-        lines = [wrapped(f"{self._title()}: {self.reason}."), "", labelled(*rows), ""]
+        lines = [wrapped(f"{self._title()}: {self.reason}"), "", labelled(*rows), ""]
         return "\n".join([*lines, *map(wrapped, [*self._notes, NORMS])])
 
     def _arrays(self) -> dict[str, Any]:
@@ -156,7 +158,7 @@ class History(Result):
         return {name: getattr(self, name) for name in names}
 
     def table(self) -> Table:
-        """A row for each step or block."""
+        """Return a table with a row for each step or block."""
         columns = {name: values.tolist() for name, values in self._arrays().items() if values is not None}
         return Table(list(columns), list(zip(*columns.values(), strict=True)), self._title())
 
@@ -192,7 +194,7 @@ class Solves(Result):
         return self._system
 
     def table(self) -> Table:
-        """Each solve at its best iterate."""
+        """Return a table with a row for each solve, at its best iterate."""
         records = [
             {"solver": h.label, "context": h.ctx.name, **h._summary(), "end": h.limit or "converged"}
             for h in self.histories
@@ -201,7 +203,7 @@ class Solves(Result):
         return Table(header, [[record.get(key) for key in header] for record in records], self._system)
 
     def _remarks(self) -> list[str]:
-        reasons = [f"{h._title()}: {h.reason}." for h in self.histories if h._needs_words]
+        reasons = [f"{h._title()}: {h.reason}" for h in self.histories if h._needs_words]
         notes = [note for h in self.histories for note in h._notes]
         refusals = [f"Not run in {ctx}: {reason}." for ctx, reason in self.refused]
         return [*reasons, *dict.fromkeys([*refusals, *notes]), NORMS]

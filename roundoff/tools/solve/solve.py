@@ -1,4 +1,4 @@
-"""`gmres` and `cg`."""
+"""The public solvers `gmres` and `cg`, and several solves side by side."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -57,8 +57,8 @@ def gmres(
         method: any method of `qr`, or a function. By default MGS, or BCGSI+A for s > 1; with a sketch, RGS
             or RBGS.
         s: steps in a block; also called `block_size`.
-        polynomial: of the basis of a block, "monomial" or "newton".
-        shifts: those of Newton's basis. By default Ritz values from s steps of Arnoldi, in Leja's order.
+        polynomial: the polynomials in the basis of a block, "monomial" or "newton".
+        shifts: the shifts of Newton's basis. By default Ritz values from s steps of Arnoldi, in Leja's order.
         arnoldi: "classical"; or "modified", which orthonormalizes each block of the basis first.
         lookahead: a one-sync method needs its next block early. True builds that on the unfinished block.
             False waits for the finished one, which costs a second sync point.
@@ -67,7 +67,8 @@ def gmres(
         M: a preconditioner, which is near A⁻¹ and is applied from the right: a matrix, a function of a vector
             that `run` takes, or "jacobi".
         x0: the first iterate (zero).
-        tol: the backward error at which to stop (10·u). With 0 it runs to the end.
+        tol: the backward error at which to stop (10·u). The solve goes on while the residual is large and
+            still falls. With 0 it runs to the end.
         maxiter: the most steps (n, or 10n with restarts).
         solution: the true x, for the history of the error.
         progress: called with a line of text as the work goes on.
@@ -137,7 +138,7 @@ def _headed(title: str, progress: Progress) -> Progress:
 def side_by_side(
     solvers: Sequence[Solver], system: System, contexts: Sequence[Context], name: str, progress: Progress
 ) -> Solves:
-    """Each solver in each context. After Ctrl-C, the solves so far."""
+    """Run each solver in each context. After Ctrl-C, return the solves so far."""
     histories, refused = [], []
     for ctx in contexts:
         for solver in solvers:

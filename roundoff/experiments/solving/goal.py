@@ -1,0 +1,62 @@
+"""When an iterate counts as a solution.
+
+A small backward error is not enough. Its denominator holds ‖A‖·‖x‖, so a huge x, one huge entry of A or a low
+precision can make it small while the residual is as large as b.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import gmpy2
+
+from roundoff.measures.solve_errors import Size
+
+AT_WORKING_PRECISION = 10
+"""A backward error of so many u is as small as can be asked."""
+_TWO_DIGITS = 0.01
+"""With this relative residual, Ax has two digits of b. Less is asked only if `tol` itself asks for less."""
+_ONE_DIGIT = 0.1
+"""A relative residual above this deserves a warning in any precision."""
+_ONE_BIT = 0.5
+"""No tolerance allows a larger relative residual. In the narrowest formats, 10·u would allow x = 0."""
+
+
+class Errors(NamedTuple):
+    """The errors of an iterate by which it is judged."""
+
+    backward_error: Size
+    residual: Size
+    """The norm of the residual, relative to that of b."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a solve has to reach."""
+
+    tol: Size
+    u: Size
+    residual_at_start: Size
+
+    @property
+    def enough(self) -> Size:
+        """The backward error below which nothing more can be asked: `tol`, or the working precision."""
+        return max(self.tol, AT_WORKING_PRECISION * self.u)
+
+    def is_met(self, errors: Errors) -> bool:
+        """Whether a solve that ends with these errors has converged."""
+        if errors.backward_error > self.tol or errors.residual > self.residual_at_start:
+            return False
+        return self._trusts_tolerance(errors) or errors.residual <= min(max(self.tol, _TWO_DIGITS), _ONE_BIT)
+
+    def is_settled(self, errors: Errors) -> bool:
+        """Whether the goal is met so well that further steps are not worth trying."""
+        return self.is_met(errors) and (self._trusts_tolerance(errors) or not self.is_large(errors.residual))
+
+    def is_large(self, residual: Size) -> bool:
+        """Whether a relative residual has fewer than half the digits that the backward error should have."""
+        return bool(residual > min(_ONE_DIGIT, gmpy2.sqrt(self.enough)))
+
+    def _trusts_tolerance(self, errors: Errors) -> bool:
+        """Whether the user has asked for less than full accuracy, and tol·(‖A‖·‖x‖ + ‖b‖) is below ‖b‖."""
+        is_loose = self.tol > AT_WORKING_PRECISION * self.u
+        return bool(is_loose and self.tol * errors.residual < errors.backward_error)
