@@ -79,11 +79,12 @@ def _solvers(args: Namespace) -> list[Any]:
 def _system(args: Namespace) -> tuple[Any, str]:
     import numpy as np
 
-    from roundoff.experiments.solving.limits import MAX_UNKNOWNS
+    from roundoff.experiments.solving.limits import MAX_UNKNOWNS, check_filled
     from roundoff.experiments.solving.system import JACOBI, System
     from roundoff.files.readers.load import load_for_solve
 
     A, M = load_for_solve(args.file, MAX_UNKNOWNS, args.var), args.preconditioner
+    check_filled(A.shape[0], A.nnz, args.file)
     b: Any = np.ones(A.shape[0]) if args.rhs is None else load_for_solve(args.rhs, MAX_UNKNOWNS)
     if M is not None and M.lower() != JACOBI:
         M = resolve(M) if names_a_file(M) else load_for_solve(M, MAX_UNKNOWNS)

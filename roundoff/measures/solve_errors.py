@@ -98,8 +98,6 @@ class Residuals:
 
     def size_at(self, x: Array) -> Size:
         """Return ‖b − Ax‖."""
-        if not x.any():
-            return self.norm_of_b
         x = real_entries(x)
         if self._is_mpfr:
             return self._size_in_mpfr(x)

@@ -210,12 +210,10 @@ def _distant_start(solve: Solve) -> Cause | None:
     """The start is much worse than zero or much longer than x, and a control from zero does better."""
     log, x0 = solve.log, solve.system.x0
     length = length_of(x0.data)
-    if (
-        not length
-        or max(log.goal.residual_at_start, length / length_of(log.answer.x.data)) <= _CLEARLY_BETTER
-    ):
+    if not length:
         return None
-    if not _does_better(solve, solve.solver, replace(solve.given, x0=None)):
+    excess = max(log.goal.residual_at_start, length / length_of(log.answer.x.data))
+    if excess <= _CLEARLY_BETTER or not _does_better(solve, solve.solver, replace(solve.given, x0=None)):
         return None
     return Cause(
         "start",

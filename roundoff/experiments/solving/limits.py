@@ -17,6 +17,9 @@ MAX_MATRIX_BYTES = 2**30
 MAX_BASIS_BYTES = 4 * 2**30
 """With the copy that is made while it grows, such a basis still fits a laptop."""
 
+MAX_ROWS_WITHOUT_ENTRIES = 100_000
+"""A file that leaves more rows than this empty has a wrong size, and would cost minutes to find singular."""
+
 _OVERHEAD_OF_AN_MPFR_NUMBER = 90
 
 
@@ -25,6 +28,15 @@ def check_order(shape: Sequence[int], name: str) -> None:
     if max(shape, default=0) > MAX_UNKNOWNS:
         size = "×".join(map(str, shape))
         raise ValueError(f"{name} is {size}, which is over the limit of {MAX_UNKNOWNS:,} unknowns in a solve")
+
+
+def check_filled(rows: int, entries: int, name: str) -> None:
+    """Refuse a file that declares far more rows than it has entries."""
+    if rows - entries > MAX_ROWS_WITHOUT_ENTRIES:
+        raise ValueError(
+            f"{name}: at least {rows - entries:,} of its {rows:,} rows are empty, so the matrix is singular; "
+            f"the limit is {MAX_ROWS_WITHOUT_ENTRIES:,} empty rows"
+        )
 
 
 def check_memory(unknowns: int, entries: int, ctx: Context, is_complex: bool) -> None:

@@ -157,6 +157,12 @@ def test_the_command_refuses_too_many_unknowns_before_it_takes_memory(huge, tmp_
     assert "10,000,000 unknowns" in capsys.readouterr().err
 
 
+def test_the_command_refuses_a_large_matrix_that_is_almost_empty(tmp_path, capsys):
+    path = tmp_path / "A.mtx"
+    path.write_text("%%MatrixMarket matrix coordinate real general\n200001 200001 1\n1 1 1\n")
+    assert main(["solve", str(path)]) == 2 and "200,000" in capsys.readouterr().err
+
+
 def test_the_solvers_refuse_what_would_not_fit(monkeypatch):
     huge = scipy.sparse.coo_array(([1.0], ([0], [0])), shape=(10**9, 10**9))
     for A, b, words in [(huge, [1], "unknowns"), (SMALL, huge, "vector of length 2")]:
