@@ -7,6 +7,7 @@ import numpy as np
 from roundoff.arithmetic.array import Array, conjugated
 from roundoff.arithmetic.linalg.hessenberg import Integers, balanced
 from roundoff.arithmetic.linalg.reductions import norm, pivot_sizes
+from roundoff.arithmetic.linalg.scaling import safe_exponent
 from roundoff.arithmetic.linalg.schur import block_starts, eigenvalues, schur, triangular_form
 
 
@@ -39,7 +40,7 @@ def _exponents(x: Array) -> Integers:
 
 def _of_triangle(T: Array) -> Array:
     """The right eigenvectors, a row at a time from the last. A column is scaled down before it could grow."""
-    T, Y, u = T.ldexp(-T.max_exponent()), T.new_eye(len(T)), T.ctx.unit_roundoff
+    T, Y, u = T.ldexp(-safe_exponent(T)), T.new_eye(len(T)), T.ctx.unit_roundoff
     values = T.diagonal()
     # Equal eigenvalues are moved apart by as much as rounding might have.
     least: Any = np.maximum(pivot_sizes(values) * u, T.ctx.smallest_normal or u**4)

@@ -14,6 +14,7 @@ from roundoff.arithmetic.array import Array, conjugated
 from roundoff.arithmetic.breakdown import require_finite
 from roundoff.arithmetic.linalg.householder import householder_qr
 from roundoff.arithmetic.linalg.reductions import norm, squared_moduli
+from roundoff.arithmetic.linalg.scaling import safe_exponent
 
 Indices = NDArray[np.intp]
 
@@ -60,7 +61,10 @@ def singular_values(X: Array, complete: bool = False) -> tuple[Array, Array, Arr
             c, s = _rotation(a[active], b[active], g[active])
             for M in (W, V):
                 _apply(M, i[active], j[active], c, s)
-        return bool(active.any())
+        lopsided = np.flatnonzero((g == 0) & ((a == 0) != (b == 0)))
+        pairs = [(i[k], j[k]) if b[k] == 0 else (j[k], i[k]) for k in lopsided]
+        moved = [_project(W[:, long], W[:, short], tolerance) for long, short in pairs]
+        return bool(active.any()) or any(moved)
 
     _sweep(rotate, n, X.ctx.precision)
     sigma = X.ctx.array([norm(column) for column in W.T])
@@ -71,8 +75,20 @@ def singular_values(X: Array, complete: bool = False) -> tuple[Array, Array, Arr
     return Q, sigma[order].ldexp(exponent), V[:, order].H
 
 
+def _project(long: Array, short: Array, tolerance: Any) -> bool:
+    """Make the short column orthogonal to the long one, and say whether it has changed. This is all that is
+    left of a rotation whose angle is too small for the format."""
+    if not short.any():
+        return False
+    direction = long / norm(long)
+    overlap = direction.H @ short
+    if is_needed := bool(abs(overlap) > norm(short) * tolerance):
+        short -= direction * overlap
+    return is_needed
+
+
 def _scale(A: Array) -> int:
-    return require_finite(A, "Jacobi method", "an entry is NaN or infinite").max_exponent()
+    return safe_exponent(require_finite(A, "Jacobi method", "an entry is NaN or infinite"))
 
 
 def _sweep(rotate: Callable[[Indices, Indices], bool], n: int, precision: int) -> None:

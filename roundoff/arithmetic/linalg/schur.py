@@ -12,11 +12,13 @@ import numpy as np
 from roundoff.arithmetic.array import Array, concatenate, conjugated
 from roundoff.arithmetic.breakdown import Breakdown, require_finite
 from roundoff.arithmetic.complex_array import from_parts
+from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.linalg import lu
 from roundoff.arithmetic.linalg.givens import rotate, rotation
 from roundoff.arithmetic.linalg.hessenberg import hessenberg, isolating_order
 from roundoff.arithmetic.linalg.householder import householder_qr, reflect, reflect_columns, reflector
 from roundoff.arithmetic.linalg.reductions import pivot_sizes
+from roundoff.arithmetic.linalg.scaling import safe_exponent
 
 _STEP = "QR iteration"
 _EXCEPTIONAL_EVERY = 10
@@ -24,14 +26,14 @@ _EXCEPTIONAL_EVERY = 10
 
 
 def schur(A: Array) -> tuple[Array, Array]:
-    """(T, Z). The matrix is scaled so that the products of its entries stay in range."""
+    """(T, Z). The matrix is scaled so that the sums of its entries stay in range."""
     require_finite(A, _STEP, "an entry is NaN or infinite")
     order, _ = isolating_order(A)
-    exponent = A.max_exponent() if _needs_scaling(A) else 0
+    exponent = safe_exponent(A) if _needs_scaling(A) else 0
     T, Z = hessenberg(A[np.ix_(order, order)].ldexp(-exponent))
     stop, steps = len(A), 0
     while stop > 1:
-        start = _start_of_block(T, stop)
+        start = _start_of_block(T, stop, is_careful=steps < _EXCEPTIONAL_EVERY)
         if stop - start == 1 or (stop - start == 2 and not T.is_complex):
             if stop - start == 2:
                 _standardize(T, Z, start)
@@ -51,17 +53,29 @@ def _needs_scaling(A: Array) -> bool:
     return not A.ctx.stays_in_range([abs(A).max(initial=0)], degree=3)
 
 
-def _start_of_block(T: Array, stop: int) -> int:
+def _start_of_block(T: Array, stop: int, is_careful: bool) -> int:
     """Of the last unreduced block above row `stop`. A negligible entry below the diagonal becomes zero."""
     diagonal, below = pivot_sizes(T.diagonal()[:stop]), pivot_sizes(T.diagonal(-1)[: stop - 1])
     neighbours = diagonal[1:] + diagonal[:-1]
     if (are_zero := neighbours == 0).any():
         neighbours[are_zero] = below.max()
     is_negligible = (below <= neighbours * T.ctx.unit_roundoff) | (below < T.ctx.smallest_normal)
+    if is_careful:
+        for k in np.flatnonzero(is_negligible & (below != 0) & (below >= T.ctx.smallest_normal)):
+            is_negligible[k] = not _decides_eigenvalue(T[k : k + 2, k : k + 2])
     start = int(np.flatnonzero(is_negligible).max(initial=-1)) + 1
     if start:
         T[start, start - 1] = 0
     return start
+
+
+def _decides_eigenvalue(block: Array) -> bool:
+    """Whether c, although tiny beside a or d, matters to the smaller eigenvalue of a graded [a b; c d]. It
+    moves that by about bc over the larger one. The logarithms fit a double in any context."""
+    a, b, c, d = map(log10, pivot_sizes(block).data.ravel().tolist())
+    u = log10(block.ctx.unit_roundoff)
+    is_graded = b < max(a, d) + u / 2  # otherwise a small eigenvalue is rounding error in any case
+    return is_graded and b + c > a + d + u
 
 
 def _first_column(H: Array, is_exceptional: bool) -> Array:
