@@ -104,7 +104,9 @@ def round_to_decimals(a: Array, decimals: int = 0) -> Array:
     scale = gmpy2.mpq(10) ** decimals
 
     def nearest_decimal(entry: Any) -> Any:
-        return round(gmpy2.mpq(entry) * scale) / scale if gmpy2.is_regular(entry) else entry
+        if not gmpy2.is_regular(entry):
+            return entry
+        return round(gmpy2.mpq(entry) * scale) / scale or entry * 0  # a zero keeps the sign
 
     with mpfr_context(53), np.errstate(all="ignore"):
         return a.by_parts(lambda part: enter(part, np.frompyfunc(nearest_decimal, 1, 1)(part.data)))

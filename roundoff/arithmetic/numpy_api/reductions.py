@@ -14,6 +14,7 @@ from roundoff.arithmetic.exact import Storage
 from roundoff.arithmetic.linalg.reductions import may_have_overflowed, squared_moduli
 from roundoff.arithmetic.numpy_api.registry import are_nonzero, enter, implements
 from roundoff.arithmetic.pairs import on_parts
+from roundoff.arithmetic.zeros import with_signs_of_zeros
 
 Axes = int | tuple[int, ...] | None
 
@@ -113,7 +114,8 @@ def prod(
     a: Array, axis: Axes = None, *, keepdims: bool = False, initial: Array | None = None, where: Any = True
 ) -> Array:
     def column_products(M: Array) -> Array:
-        return cumprod(M, 0)[-1] if len(M) else enter(a, np.ones(M.shape[1]))
+        products = cumprod(M, 0)[-1] if len(M) else enter(a, np.ones(M.shape[1]))
+        return with_signs_of_zeros(products, np.prod, (M, 0)) if M.is_complex else products
 
     return _reduce_chosen(column_products, a, axis, keepdims, where, initial)
 

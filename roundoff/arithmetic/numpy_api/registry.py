@@ -14,6 +14,7 @@ from roundoff.arithmetic.exits import Refusal, plain_store
 from roundoff.arithmetic.numpy_api.binding import Binding, is_unset, signature_of
 from roundoff.arithmetic.pairs import holds_complex, only_real, part_of
 from roundoff.arithmetic.table import add_rule, public_name
+from roundoff.arithmetic.zeros import with_signs_of_zeros
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,7 +28,11 @@ _ALLOWED = {
 """Options that ask nothing of a rule, with the values for which that is so; None stands for any. To overwrite
 an input is a permission, of which we make no use."""
 
-_NO_INPUTS = ("out", "like")
+_NO_INPUTS = ("out", "like", "initial")
+_OF_THE_FIRSTS_KIND = (np.insert, np.pad, np.full_like)
+"""These store their other arguments in a copy of the first, so the result is real if that is."""
+_WITH_OWN_ZEROS = (np.power, np.float_power, np.reciprocal, np.sign, np.expm1)
+"""NumPy's complex formulas for these are not ours, and give some zeros another sign."""
 
 RealArray = Annotated[Array, "real"]
 """For a parameter that takes no complex numbers."""
@@ -96,7 +101,9 @@ class ArrayRule:
             like = like.ctx.conventions.example_of(named["dtype"], like)
         if "dtype" in self.parameters or not _names_a_kind(named.get("dtype")):
             inputs = [value for name, value in named.items() if name not in _NO_INPUTS]
-            like = of_their_kind(like, leading + inputs)
+            like = of_their_kind(
+                like, leading[:1] if self.original in _OF_THE_FIRSTS_KIND else leading + inputs
+            )
         if (
             "casting" in named
             and "casting" not in self.parameters
@@ -112,7 +119,10 @@ class ArrayRule:
             )
         if "like" in self.parameters:
             named["like"] = like
-        return self._delivered(self.implementation(*leading, **named), shared)
+        result = self.implementation(*leading, **named)
+        if like.is_complex and self.original in _WITH_OWN_ZEROS and isinstance(result, Array):
+            result = with_signs_of_zeros(result, self.original, leading)
+        return self._delivered(result, shared)
 
     def bind(self, arguments: Sequence[Any], options: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
         if self._is_ufunc and self.original.nout == 2 and len(arguments) > self.original.nin:
