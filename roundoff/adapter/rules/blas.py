@@ -52,6 +52,12 @@ def _transposed_if(condition: int, a: Array) -> Array:
     return a.T if condition else a
 
 
+def _require_trans(a: Array, trans: int, allowed: int) -> None:
+    """SciPy lets the other value through. BLAS then only prints a complaint, and computes nothing."""
+    if a.is_complex and trans not in (0, allowed):
+        raise ValueError(f"trans must be 0 or {allowed} for this complex routine, not {trans}")
+
+
 def _triangle(a: Array, lower: int, unit: int) -> Array:
     T = with_triangle(a, bool(lower))
     if unit:
@@ -293,6 +299,7 @@ def syrk(
     alpha: Number, a: Matrix, beta: Number = _ZERO, c: Matrix | None = None,
     trans: int = 0, lower: int = 0, overwrite_c: int = 0,
 ) -> Array:  # fmt: skip
+    _require_trans(a, trans, 1)
     a = _transposed_if(trans, a)
     return _over_triangle(_combined(alpha, a @ a.T, beta, c), c, lower)
 
@@ -302,6 +309,7 @@ def herk(
     alpha: Number, a: Matrix, beta: Number = _ZERO, c: Matrix | None = None,
     trans: int = 0, lower: int = 0, overwrite_c: int = 0,
 ) -> Array:  # fmt: skip
+    _require_trans(a, trans, 2)
     product = a.H @ a if trans else a @ a.H
     return with_real_diagonal(_over_triangle(_combined(np.real(alpha), product, np.real(beta), c), c, lower))
 
@@ -311,6 +319,7 @@ def syr2k(
     alpha: Number, a: Matrix, b: Matrix, beta: Number = _ZERO, c: Matrix | None = None,
     trans: int = 0, lower: int = 0, overwrite_c: int = 0,
 ) -> Array:  # fmt: skip
+    _require_trans(a, trans, 1)
     half = a.T @ b if trans else a @ b.T
     return _over_triangle(_combined(alpha, half + half.T, beta, c), c, lower)
 
@@ -320,6 +329,7 @@ def her2k(
     alpha: Number, a: Matrix, b: Matrix, beta: Number = _ZERO, c: Matrix | None = None,
     trans: int = 0, lower: int = 0, overwrite_c: int = 0,
 ) -> Array:  # fmt: skip
+    _require_trans(a, trans, 2)
     half = _scaled(alpha, a.H @ b if trans else a @ b.H)
     return with_real_diagonal(_over_triangle(_combined(_ONE, half + half.H, np.real(beta), c), c, lower))
 

@@ -28,6 +28,8 @@ _TAKE_SEQUENCES = ("fsum", "dist", "sumprod")
 
 
 def _log(x: Any, base: Any = None) -> Any:
+    if base is not None and base == 0:  # the quotient would be a harmless zero
+        raise ValueError("math domain error")
     return np.log(x) if base is None else np.log(x) / np.log(base)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from roundoff.arithmetic.array import Array, concatenate
-from roundoff.arithmetic.numpy_api.registry import UnknownOption, enter, implements
+from roundoff.arithmetic.numpy_api.registry import RealArray, UnknownOption, enter, implements
 
 Metric = Callable[..., Any]
 """From a point and a matrix with a point in each row to their distances."""
@@ -76,7 +76,7 @@ def _metric(name: object, options: dict[str, Any], points: Array) -> Metric:
 
 
 @implements("scipy.spatial.distance:cdist")
-def cdist(XA: Array, XB: Array, metric: object = "euclidean", **options: Any) -> Array:
+def cdist(XA: RealArray, XB: RealArray, metric: object = "euclidean", **options: Any) -> Array:
     if XA.ndim != 2 or XB.shape[1:] != XA.shape[1:]:
         raise ValueError(
             f"XA and XB must be matrices of equal width, not of shapes {XA.shape} and {XB.shape}"
@@ -88,7 +88,7 @@ def cdist(XA: Array, XB: Array, metric: object = "euclidean", **options: Any) ->
 
 
 @implements("scipy.spatial.distance:pdist")
-def pdist(X: Array, metric: object = "euclidean", **options: Any) -> Array:
+def pdist(X: RealArray, metric: object = "euclidean", **options: Any) -> Array:
     if X.ndim != 2:
         raise ValueError(f"X must be a matrix, not of shape {X.shape}")
     distances = _metric(metric, options, X)

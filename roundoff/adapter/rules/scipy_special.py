@@ -7,7 +7,8 @@ import numpy as np
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.numpy_api.elementary import rounded_once
 from roundoff.arithmetic.numpy_api.reductions import Axes
-from roundoff.arithmetic.numpy_api.registry import enter, implements
+from roundoff.arithmetic.numpy_api.registry import RealArray, enter, implements
+from roundoff.arithmetic.pairs import only_real
 from roundoff.arithmetic.special import FORMULAS
 
 _IN_MPFR = "erf erfc gamma digamma log1p expm1 exp2 exp10 cbrt j0 j1 y0 y1"
@@ -31,17 +32,19 @@ for _function, _operation in _OPERATIONS.items():
 
 
 @implements("scipy.special:expit")
-def expit(x: Array) -> Any:
+def expit(x: RealArray) -> Any:
     small: Any = np.exp(-abs(x))
     return np.where(x < 0, small, 1) / (1 + small)
 
 
 @implements("scipy.special:logsumexp")
 def logsumexp(
-    a: Array, axis: Axes = None, b: Array | None = None, keepdims: bool = False, return_sign: bool = False
+    a: RealArray, axis: Axes = None, b: Array | None = None, keepdims: bool = False, return_sign: bool = False
 ) -> Any:
     """The largest terms are kept out of the sum, so that `log1p` sees the others however small they are
     (Blanchard, Higham and Higham, 2021)."""
+    if b is not None and b.is_complex:
+        raise only_real("scipy.special.logsumexp")
     exponents: Any
     weights: Any
     exponents, weights = np.broadcast_arrays(np.atleast_1d(a), enter(a, 1) if b is None else b)
@@ -71,7 +74,7 @@ def softmax(x: Array, axis: Axes = None) -> Any:
 
 
 @implements("scipy.special:log_softmax")
-def log_softmax(x: Array, axis: Axes = None) -> Any:
+def log_softmax(x: RealArray, axis: Axes = None) -> Any:
     top = x.max(axis, keepdims=True)
     shifted = x - np.where(np.isfinite(top), top, 0)
     return (shifted - logsumexp(shifted, axis, keepdims=True)).reshape(x.shape)
