@@ -16,9 +16,9 @@ from roundoff.adapter.calls.arguments import (
 )
 from roundoff.adapter.calls.libraries import data_function
 from roundoff.adapter.hooks import Run, stands_in_for
-from roundoff.adapter.sparse import Sparse, picked
+from roundoff.adapter.sparse import Sparse, picked, shares_positions
 from roundoff.adapter.values import has_floats, is_plain_sparse, leaves
-from roundoff.arithmetic.array import Array, concatenate
+from roundoff.arithmetic.array import Array, concatenate, conjugated, widest
 from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.numpy_api.registry import enter
@@ -45,10 +45,15 @@ class _Pool:
         if dtype is not None:
             self._like = run.numbers.example_of(dtype, self._like)
         self._parts = [self._like.ctx.zeros(0)]
+        self._last_positions: Any = 0
 
-    @property
-    def entries(self) -> Array:
-        return concatenate(self._parts, 0)
+    def matrix(self, pattern: Any) -> Sparse:
+        """Our matrix for this pattern. It shares the caller's array of numbers where SciPy's would."""
+        made = Sparse.assembled(pattern, concatenate(self._parts, 0))
+        is_view = len(self._parts) == 2 and shares_positions(pattern, self._last_positions)
+        if is_view and np.array_equal(made.pattern.data.ravel(), self._last_positions.ravel()):
+            return Sparse.sharing(pattern, self._parts[1])
+        return made
 
     def positions(self, values: Any, keeps_zeros: bool = True) -> Any:
         ours, start = self._numbers.enter(values, self._like.ctx), sum(map(len, self._parts))
@@ -57,7 +62,8 @@ class _Pool:
             return ours.scipy_with(start + np.arange(1, len(ours.entries) + 1))
         self._parts.append(Array(ours.data.reshape(-1), ours.ctx))
         positions = start + 1 + np.arange(ours.size).reshape(ours.shape)
-        return positions if keeps_zeros else np.where(ours != 0, positions, 0)
+        self._last_positions = positions if keeps_zeros else np.where(ours != 0, positions, 0)
+        return self._last_positions
 
     def nested(self, values: Any, depth: int, keeps_zeros: bool = True) -> Any:
         """For lists, `depth` deep, of numbers, arrays and sparse matrices."""
@@ -84,12 +90,23 @@ def _built(run: Run, original: Any, arguments: Any, options: Any, number: Callab
     bound.arguments[first] = number(pool, bound.arguments[first])
     if "dtype" in bound.signature.parameters:
         bound.arguments["dtype"] = np.int64
-    return Sparse.assembled(original(*bound.args, **bound.kwargs), pool.entries)
+    matrix = pool.matrix(original(*bound.args, **bound.kwargs))
+    return matrix if dtype is None else matrix.astype(dtype, copy=False)
+
+
+def _converted(
+    run: Run, cls: Any, arg1: Sparse, shape: Any = None, dtype: Any = None, copy: bool = False, **options: Any
+) -> Any:
+    matrix = run.numbers.enter(arg1, run.numbers.context_of([arg1]))
+    matrix = matrix.rearranged(lambda pattern: cls(pattern, shape, None, copy, **options))
+    return matrix if dtype is None else matrix.astype(dtype, copy=False)
 
 
 @stands_in_for(*_CLASSES)
 def _construct(run: Run, cls: Any, /, *arguments: Any, **options: Any) -> Any:
     values = arguments[0] if arguments else options.get("arg1")
+    if isinstance(values, Sparse):
+        return _converted(run, cls, *arguments, **options)
     is_coordinates = isinstance(values, tuple) and len(values) == 2 and np.ndim(values[1]) == 2
     if is_coordinates and not cls.__name__.startswith("coo"):  # SciPy would add the positions of duplicates
         coo = type(cls((1, 1)).tocoo())
@@ -184,29 +201,28 @@ class Factors:
             W[np.ix_(below, right)] -= W[below, k, None] * W[k, right]
         self.perm_r, self.perm_c = np.argsort(rows), np.arange(len(W))
 
-    def _sparse(self, dense: Any) -> Sparse:
-        coords = np.nonzero(dense)
-        return Sparse.at(coords, dense[coords], self._pattern)
-
     @property
     def L(self) -> Sparse:
-        return self._sparse(np.tril(self._packed, -1) + np.eye(self.shape[0]))
+        return Sparse.of_dense(np.tril(self._packed, -1) + np.eye(self.shape[0]), self._pattern)
 
     @property
     def U(self) -> Sparse:
-        return self._sparse(np.triu(self._packed))
+        return Sparse.of_dense(np.triu(self._packed), self._pattern)
 
     def solve(self, rhs: Any, trans: str = "N") -> Array:
         W, b = self._packed, enter(self._packed, rhs)
         if len(b) != len(W):
             raise ValueError(f"matrix - rhs dimension mismatch ({W.shape} - {len(b)})")
-        if trans == "N":
+        if trans.upper() not in ("N", "T", "H"):
+            raise ValueError(f"trans must be N, T, or H, not {trans!r}")
+        if trans.upper() == "N":
             return _substituted(W, _substituted(W, b[self._rows], True, True), False, False)
+        W = conjugated(W) if trans.upper() == "H" else W
         return _substituted(W.T, _substituted(W.T, b, True, False), False, True)[self.perm_r]
 
 
 def _substituted(T: Array, b: Array, lower: bool, unit_diagonal: bool) -> Array:
-    x = b.copy()
+    x = enter(widest(b, T), b).copy()
     rows = range(len(T)) if lower else reversed(range(len(T)))
     for i in rows:
         known = np.flatnonzero(T[i, :i]) if lower else i + 1 + np.flatnonzero(T[i, i + 1 :])
@@ -254,14 +270,13 @@ def _spsolve(run: Run, A: Any, b: Any, use_umfpack: bool = True) -> Any:
     dense = b.toarray() if isinstance(b, Sparse) else Array(b.data, b.ctx)
     dense = dense.reshape(-1) if dense.shape[1:] == (1,) else dense
     try:
-        x = Factors(A).solve(dense)
+        solve = Factors(A).solve
+        x = solve(dense) if A.is_complex else dense.by_parts(solve)
     except Breakdown:
         warnings.warn("Matrix is exactly singular", MatrixRankWarning, stacklevel=1)
         x = dense * np.nan
     if isinstance(b, Sparse) and x.ndim == 2:
-        return Sparse.at(
-            np.nonzero(x), x[np.nonzero(x)], A.pattern.asformat(A.format if A.format == "csr" else "csc")
-        )
+        return Sparse.of_dense(x, type(A.pattern)(x.shape).asformat("csr" if A.format == "csr" else "csc"))
     return x
 
 
