@@ -43,3 +43,21 @@ def as_meant(double: float, precision: int) -> Any:
         with mpfr_context(precision + 64):
             return _NAMED[abs(double)]() * (1 if double > 0 else -1)
     return None
+
+
+def is_folded(constant: object, width: int | None) -> bool:
+    """Whether Python seems to have worked this constant out from an expression of so many characters. That is
+    so if no usual way to type it has that width. Where the width says nothing, its digits decide."""
+    if isinstance(constant, tuple):
+        return any(is_folded(part, None) for part in constant)
+    if isinstance(constant, complex):
+        return is_folded((constant.real, constant.imag), None)
+    if not isinstance(constant, float) or not math.isfinite(constant):
+        return False
+    if width is None:
+        return as_meant(constant, 53) is None
+    fixed = np.format_float_positional(constant)
+    scientific = np.format_float_scientific(constant, trim="-", exp_digits=1).replace("+", "")
+    # The slack is for a point, or a zero at either end: .5, 0.5 and 0.50; 1e-8, 1.e-8, 1.0e-8 and 1e-08.
+    is_fixed = abs(width - len(fixed)) <= 1
+    return not (is_fixed or (0 <= width - len(scientific) <= 2 and not 0.01 < abs(constant) < 100))

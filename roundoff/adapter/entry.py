@@ -14,7 +14,7 @@ from roundoff.adapter.kinds import Cell, Float, PythonComplex, unmarked
 from roundoff.adapter.matrix import Matrix, as_matrix
 from roundoff.adapter.notes import Departure, report
 from roundoff.adapter.sparse import Sparse
-from roundoff.adapter.values import has_floats, is_plain_sparse, mapped
+from roundoff.adapter.values import has_floats, is_plain_sparse, mapped, refuse_masked
 from roundoff.arithmetic.array import Array, ShapedArray
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage
@@ -36,6 +36,7 @@ def entered(argument: Any, ctx: Context) -> Any:
     on sharing it. A plain array that is stored by columns stays so, and all others are stored by rows."""
     arrays: list[Any] = []
     mapped(arrays.append, argument, {})
+    refuse_masked(arrays, ctx)
     shared = _shared_copies([x for x in arrays if isinstance(x, np.ndarray | ShapedArray)], ctx)
 
     def leaf(value: Any) -> Any:

@@ -121,11 +121,15 @@ class Cell(ShapedArray):
 
     __copy__ = copy
 
+    @property
+    def T(self) -> Self:
+        return self
+
     def astype(self, *arguments: Any, **options: Any) -> Any:
         cast = super().astype(*arguments, **options)
         if isinstance(cast, Scalar):
             return self.of(cast.data, cast.ctx)
-        return np.asanyarray(cast)
+        return cast if isinstance(cast, Cell) else np.asanyarray(cast)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Storage:
         return self[()].__array__(dtype)
@@ -139,6 +143,20 @@ class Cell(ShapedArray):
 
 class ComplexCell(Cell, ComplexArray):
     __slots__ = ()
+    real = property(lambda self: Cell.of(self.data["real"], self.ctx), ComplexArray.real.fset)  # type: ignore[attr-defined]
+    imag = property(lambda self: Cell.of(self.data["imag"], self.ctx), ComplexArray.imag.fset)  # type: ignore[attr-defined]
+
+
+def keeping_view(reshape: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+    """Call a function that gives its first argument another shape. The result is a view of that array even if
+    one of the two has no axes."""
+    result = reshape(*arguments, **options)
+    array = arguments[0] if arguments else None
+    if not isinstance(array, ShapedArray) or (array.ndim and result.ndim):
+        return result
+    entries = array.data.reshape(result.shape)
+    view = Array(entries, result.ctx) if result.ndim else Cell.of(entries, result.ctx)
+    return view.copy() if options.get("copy") else view
 
 
 class Measured(float):

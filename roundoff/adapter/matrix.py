@@ -38,7 +38,9 @@ class Matrix(ShapedArray):
         return self._overwrite(self * other)
 
     def __pow__(self, exponent: Any) -> Array:
-        base, power = self.I if exponent < 0 else self, as_matrix(self.ctx.eye(len(self)))
+        if exponent == 1:
+            return self
+        base, power = self.I if exponent < 0 else self, as_matrix(self.new_eye(len(self)))
         for _ in range(abs(exponent)):
             power = power * base
         return power
@@ -54,6 +56,10 @@ class Matrix(ShapedArray):
     @property
     def T(self) -> Array:
         return as_matrix(self.A.T)
+
+    @property
+    def imag(self) -> Array:
+        return as_matrix(self.A.imag)
 
     @property
     def I(self) -> Array:  # noqa: E743
@@ -122,6 +128,7 @@ def _as_numpy_has_it(name: str) -> Callable[..., Any]:
         result = getattr(self.A, name)(*arguments, **options)
         return with_matrices(result, getattr(np.matrix, name), (self, *arguments), options)
 
+    method.__name__ = name
     return method
 
 

@@ -7,6 +7,11 @@ from typing import Any, NamedTuple
 from roundoff.adapter.places import Place
 
 DOUBLE = "a double"
+THROUGH_DOUBLES = "numbers that a library computed from the data in doubles"
+_FIXES = {
+    DOUBLE: "compute it inside the function, or pass it as a positional argument if it is data",
+    THROUGH_DOUBLES: "draw standard numbers and scale them, as in loc + scale * rng.normal()",
+}
 
 
 class ContextWarning(UserWarning):
@@ -49,8 +54,7 @@ class Coarse(NamedTuple):
     context: str
 
     def __str__(self) -> str:
-        fix = "compute it inside the function, or pass it as a positional argument if it is data"
-        fix = fix if self.what == DOUBLE else "write float for that dtype"
+        fix = _FIXES.get(self.what, "write float for that dtype")
         return f"{self.place or 'the function'} brings {self.what} into {self.context}; {fix}"
 
 

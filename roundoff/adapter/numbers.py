@@ -8,8 +8,8 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from roundoff.adapter.constants import are_exact, as_meant
-from roundoff.adapter.kinds import Constant, Float, Measured, moved, unmarked
+from roundoff.adapter.constants import are_exact, as_meant, is_folded
+from roundoff.adapter.kinds import Cell, Constant, Float, Measured, moved, unmarked
 from roundoff.adapter.matrix import Matrix, as_matrix
 from roundoff.adapter.notes import DOUBLE, Coarse, Departure
 from roundoff.adapter.places import running_place
@@ -18,7 +18,7 @@ from roundoff.adapter.values import finest, is_plain_sparse, kind_of, kind_of_dt
 from roundoff.arithmetic.array import Array, Scalar, entering, scalar
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.conventions import DIRECT, Conventions, is_complex_type, of_kind
-from roundoff.arithmetic.exact import exact_entries, map_entries
+from roundoff.arithmetic.exact import Storage, exact_entries, map_entries
 from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.numpy_api.registry import enter, of_their_kind
@@ -99,6 +99,17 @@ class Numbers(Conventions):
         if words not in self.notes:
             self.notes[words] = Departure(running_place(self.package), words)
 
+    def name_folded(self, constant: object) -> object:
+        """Name a constant that Python has computed in doubles, and return it. A finer context has its own
+        warning for a double with many digits."""
+        is_named_anyway = self.ctx.constant_bits > 53 and is_folded(constant, None)
+        if self.ctx.name != "fp64" and not is_named_anyway:
+            self.name_departure(
+                f"has no source, and Python seems to have computed its constant {constant} in doubles and "
+                f"not in {self.ctx.name}; put the function in a file"
+            )
+        return constant
+
     # Entering
 
     def context_of(self, operands: Iterable[Any]) -> Context:
@@ -121,7 +132,7 @@ class Numbers(Conventions):
         """Any number, array or sparse matrix in the context, as the same kind of thing."""
         like = self.example(ctx)
         if isinstance(value, Sparse):
-            return value.with_entries(self.enter(value.entries, ctx))
+            return value if value.ctx is like.ctx else value.with_entries(self.enter(value.entries, ctx))
         if is_plain_sparse(value):
             return Sparse.of_data(value, like.ctx)
         entered = enter(of_their_kind(like, value), self.adopt(value) if isinstance(value, Array) else value)
@@ -201,6 +212,9 @@ class Numbers(Conventions):
             return whole.astype(np.int64 if np.dtype(dtype).itemsize < 8 else dtype).astype(dtype)[()]
         ctx = self.example_of(dtype, array).ctx
         return array if ctx is array.ctx else ctx.array(array)
+
+    def without_axes(self, data: Storage, like: Array) -> Array:
+        return Cell.of(data, like.ctx)
 
     def admit(self, values: object, like: Array) -> object:
         """In a context finer than a double, plain numbers are read as they were meant."""

@@ -45,6 +45,12 @@ def _is_descriptor(member: Any) -> bool:
     return any(isinstance(method, FunctionType) and needs_run(method) for method in methods)
 
 
+def _is_data_descriptor(member: object) -> bool:
+    """Whether Python asks it for an attribute even if the instance has one of that name."""
+    gets, sets, deletes = (class_attribute(type(member), x) for x in ("__get__", "__set__", "__delete__"))
+    return gets is not None and (sets is not None or deletes is not None)
+
+
 def special_method(run: Run, value: Any, name: str) -> Any:
     """The method bound to `value`, as the run calls it; None if the class has none."""
     member = class_attribute(type(value), name)
@@ -71,7 +77,7 @@ def _attribute(run: Run, value: Any, name: str) -> Any:
             return run.call(own)(value, name)
         if member is None or isinstance(member, FunctionType) or isinstance(value, type):
             return own(value, name)
-        overrides = hasattr(type(member), "__set__") or name not in getattr(value, "__dict__", ())
+        overrides = _is_data_descriptor(member) or name not in getattr(value, "__dict__", ())
         return _bound(run, member, value, cls) if overrides else own(value, name)
     except AttributeError:
         if (fallback := special_method(run, value, "__getattr__")) is None:

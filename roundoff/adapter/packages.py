@@ -34,7 +34,7 @@ _TREATMENTS = {
     Treatment.DATA: "random _random numpy.random numpy.lib._npyio_impl numpy.testing scipy.io h5py "
     "matplotlib mpl_toolkits seaborn plotly",
     Treatment.MEASURES: "roundoff.measures",
-    Treatment.FOREIGN: "torch jax jaxlib pandas tensorflow keras cupy xarray polars dask",
+    Treatment.FOREIGN: "torch jax jaxlib pandas tensorflow keras cupy xarray polars dask numpy.ma",
 }
 _BY_MODULE = {module: treatment for treatment, modules in _TREATMENTS.items() for module in modules.split()}
 

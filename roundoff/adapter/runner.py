@@ -49,6 +49,7 @@ class Runner:
             "pattern_class": self._pattern_class,
             "caught": _caught,
             "identified": _identified,
+            "folded": self.numbers.name_folded,
         }
 
     def hook(self, name: str) -> Any:

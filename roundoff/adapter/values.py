@@ -9,6 +9,8 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import unmasked
+from roundoff.arithmetic.exits import Refusal
 
 _KINDS = {bool: "b", int: "i", float: "f", complex: "c"}
 
@@ -92,6 +94,13 @@ def has_basic_class(value: object) -> bool:
 
 def is_plain_sparse(value: object) -> bool:
     return type(value).__module__.startswith("scipy.sparse.") and hasattr(value, "tocsr")
+
+
+def refuse_masked(values: Iterable[object], ctx: Context) -> None:
+    """Even a masked array with no gaps gets some, where a plain one gets NaN or an infinity."""
+    for value in values:
+        if isinstance(value, np.ndarray) and hasattr(value, "mask") and has_floats(unmasked(value)):
+            raise Refusal(f"a masked array cannot compute in {ctx.name}", "use its .filled(value)")
 
 
 def has_floats(value: Any) -> bool:

@@ -662,7 +662,7 @@ class ShapedArray(Array):
     def __getitem__(self, index: Any) -> Array:
         part = self.data[index]
         if type(part) is np.ndarray:
-            return wrap(part, self.ctx)
+            return wrap(part, self.ctx) if part.ndim else self.ctx.conventions.without_axes(part, self)
         number = _new(Scalar)
         number.value = float(part) if type(part) in _NUMPY_FLOATS else part
         number.ctx = self.ctx

@@ -25,6 +25,7 @@ from roundoff.arithmetic.pairs import (
     paired,
     part_of,
 )
+from roundoff.arithmetic.zeros import with_signs_of_zeros
 
 
 def from_parts(real: Array, imag: Array) -> Array:
@@ -177,6 +178,9 @@ class Complex(Array):
     def __ne__(self, other: object) -> Any:
         return ~(self == other) if is_numeric(other) else NotImplemented
 
+    def __pow__(self, other: object) -> Array:
+        return with_signs_of_zeros(super().__pow__(other), operator.pow, (self, other))
+
     def __neg__(self) -> Array:
         return self.by_parts(operator.neg)
 
@@ -272,7 +276,10 @@ class ComplexArray(Complex, ShapedArray):
     __slots__ = ()
 
     def __getitem__(self, index: Any) -> Array:
-        return wrap_pairs(np.asarray(self.data[index]), self.ctx)
+        part = self.data[index]
+        if type(part) is np.ndarray and not part.ndim:
+            return self.ctx.conventions.without_axes(part, self)
+        return wrap_pairs(np.asarray(part), self.ctx)
 
     def __setitem__(self, index: Any, values: object) -> None:
         if type(index) is int and isinstance(values, ShapedArray) and values.data.base is not None:

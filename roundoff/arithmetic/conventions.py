@@ -6,6 +6,7 @@ import numpy as np
 
 from roundoff.arithmetic import exits
 from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.exact import Storage
 
 # Precision and largest number of the formats that NumPy has a type for.
 _NUMPY_TYPES = {
@@ -49,6 +50,10 @@ class Conventions:
     def cast(self, array: Array, dtype: Any) -> Any:
         """`array.astype(dtype, copy=False)`."""
         return of_kind(array, self.example_of(dtype, array).is_complex)
+
+    def without_axes(self, data: Storage, like: Array) -> Array:
+        """What `x[0, ...]` gives for a vector. In a direct call that is a number, which never changes."""
+        return Array(data, like.ctx)
 
     def admit(self, values: object, like: Array) -> object:
         """Plain numbers that are about to be rounded into the context of `like`."""

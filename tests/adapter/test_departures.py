@@ -173,7 +173,7 @@ def test_an_mpmath_matrix_is_refused():
     [
         (lambda A: A.tobytes(), "ndarray.tobytes is not available in fp32"),
         (lambda A: A.view(np.int64), "cannot be viewed as int64"),
-        (lambda A: np.ma.array(A), "cannot be viewed as MaskedArray"),
+        (lambda A: np.ma.array(A), "cannot hold numbers of"),
         (lambda A: np.sort(A, order="a"), "the option order of np.sort is not available"),
         (lambda A: np.add(A, A, signature="dd->d"), "the option signature of np.add is not available"),
         (lambda A: scipy.special.struve(0, A), "scipy.special.struve needs compiled code"),

@@ -16,7 +16,7 @@ from roundoff.adapter.kinds import (
 )
 from roundoff.adapter.matrix import as_matrix
 from roundoff.adapter.sparse import Sparse
-from roundoff.adapter.values import has_floats, is_plain_sparse, leaves, mapped
+from roundoff.adapter.values import has_floats, is_plain_sparse, leaves, mapped, refuse_masked
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.pairs import holds_complex
 
@@ -67,6 +67,7 @@ def as_data(run: Run, result: Any) -> Any:
             return value
         if is_plain_sparse(value):
             return run.numbers.enter(value)
+        refuse_masked([value], run.numbers.ctx)
         array = run.numbers.ctx.array(value)
         if type(value) in (float, complex):
             return array.item()

@@ -4,6 +4,7 @@ from collections import UserList, deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
+from functools import partial
 from types import FunctionType
 from typing import Any
 
@@ -25,6 +26,7 @@ from roundoff.adapter.kinds import (
     Cell,
     Constant,
     as_python_has_it,
+    keeping_view,
 )
 from roundoff.adapter.matrix import Matrix, with_matrices
 from roundoff.adapter.objects import class_attribute, needs_run, special_method
@@ -39,6 +41,7 @@ from roundoff.adapter.values import (
     kind_of_dtype,
     leaves,
     mapped,
+    refuse_masked,
 )
 from roundoff.arithmetic.ambient import setting
 from roundoff.arithmetic.array import Array, Scalar, ShapedArray
@@ -48,6 +51,8 @@ from roundoff.arithmetic.numpy_api.registry import ArrayRule, UnknownOption, are
 from roundoff.arithmetic.table import public_name
 
 _WRITE_INTO_OWNER = ("fill", "put", "sort", "partition", "resize", "setdiag", "__setitem__")
+_CONVERTING = (np.array, np.asarray, np.asanyarray)
+_RESHAPING = (np.reshape, np.squeeze, np.transpose, np.ravel, np.expand_dims)
 _SIMPLE = (int, bool, str, type(None))
 _ARITHMETIC = ("__add__", "__mul__")
 
@@ -76,7 +81,7 @@ def rule_caller(run: Run, rule: ArrayRule, from_source: Callable[[], Any]) -> Ca
                     return source(*arguments, **options)
             raise
 
-    return call
+    return partial(keeping_view, call) if rule.original in _RESHAPING else call
 
 
 def _are_simple(ctx: Context, arguments: Arguments, options: Options) -> bool:
@@ -92,6 +97,8 @@ def _by_rule(
 ) -> Any:
     original, given = rule.original, all_given(arguments, options)
     if not all(isinstance(value, Array) or has_basic_class(value) for value in given):
+        if original not in (np.array, np.asarray):
+            refuse_masked(given, run.numbers.ctx)
         if (result := _overridden(run, original, arguments, options, given)) is not NotImplemented:
             return result
         if any(isinstance(value, Sparse) or is_plain_sparse(value) for value in given):
@@ -214,7 +221,7 @@ def _in_context(run: Run, rule: ArrayRule, arguments: Arguments, options: Option
     if any(isinstance(value, Matrix | np.matrix) for value in given):
         return with_matrices(result, original, arguments, options)
     if original in GIVE_ARRAYS or options.get("out") is Ellipsis:
-        return _with_cells(original, arguments, result)
+        return _with_cells(original, arguments, options, result)
     if isinstance(original, np.ufunc) and isinstance(result, Scalar) and not (options or holds_data(given)):
         with np.errstate(all="ignore"):
             return Constant.of(result, np.asarray(in_plain_python(original, arguments, {})).item())
@@ -226,10 +233,12 @@ def _has_signals(function: Any) -> bool:
     return name.startswith("np.") and not name.startswith("np.linalg.")
 
 
-def _with_cells(original: Any, arguments: Arguments, result: Any) -> Any:
-    first = arguments[0] if original in (np.asarray, np.asanyarray) and arguments else None
-    if isinstance(first, Cell) and isinstance(result, Array) and result.ctx is first.ctx:
-        return first
+def _with_cells(original: Any, arguments: Arguments, options: Options, result: Any) -> Any:
+    copies = options.get("copy", original is np.array) is True
+    first = arguments[0] if original in _CONVERTING and arguments and not copies else None
+    if isinstance(first, Cell) and isinstance(result, Scalar):
+        if result.ctx is first.ctx and result.is_complex == first.is_complex:
+            return first
     return mapped(lambda x: Cell.of(x.data, x.ctx) if isinstance(x, Scalar) else x, result)
 
 

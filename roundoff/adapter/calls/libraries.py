@@ -24,6 +24,7 @@ from roundoff.adapter.kinds import (
     is_data,
 )
 from roundoff.adapter.matrix import in_doubles
+from roundoff.adapter.notes import THROUGH_DOUBLES
 from roundoff.adapter.objects import class_attribute, needs_run
 from roundoff.adapter.operators.numeric import check_foreign
 from roundoff.adapter.packages import holds_foreign_floats, is_foreign
@@ -31,15 +32,20 @@ from roundoff.adapter.places import failing_place
 from roundoff.adapter.sparse import Sparse
 from roundoff.adapter.values import has_floats, is_plain_sparse, leaves, mapped
 from roundoff.arithmetic.array import Array, ShapedArray
+from roundoff.arithmetic.exact import to_doubles
 from roundoff.arithmetic.exits import Refusal
+from roundoff.arithmetic.pairs import interleaved
 from roundoff.arithmetic.table import public_name, rule_for
 
 _DRAW_FROM_DATA = ("shuffle", "permutation", "permuted", "choice", "choices", "sample")
+_POPULATIONS = (0, "a", "x", "seq", "population")
+_PROBABILITIES = {"choice": (3, "p"), "multinomial": (1, "pvals")}
+"""The position and the names under which these arguments of random generators are passed."""
 _ONLY_MOVE = (
     "to_numpy numpy tolist to_list to_dict item detach cpu copy clone contiguous astype to double float size "
     "dim numel keys items iterrows itertuples head tail dropna drop isna notna reshape squeeze flatten "
     "transpose t select_dtypes to_string to_csv to_frame reset_index set_index sort_values "
-    "is_tensor __array__"
+    "is_tensor filled compressed __array__"
 )
 """Methods of other libraries' arrays that compute nothing."""
 
@@ -124,17 +130,45 @@ def _overlooked_a_refusal(error: BaseException) -> bool:
 
 def data_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
     """Random numbers, files, plots and the assertions of `numpy.testing`."""
-    if getattr(function, "__name__", "") in _DRAW_FROM_DATA and arguments:
-        first, others = arguments[0], mapped(_shown, (arguments[1:], options))
-        if isinstance(first, list):
-            return as_data(run, function(first, *others[0], **others[1]))
-        if isinstance(first, ShapedArray):
-            return as_data(run, function(first.data, *others[0], **others[1]))
-    out = options.get("out")
-    result = as_data(run, function(*mapped(_shown, arguments), **mapped(_shown, options)))
+    name, out = getattr(function, "__name__", ""), options.get("out")
+    given: dict[Any, Any] = {**dict(enumerate(arguments)), **options}
+    shown = {place: mapped(_shown, value) for place, value in given.items()}
+    for place in list(given):
+        if name in _DRAW_FROM_DATA and place in _POPULATIONS and isinstance(given[place], list | ShapedArray):
+            population = given.pop(place)  # its entries are only moved, so they need not become doubles
+            shown[place] = population if isinstance(population, list) else population.data
+            if isinstance(out, ShapedArray):
+                shown["out"] = given.pop("out").data
+        elif place in _PROBABILITIES.get(name, ()):
+            shown[place] = _adding_up_to_one(given.pop(place), shown[place])
+    leading = [shown.pop(place) for place in range(len(arguments))]
+    result = function(*leading, **shown)
+    if any(map(has_floats, leaves(result))) and any(map(_is_beyond_doubles, leaves(list(given.values())))):
+        run.numbers.name_coarse(THROUGH_DOUBLES)
+    result = as_data(run, result)
     if isinstance(out, ShapedArray):
         out[...] = result
+        return out
     return result
+
+
+def _adding_up_to_one(probabilities: object, doubles: Any) -> Any:
+    """NumPy allows their sum a double's rounding errors, and those of a coarser context are larger."""
+    roundoffs = [
+        x.ctx.unit_roundoff for x in leaves(probabilities) if is_data(x) and x.ctx.accurate_bits < 53
+    ]
+    if not (roundoffs and np.ndim(doubles)):
+        return doubles
+    sums = np.sum(doubles, axis=-1, keepdims=True)
+    tolerance = (np.shape(doubles)[-1] + 1) * max(roundoffs)  # a sum of n terms, and one division
+    return doubles / np.where((abs(sums - 1) <= tolerance) & (sums > 0), sums, 1)
+
+
+def _is_beyond_doubles(value: Any) -> bool:
+    if not (is_data(value) and value.ctx.precision > 53):
+        return False
+    entries = interleaved(value.data)
+    return bool(np.any((to_doubles(entries) != entries) & (entries == entries)))
 
 
 def _shown(value: Any) -> Any:

@@ -6,6 +6,7 @@ import typing
 from functools import lru_cache, partial
 from types import (
     BuiltinFunctionType,
+    CodeType,
     FunctionType,
     MethodDescriptorType,
     MethodType,
@@ -19,16 +20,17 @@ import numpy as np
 
 from roundoff.adapter.calls import libraries
 from roundoff.adapter.calls.by_rule import plain_method, rule_caller, scalar_type
+from roundoff.adapter.calls.numba_functions import numba_function
 from roundoff.adapter.compiling.functions import rebuilt
 from roundoff.adapter.hooks import Run, StandIn
-from roundoff.adapter.kinds import OnPurpose, marked
+from roundoff.adapter.kinds import OnPurpose, keeping_view, marked
 from roundoff.adapter.matrix import Matrix
 from roundoff.adapter.objects import class_attribute, needs_run, special_method
 from roundoff.adapter.packages import Treatment, treatment_of
 from roundoff.adapter.places import Owner, owner_of
 from roundoff.adapter.sparse import Sparse
 from roundoff.adapter.values import is_number, is_plain_sparse
-from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.array import Array, ShapedArray
 from roundoff.arithmetic.numpy_api.registry import ArrayRule
 from roundoff.arithmetic.table import rule_for
 
@@ -50,7 +52,7 @@ class Resolver:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._resolved: dict[int, tuple[object, Any]] = {}
+        self._resolved: dict[int, tuple[object, Any, CodeType | None]] = {}
         self._caches: dict[object, Any] = {}
 
     def forget(self) -> None:
@@ -59,14 +61,17 @@ class Resolver:
 
     def call(self, function: Any) -> Any:
         if (known := self._resolved.get(id(function))) is not None:
-            return known[1]
+            # A function may be given other code, as NetworkX's decorators do at the first call.
+            if known[2] is None or known[2] is function.__code__:
+                return known[1]
         if type(function) in _BOUND and not isinstance(function.__self__, ModuleType | None):
             return self._method(function)  # it is made anew each time, so there is no use in remembering it
         if not callable(function):
             return function
         adapted = self._function(function)
-        if len(self._resolved) < _MAX_REMEMBERED:
-            self._resolved[id(function)] = function, adapted  # keeps it alive, and so its id its own
+        if known or len(self._resolved) < _MAX_REMEMBERED:
+            code = function.__code__ if isinstance(function, FunctionType) else None
+            self._resolved[id(function)] = function, adapted, code  # keeps it alive, and so its id its own
         return adapted
 
     def _function(self, function: Any) -> Any:
@@ -98,7 +103,7 @@ class Resolver:
                 self._caches[function] = cache(self.call(function.__wrapped__))
             return self._caches[function]
         if type(function).__module__.startswith("numba.") and hasattr(function, "py_func"):
-            return self.call(function.py_func)
+            return numba_function(self._run, function)
         is_unbound = isinstance(function, MethodDescriptorType | WrapperDescriptorType)
         if is_unbound and issubclass(function.__objclass__, np.ndarray | np.generic | float):
             return partial(self._call_method, function.__name__)
@@ -181,11 +186,16 @@ class Resolver:
 
     def _method_of_ours(self, method: Any, owner: Array, name: str) -> Any:
         numbers = self._run.numbers
+        is_one_entry = isinstance(owner, ShapedArray) and owner.size == 1 and not isinstance(owner, Matrix)
         if name == "to_numpy":
             numbers.has_left = True
             return lambda: marked(owner.to_numpy())
         if name == "__array__":
             return partial(self.call(np.asarray), owner)
+        if name in ("conj", "conjugate") and isinstance(owner, ShapedArray) and not owner.is_complex:
+            return lambda: owner  # NumPy's methods, unlike its function, do not copy a real array
+        if name in ("reshape", "transpose", "view") and is_one_entry:
+            return partial(keeping_view, getattr(Array, name), numbers.adopt(owner))
         if hasattr(method, "numpy_function") and not isinstance(owner, Matrix):
             return partial(self.call(method.numpy_function), owner)
         if owner.ctx.conventions is numbers:

@@ -12,6 +12,7 @@ import ast
 import copy
 import dis
 import linecache
+import sys
 from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
@@ -212,7 +213,10 @@ def _definitions(source: str) -> list[Definition]:
 
 
 def definitions_in(file: str) -> list[Definition]:
-    return _definitions("".join(linecache.getlines(file)))
+    source = "".join(linecache.getlines(file))
+    if not source and file == "<string>" and sys.argv[:1] == ["-c"]:  # Python keeps that text only here
+        source = "".join(sys.orig_argv[-len(sys.argv) :][:1])
+    return _definitions(source)
 
 
 def _codes_in(code: CodeType) -> list[CodeType]:

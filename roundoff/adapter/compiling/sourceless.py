@@ -1,7 +1,7 @@
 """The same hooks for a function whose source is gone, as after `exec` or at Python's prompt.
 
-They are put into its bytecode. Python has worked constants such as 1/3 out by then, so those are doubles,
-and a finer context names them.
+They are put into its bytecode. Python has worked constants such as 1/3 out by then, in doubles, so the run
+names those that do not look as if they had been typed.
 """
 
 import sys
@@ -12,6 +12,7 @@ from typing import Any
 
 from bytecode import BinaryOp, Bytecode, Instr
 
+from roundoff.adapter.constants import is_folded
 from roundoff.adapter.kinds import as_python_has_it
 
 _OPERATORS = {
@@ -100,6 +101,11 @@ def _replacement(step: Instr, program: list[Any], position: int) -> Iterator[Ins
     argument: Any = step.arg
     if isinstance(argument, CodeType):
         yield Instr(step.name, _with_hooks(argument, argument.co_filename))
+    elif step.name in ("LOAD_CONST", "RETURN_CONST") and is_folded(argument, _width(step)):
+        yield Instr("LOAD_CONST", argument)
+        yield from _applied("folded", 1)
+        if step.name == "RETURN_CONST":
+            yield Instr("RETURN_VALUE")
     elif step.name == "BINARY_OP" and BinaryOp(argument).name != "SUBSCR":
         name = BinaryOp(argument).name
         bare = name.removeprefix("INPLACE_")
@@ -115,6 +121,14 @@ def _replacement(step: Instr, program: list[Any], position: int) -> Iterator[Ins
         elif depth := _depth_of_function(program, position):
             yield from _applied("call", depth)
         yield from _as_plain_attribute(step)
+
+
+def _width(step: Instr) -> int | None:
+    """The number of characters that the instruction had in the source, if Python has kept that."""
+    place = step.location
+    if place is None or place.col_offset is None or place.end_col_offset is None:
+        return None
+    return place.end_col_offset - place.col_offset
 
 
 def _applied(hook: str, depth: int) -> Iterator[Instr]:

@@ -19,10 +19,11 @@ from roundoff.adapter.matrix import Matrix, as_matrix, in_doubles
 from roundoff.adapter.operators.table import COMPARISONS, OPERATORS, Operator
 from roundoff.adapter.packages import foreign_words, holds_foreign_floats, is_foreign
 from roundoff.adapter.sparse import Sparse, is_sparse
-from roundoff.adapter.values import has_floats, is_number, is_plain_sparse, kind_of, leaves
+from roundoff.adapter.values import has_floats, is_number, is_plain_sparse, kind_of, leaves, refuse_masked
 from roundoff.arithmetic.array import Array, ShapedArray
 from roundoff.arithmetic.exits import Refusal, plain_store
 from roundoff.arithmetic.pairs import holds_complex
+from roundoff.arithmetic.zeros import with_signs_of_zeros
 
 
 def without_methods(run: Run, op: Operator, a: Any, b: Any) -> Any:
@@ -68,6 +69,7 @@ def _is_exact(value: object) -> bool:
 def _beside_foreign(run: Run, op: Operator, a: Any, b: Any) -> Any:
     foreign, other = (a, b) if is_foreign(a) else (b, a)
     if is_data(other):
+        refuse_masked([foreign], run.numbers.ctx)
         run.numbers.name_departure(
             f"reads {foreign_words(foreign)} as a NumPy array, without its labels and its own methods; "
             "np.asarray of it says so"
@@ -123,7 +125,14 @@ def _on_python_numbers(run: Run, op: Operator, a: Any, b: Any) -> Any:
         x, y = (in_doubles(x).item() if isinstance(x, Array) else x for x in (a, b))
         if isinstance(op.function(x, y), complex) and not is_complex:  # a root of a negative number
             result = _rounded(run, op, run.numbers.enter(a).as_complex(), b)
+    if op.name == "pow":
+        result = with_signs_of_zeros(result, _pythons_power, (a, b))
     return Float.of(result, double)
+
+
+def _pythons_power(base: complex, exponent: complex) -> complex:
+    x, y = (number.item() if isinstance(number, np.generic) else number for number in (base, exponent))
+    return x**y
 
 
 def _double(op: Operator, a: Any, b: Any) -> complex | None:

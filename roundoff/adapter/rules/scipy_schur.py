@@ -50,7 +50,7 @@ def eig(
 @over_stacks(a=2)
 def hessenberg(a: Array, calc_q: bool = False) -> Any:
     require_matrix(a, "hessenberg")
-    H, Q = reduced(a) if len(a) > 2 else (a.copy(), a.ctx.eye(len(a)))
+    H, Q = reduced(a) if len(a) > 2 else (a, a.ctx.eye(len(a)))
     return (H, Q) if calc_q else H
 
 

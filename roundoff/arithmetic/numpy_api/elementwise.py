@@ -66,13 +66,13 @@ def conjugate(x: Array) -> Array:
 
 
 @implements(np.real)
-def real(x: Array) -> Array:
-    return x.real
+def real(x: Any, *, like: Array) -> Array:
+    return (x if isinstance(x, Array) else enter(like, x)).real
 
 
 @implements(np.imag)
-def imag(x: Array) -> Array:
-    return x.imag
+def imag(x: Any, *, like: Array) -> Array:
+    return (x if isinstance(x, Array) else enter(like, x)).imag
 
 
 @implements(np.angle)

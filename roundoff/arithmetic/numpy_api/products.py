@@ -2,7 +2,6 @@
 
 import math
 import string
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from roundoff.arithmetic.array import Array, Scalar, conjugated
 from roundoff.arithmetic.numpy_api.reductions import total
 from roundoff.arithmetic.numpy_api.registry import UnknownOption, enter, implements
-from roundoff.arithmetic.pairs import on_parts
 
 _LETTERS = string.ascii_uppercase + string.ascii_lowercase
 
@@ -69,7 +67,8 @@ def inner(a: Array, b: Array) -> Array:
 @implements(np.vecdot, np.linalg.vecdot)
 def vecdot(x1: Array, x2: Array, *, axis: int = -1) -> Array:
     rows, columns = (Array(np.moveaxis(x.data, axis, -1), x.ctx) for x in (conjugated(x1), x2))
-    return (rows[..., None, :] @ columns[..., None])[..., 0, 0]
+    products = rows[..., None, :] @ columns[..., None]
+    return products.reshape(products.shape[:-2])
 
 
 @implements(np.outer, np.linalg.outer)
@@ -157,8 +156,7 @@ def _contracted(output: str, first: str, a: Array, second: str, b: Array) -> Arr
 def _only(wanted: str, letters: str, a: Array) -> Array:
     """`a`, whose axes are `letters`, with the `wanted` axes in that order and the others summed."""
     others = "".join(letter for letter in dict.fromkeys(letters) if letter not in wanted)
-    arrange = partial(np.einsum, f"{letters}->{wanted}{others}")
-    arranged = Array(on_parts(arrange, a.data), a.ctx) if a.ndim else a
+    arranged = Array(np.einsum(f"{letters}->{wanted}{others}", a.data), a.ctx) if a.ndim else a
     if others:
         return total(arranged, tuple(range(len(wanted), arranged.ndim)))
     return arranged
