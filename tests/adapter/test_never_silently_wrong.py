@@ -204,6 +204,8 @@ def test_typed_constants_are_not_named():
 
 @pytest.mark.slow
 def test_code_on_pythons_command_line_has_its_source():
-    code = "import roundoff as ro; print(ro.run(lambda x: x * (2048. + 1. - 2048.), 1.0, ctx='fp16'))"
+    line = "def f(x): return x * (2048. + 1. - 2048.)"
+    code = f"import roundoff as ro\n{line}\nprint(ro.run(f, 1., ctx='fp16'), ro.explain(f, 1., ctx='fp16'))"
     command = [sys.executable, "-W", "error::UserWarning", "-c", code, "argument"]
-    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "0\n"
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert output.startswith("0 ") and line in output

@@ -213,10 +213,10 @@ def _definitions(source: str) -> list[Definition]:
 
 
 def definitions_in(file: str) -> list[Definition]:
-    source = "".join(linecache.getlines(file))
-    if not source and file == "<string>" and sys.argv[:1] == ["-c"]:  # Python keeps that text only here
-        source = "".join(sys.orig_argv[-len(sys.argv) :][:1])
-    return _definitions(source)
+    if file == "<string>" and sys.argv[:1] == ["-c"] and not linecache.getlines(file):
+        command = "".join(sys.orig_argv[-len(sys.argv) :][:1]) + "\n"  # Python keeps that text only here
+        linecache.cache[file] = (len(command), None, command.splitlines(keepends=True), file)
+    return _definitions("".join(linecache.getlines(file)))
 
 
 def _codes_in(code: CodeType) -> list[CodeType]:
