@@ -18,8 +18,8 @@ from roundoff.experiments.settings import Settings
 from roundoff.theory.catalog import CLAIMS, TEXTBOOK
 from roundoff.theory.claim import Claim
 from roundoff.theory.paper import THEOREMS
-from roundoff.tools.verify.trials import needs_probe, plan
-from roundoff.tools.verify.verdicts import combined
+from roundoff.tools.check.trials import needs_probe, plan
+from roundoff.tools.check.verdicts import combined
 
 
 def false_twins(claim: Claim) -> dict[str, Claim]:

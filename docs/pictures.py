@@ -17,12 +17,12 @@ from PIL import Image
 
 import roundoff as ro
 from roundoff.experiments.sampling import log10_floor
-from roundoff.experiments.solving.solver import gmres_solver
-from roundoff.experiments.solving.system import System
 from roundoff.output.figures import decade_axes
-from roundoff.tools.compare.pairings import pairings
-from roundoff.tools.compare.pairings_heatmap import pairings_heatmap
+from roundoff.solvers.solver import gmres_solver
+from roundoff.solvers.system import System
 from roundoff.tools.explain.listing import listing_as_text, shade
+from roundoff.tools.heatmap.heatmap import pairings_heatmap
+from roundoff.tools.heatmap.pairings import pairings
 from roundoff.tools.solve.solve import side_by_side
 
 WIDTH_IN_PIXELS = 900
@@ -106,12 +106,15 @@ def solver() -> Figure:
 
 LAYERS = (
     {"cli": "argument parsing"},
-    {"tools": "one for each thing that a user does"},
-    {"experiments": "sample, fit and hunt", "output": "tables, figures, pages"},
-    {"solvers": "GMRES and CG", "matrices": "test inputs"},
-    {"sensitivity": "tape and proofs", "algorithms": "QR methods"},
-    {"adapter": "runs users' code", "measures": "errors and κ", "files": "matrix files"},
+    {"tools": "one folder for each command"},
+    {"experiments": "samples over κ and sizes, and fits"},
+    {"solvers": "GMRES and CG"},
+    {"algorithms": "QR", "tape": "derivatives", "hunt": "bad inputs", "parallel": "workers"},
+    {"program": "a user's function, its results and the truth", "matrices": "test inputs"},
+    {"adapter": "Python in a context", "measures": "errors and κ", "output": "tables, plots, pages"},
+    {"library": "NumPy and SciPy in a context", "files": "matrix files"},
     {"arithmetic": "formats, contexts, arrays", "theory": "claims as data"},
+    {"text": "names, phrases, checks of arguments"},
 )
 
 

@@ -32,12 +32,18 @@ from .output.table import Table as Table
 from .theory.claim import Claim as Claim
 from .tools.bound.bound import error_bound as error_bound
 from .tools.bound.report import ErrorBound as ErrorBound
+from .tools.check.check import Report as Report
+from .tools.check.check import assert_consistent as assert_consistent
+from .tools.check.check import verify as verify
+from .tools.check.verdicts import Verdict as Verdict
 from .tools.compare.comparison_report import compare as compare
-from .tools.compare.kappa_curves import Curves as Curves
-from .tools.compare.kappa_curves import kappa_curves as kappa_curves
-from .tools.compare.kappa_plot import kappa_plot as kappa_plot
 from .tools.explain.explain import explain as explain
 from .tools.explain.explanation import Explanation as Explanation
+from .tools.kappa_plot.kappa_curves import Curves as Curves
+from .tools.kappa_plot.kappa_curves import kappa_curves as kappa_curves
+from .tools.kappa_plot.kappa_plot import kappa_plot as kappa_plot
+from .tools.measure.measure import ExponentReport as ExponentReport
+from .tools.measure.measure import measure_exponent as measure_exponent
 from .tools.search.search import search as search
 from .tools.solve.history import History as History
 from .tools.solve.solve import cg as cg
@@ -51,11 +57,5 @@ from .tools.teach.bits import bits as bits
 from .tools.teach.bits import ulps as ulps
 from .tools.teach.number_line import plot_format as plot_format
 from .tools.teach.trace_table import trace_steps as trace_steps
-from .tools.verify.check import Report as Report
-from .tools.verify.check import assert_consistent as assert_consistent
-from .tools.verify.check import verify as verify
-from .tools.verify.measure import ExponentReport as ExponentReport
-from .tools.verify.measure import measure_exponent as measure_exponent
-from .tools.verify.verdicts import Verdict as Verdict
 
 __version__: str

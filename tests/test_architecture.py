@@ -7,22 +7,27 @@ import pytest
 import roundoff as ro
 
 SOURCE = Path(ro.__file__).parent
+LAYERS = [
+    ["text"],
+    ["arithmetic", "theory"],
+    ["library", "files"],
+    ["adapter", "measures", "output"],
+    ["program", "matrices"],
+    ["algorithms", "tape", "hunt", "parallel"],
+    ["solvers"],
+    ["experiments"],
+]
+"""A package may import those of the layers before its own."""
 MAY_IMPORT = {
-    "arithmetic": set(),
-    "theory": set(),
-    "adapter": {"arithmetic"},
-    "sensitivity": {"arithmetic", "adapter"},
-    "files": {"arithmetic"},
-    "measures": {"arithmetic"},
-    "algorithms": {"arithmetic", "adapter"},
-    "solvers": {"arithmetic", "algorithms"},
-    "matrices": {"arithmetic", "measures", "files"},
-    "output": {"arithmetic", "files"},
+    package: {lower for below in LAYERS[:k] for lower in below} - {"output"}
+    for k, layer in enumerate(LAYERS)
+    for package in layer
 }
-MAY_IMPORT["experiments"] = set(MAY_IMPORT) - {"output"}
 TOOLS = sorted(f"tools.{path.parent.name}" for path in SOURCE.glob("tools/*/__init__.py"))
 MAY_IMPORT |= {tool: set(MAY_IMPORT) for tool in TOOLS}
 MAY_IMPORT["tools.stability"].add("tools.explain")  # its result holds the explanation of its witness
+MAY_IMPORT["tools.measure"].add("tools.check")  # it prints its curves as a check does
+MAY_IMPORT["tools.heatmap"].add("tools.kappa_plot")
 
 
 def imported_packages(path):
@@ -39,7 +44,7 @@ def imported_packages(path):
 def test_imports_run_one_way_and_no_tool_imports_another(package):
     files = SOURCE.joinpath(*package.split(".")).rglob("*.py")
     used = {name for path in files for name in imported_packages(path)}
-    assert used
+    assert used or package == "text"
     assert used <= {package, "__version__", *MAY_IMPORT[package]}
 
 

@@ -10,8 +10,8 @@ from roundoff.arithmetic.formats import FORMATS
 from roundoff.arithmetic.options import ROUNDINGS, SUMMATIONS
 from roundoff.arithmetic.units import CHIPS
 from roundoff.experiments.subjects import MEASURES
-from roundoff.experiments.worst_case import OPTIMIZERS
 from roundoff.matrices.catalog import FAMILIES
+from roundoff.tools.search.worst_case import OPTIMIZERS
 
 
 @pytest.mark.slow

@@ -10,8 +10,8 @@ import numpy as np
 
 from roundoff.adapter.hooks import Run
 from roundoff.adapter.operators.table import OPERATORS, Binary
-from roundoff.adapter.values import is_number, leaves
 from roundoff.arithmetic.table import rule_for
+from roundoff.arithmetic.values import is_number, leaves
 
 _GIVE_WHOLE_NUMBERS = frozenset(
     map(id, (int, round, math.ceil, math.floor, math.trunc, np.ceil, np.floor, np.trunc, np.rint))

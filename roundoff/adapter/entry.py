@@ -11,14 +11,14 @@ from numpy.lib.array_utils import byte_bounds
 from numpy.lib.stride_tricks import as_strided
 
 from roundoff.adapter.kinds import Cell, Float, PythonComplex, unmarked
-from roundoff.adapter.matrix import Matrix, as_matrix
 from roundoff.adapter.notes import Departure, report
-from roundoff.adapter.sparse import Sparse
-from roundoff.adapter.values import has_floats, is_plain_sparse, mapped, refuse_masked
 from roundoff.arithmetic.array import Array, ShapedArray
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage
 from roundoff.arithmetic.exits import Refusal
+from roundoff.arithmetic.values import has_floats, is_plain_sparse, mapped, refuse_masked
+from roundoff.library.matrix import Matrix, as_matrix
+from roundoff.library.sparse import Sparse
 
 _HARMLESS = (
     "__init__",

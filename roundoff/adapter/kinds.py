@@ -8,9 +8,9 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array, Scalar, ShapedArray
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.complex_array import ComplexArray, ComplexScalar
+from roundoff.arithmetic.complex.array import ComplexArray, ComplexScalar
+from roundoff.arithmetic.complex.pairs import is_paired
 from roundoff.arithmetic.exact import Storage
-from roundoff.arithmetic.pairs import is_paired
 
 T = TypeVar("T")
 
@@ -181,7 +181,7 @@ class OnPurpose:
         return str(unmarked(self))
 
 
-class Doubles(OnPurpose, np.ndarray[Any, Any]):
+class MarkedArray(OnPurpose, np.ndarray[Any, Any]):
     def __getitem__(self, index: Any) -> Any:
         return marked(self.view(np.ndarray)[index])
 
@@ -196,14 +196,14 @@ _MARKED = {
 
 def marked(value: Any) -> Any:
     if type(value) is np.ndarray and value.dtype.kind in "fc":
-        return value.view(Doubles)
+        return value.view(MarkedArray)
     return _MARKED[type(value)](value) if type(value) in _MARKED else value
 
 
 def unmarked(value: Any) -> Any:
     if not isinstance(value, OnPurpose):
         return value
-    if isinstance(value, Doubles):
+    if isinstance(value, MarkedArray):
         return value.view(np.ndarray)
     return type(value).__bases__[0](value)
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from roundoff.adapter.places import PACKAGE, Owner, file_name, owner_of
 from roundoff.adapter.relay import Relay, perform
-from roundoff.adapter.values import mapped
 from roundoff.arithmetic.ambient import fused_part
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage
 from roundoff.arithmetic.formats import Format
+from roundoff.arithmetic.values import mapped
 
 _METHODS = PACKAGE + "algorithms" + os.sep
 _PLUMBING = tuple(_METHODS + name for name in ("mixed.py", "spaces.py", "factorization.py", "user.py"))

@@ -10,18 +10,18 @@ import numpy as np
 
 from roundoff.adapter.constants import are_exact, as_meant, is_folded
 from roundoff.adapter.kinds import Cell, Constant, Float, Measured, moved, unmarked
-from roundoff.adapter.matrix import Matrix, as_matrix
 from roundoff.adapter.notes import DOUBLE, Coarse, Departure
 from roundoff.adapter.places import running_place
-from roundoff.adapter.sparse import Sparse
-from roundoff.adapter.values import finest, is_plain_sparse, kind_of, kind_of_dtype, mapped
 from roundoff.arithmetic.array import Array, Scalar, entering, scalar
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.conventions import DIRECT, Conventions, is_complex_type, of_kind
 from roundoff.arithmetic.exact import Storage, exact_entries, map_entries
 from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.numpy_api.registry import enter, of_their_kind
+from roundoff.arithmetic.values import finest, is_plain_sparse, kind_of, kind_of_dtype, mapped
+from roundoff.library.matrix import Matrix, as_matrix
+from roundoff.library.numpy.registry import enter, of_their_kind
+from roundoff.library.sparse import Sparse
 
 _OWN_TYPE = np.dtype(np.float64, metadata={"roundoff": "the run's context"})
 """It equals float64, and yet `x.astype(A.dtype)` can be told from a cast that spells float64 out."""

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from roundoff.adapter.hooks import Run
-from roundoff.adapter.kinds import Cell, Doubles, as_python_has_it
+from roundoff.adapter.kinds import Cell, MarkedArray, as_python_has_it
 from roundoff.adapter.packages import Treatment, treatment_of
-from roundoff.adapter.values import leaves, mapped
 from roundoff.arithmetic.array import Array, Scalar, ShapedArray
+from roundoff.arithmetic.values import leaves, mapped
 
 _FORWARDED = (
     "getitem setitem delitem iter next reversed len contains bool neg pos abs invert enter exit "
@@ -225,7 +225,7 @@ def index_hook(run: Run) -> ObjectHook:
 
 def store_hook(run: Run) -> ObjectHook:
     def wrap_for(cls: type) -> Wrap | None:
-        if cls in (np.ndarray, Doubles):
+        if cls in (np.ndarray, MarkedArray):
             return lambda array: _PlainTarget(run, array)
         return _proxy_for(run, cls, ("__getitem__", "__setitem__"))
 
@@ -271,7 +271,7 @@ class _PlainTarget:
 
     def __setitem__(self, index: Any, values: Any) -> None:
         array = self._array
-        if isinstance(array, Doubles):
+        if isinstance(array, MarkedArray):
             values = mapped(as_python_has_it, values)
         elif type(values) is not int and any(isinstance(value, Array) for value in leaves(values)):
             if array.dtype.kind in "biu":

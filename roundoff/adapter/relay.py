@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.values import mapped
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, Storage
 from roundoff.arithmetic.formats import Format
+from roundoff.arithmetic.values import mapped
 
 OPERATIONS = (
     *("convert", "add", "subtract", "multiply", "divide", "sqrt", "fma", "ldexp"),

@@ -6,7 +6,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from roundoff.adapter import objects, rules  # noqa: F401 (the rules enter themselves in the table)
+from roundoff.adapter import objects
+from roundoff.adapter import stand_ins as rules  # noqa: F401 (the rules enter themselves in the table)
 from roundoff.adapter.calls.libraries import another_process, as_refusal
 from roundoff.adapter.calls.resolving import Resolver
 from roundoff.adapter.counting import counting_hook, counts
@@ -15,9 +16,9 @@ from roundoff.adapter.numbers import Numbers, python_type
 from roundoff.adapter.operators.quick import operator_hook
 from roundoff.adapter.operators.table import OPERATORS
 from roundoff.adapter.signals import Signals
-from roundoff.adapter.sparse import Sparse
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.library.sparse import Sparse
 
 
 class Runner:

@@ -18,13 +18,13 @@ from roundoff.adapter.operators.numeric import check_foreign
 from roundoff.adapter.packages import holds_foreign_floats
 from roundoff.adapter.places import Owner, failing_place, owner_of
 from roundoff.adapter.runner import Runner
-from roundoff.adapter.sparse import Sparse
-from roundoff.adapter.values import kind_of, leaves, mapped
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex.pairs import ComplexRefusal
 from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.pairs import ComplexRefusal
+from roundoff.arithmetic.values import kind_of, leaves, mapped
+from roundoff.library.sparse import Sparse
 
 _FIX = (
     "write this step with NumPy's operations, or do it in doubles on purpose: pass it A.to_numpy(), "

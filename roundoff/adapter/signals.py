@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.matrix import in_doubles
-from roundoff.adapter.values import leaves, mapped
 from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.values import leaves, mapped
+from roundoff.library.matrix import in_doubles
 
 _WORDS = {"divide": "divide by zero", "over": "overflow", "under": "underflow", "invalid": "invalid value"}
 _FLAGS = {"divide": 1, "over": 2, "under": 4, "invalid": 8}

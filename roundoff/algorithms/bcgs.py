@@ -11,7 +11,7 @@ from roundoff.algorithms.mixed import cast, gram_blocks, normalized
 from roundoff.algorithms.spaces import EUCLIDEAN, Space
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.linalg.triangular import cholesky, solve_lower
+from roundoff.library.linalg.triangular import cholesky, solve_lower
 
 
 def bcgs_a(X: Blocks, s: int, io_a: Routine, io: Routine, space: Space = EUCLIDEAN) -> Factors:

@@ -13,7 +13,7 @@ from roundoff.algorithms import (
 )
 from roundoff.algorithms.compositions import ByColumns, Chain, OneRoutine, twice
 from roundoff.algorithms.method import Method
-from roundoff.arithmetic.names import lookup
+from roundoff.text.names import lookup
 
 _PAPER = "Carson, Lund, Ma and Oktay, arXiv:2408.10109"
 _HIGHAM = "Higham, Accuracy and Stability of Numerical Algorithms, 2002"

@@ -8,7 +8,7 @@ from roundoff.algorithms.spectrum import is_well_conditioned, largest_eigenvalue
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import OVERFLOW, Breakdown, require_finite
-from roundoff.arithmetic.linalg.triangular import cholesky, divide_right, solve_upper
+from roundoff.library.linalg.triangular import cholesky, divide_right, solve_upper
 
 MAX_PASSES = 10
 

@@ -16,7 +16,7 @@ from roundoff.algorithms.spaces import EUCLIDEAN, Space
 from roundoff.algorithms.steps import NewBlock, block_by_block, merge_passes
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.linalg.triangular import cholesky, divide_right, solve_lower
+from roundoff.library.linalg.triangular import cholesky, divide_right, solve_lower
 
 
 class _FactorsWithT(tuple[Array, Array]):

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calling import with_arguments
 from roundoff.adapter.lines import as_one_step
 from roundoff.algorithms.basis import Basis, Blocks, BlockSource, Factors
 from roundoff.algorithms.catalog import find_method, find_routine
@@ -20,14 +19,15 @@ from roundoff.algorithms.selective import replacement_generator
 from roundoff.algorithms.spaces import Sketch, Space, Weighted
 from roundoff.algorithms.user import user_method
 from roundoff.arithmetic.ambient import by_columns, setting
-from roundoff.arithmetic.arguments import block_size_or_s, whole_number
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex.pairs import holds_complex
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.matrix_entry import tall_matrix
 from roundoff.arithmetic.operators import GivenMatrix, operator_in
-from roundoff.arithmetic.pairs import holds_complex
 from roundoff.arithmetic.syncs import count_syncs
+from roundoff.program.signatures import with_arguments
+from roundoff.text.arguments import block_size_or_s, whole_number
 
 Choice = str | Callable[..., Any]
 """A method's name, or a function that returns Q and R."""

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.arithmetic.arguments import whole_number
 from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.complex.pairs import holds_complex, parts_of
 from roundoff.arithmetic.exact import to_doubles
 from roundoff.arithmetic.operators import (
     GivenMatrix,
@@ -19,7 +19,7 @@ from roundoff.arithmetic.operators import (
     is_sparse,
     operator_in,
 )
-from roundoff.arithmetic.pairs import holds_complex, parts_of
+from roundoff.text.arguments import whole_number
 
 ROWS_PER_COLUMN = 4
 MAX_SKETCH_ENTRIES = 100_000_000

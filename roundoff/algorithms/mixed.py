@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from roundoff.algorithms.spaces import Space
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.linalg.triangular import divide_right
+from roundoff.library.linalg.triangular import divide_right
 
 
 def cast(A: Array, ctx: Context | None) -> Array:

@@ -3,7 +3,7 @@
 import re
 
 from roundoff.algorithms.method import SLOTS
-from roundoff.arithmetic.names import lookup
+from roundoff.text.names import lookup
 
 _OPTIONS = {name: name for name in (*SLOTS, "high", "rpltol", "sketch", "B")}
 

@@ -3,17 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from roundoff.algorithms.basis import ZERO_NORM, Factors
 from roundoff.arithmetic.array import Array, concatenate, conjugated
 from roundoff.arithmetic.breakdown import Breakdown, require_finite
-from roundoff.arithmetic.linalg.householder import householder_qr
-from roundoff.arithmetic.linalg.reductions import squared_moduli
+from roundoff.arithmetic.exact import Indices
+from roundoff.library.linalg.householder import householder_qr
+from roundoff.library.linalg.reductions import squared_moduli
 
 TSQR_LEAVES = 4
-
-Rows = NDArray[np.intp]
 
 
 def house_qr(X: Array) -> Factors:
@@ -35,8 +33,8 @@ def tsqr(X: Array) -> Factors:
 class _Rotations(NamedTuple):
     """Rotations of disjoint pairs of rows, applied together."""
 
-    upper: Rows
-    lower: Rows
+    upper: Indices
+    lower: Indices
     cosine: Array
     sine: Array
 

@@ -14,9 +14,9 @@ from roundoff.algorithms.steps import NewBlock, NextBlock, block_by_block, reort
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown, require_finite
-from roundoff.arithmetic.linalg.reductions import norm
-from roundoff.arithmetic.linalg.triangular import cholesky
 from roundoff.arithmetic.syncs import locally
+from roundoff.library.linalg.reductions import norm
+from roundoff.library.linalg.triangular import cholesky
 
 Products = tuple[Array, Array]
 

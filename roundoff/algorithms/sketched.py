@@ -9,8 +9,8 @@ from roundoff.algorithms.orthogonal import house_qr
 from roundoff.algorithms.spaces import Sketch
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.breakdown import require_finite
-from roundoff.arithmetic.linalg.triangular import divide_right
 from roundoff.arithmetic.syncs import locally
+from roundoff.library.linalg.triangular import divide_right
 
 RICHARDSON_STEPS = 5
 """One step would be classical Gram-Schmidt on the sketch, which loses κ²."""

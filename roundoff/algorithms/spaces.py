@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.breakdown import Breakdown, require_finite
-from roundoff.arithmetic.linalg import reductions
 from roundoff.arithmetic.operators import Operator, moved_to
 from roundoff.arithmetic.syncs import locally, record_sync
+from roundoff.library.linalg import reductions
 
 NOT_DEFINITE = "xᵀBx is not positive, so B is not positive definite to working precision"
 

@@ -13,7 +13,7 @@ from roundoff.algorithms.steps import merge_passes
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown
-from roundoff.arithmetic.linalg.triangular import cholesky, solve_lower
+from roundoff.library.linalg.triangular import cholesky, solve_lower
 
 
 def bcgs_iro_p_1s(

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calling import (
+from roundoff.algorithms.basis import Factors
+from roundoff.algorithms.method import Method
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.breakdown import Breakdown, require_finite
+from roundoff.arithmetic.factory import finer_than
+from roundoff.library.linalg.triangular import divide_right
+from roundoff.library.numpy.registry import enter
+from roundoff.program.signatures import (
     block_size_parameter,
     function_name,
     signature_of,
     user_results,
     with_arguments,
 )
-from roundoff.algorithms.basis import Factors
-from roundoff.algorithms.method import Method
-from roundoff.arithmetic.array import Array
-from roundoff.arithmetic.breakdown import Breakdown, require_finite
-from roundoff.arithmetic.factory import finer_than
-from roundoff.arithmetic.linalg.triangular import divide_right
-from roundoff.arithmetic.numpy_api.registry import enter
 
 
 def user_method(function: Callable[..., Any]) -> Method:

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from roundoff.arithmetic import exits
 from roundoff.arithmetic.ambient import by_columns
+from roundoff.arithmetic.complex.pairs import ComplexRefusal, holds_complex
 from roundoff.arithmetic.exact import Storage, map_entries, to_doubles, to_fraction, to_mpf, unmasked
 from roundoff.arithmetic.hardware import SMALLEST
-from roundoff.arithmetic.pairs import ComplexRefusal, holds_complex
 from roundoff.arithmetic.table import public_name, rule_for
 from roundoff.arithmetic.text import array_text, entry_text, format_entry
 

@@ -10,12 +10,14 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from roundoff.arithmetic import complex_array, complex_formulas, functions
+from roundoff.arithmetic import functions
 from roundoff.arithmetic.array import Array, Scalar, unwrap, wrap
+from roundoff.arithmetic.complex import array as complex_array
+from roundoff.arithmetic.complex import formulas as complex_formulas
+from roundoff.arithmetic.complex.pairs import PARTS, holds_complex, part_of
 from roundoff.arithmetic.conventions import DIRECT, Conventions
 from roundoff.arithmetic.exact import Real, Storage, exact_entries, mpfr_context, to_real
 from roundoff.arithmetic.formats import Format
-from roundoff.arithmetic.pairs import PARTS, holds_complex, part_of
 from roundoff.arithmetic.syncs import locally, record_sync
 
 T = TypeVar("T")

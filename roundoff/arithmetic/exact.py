@@ -13,12 +13,20 @@ import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
-from roundoff.arithmetic.pairs import PARTS, holds_complex, is_paired, only_real, paired, part_of
+from roundoff.arithmetic.complex.pairs import PARTS, holds_complex, is_paired, only_real, paired, part_of
 
 T = TypeVar("T")
 
 Storage: TypeAlias = NDArray[Any]
 """The raw entries of an array: float32, float64, or objects that are MPFR numbers; or pairs of these."""
+
+Doubles: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+"""An array of True and False."""
+Indices: TypeAlias = NDArray[np.intp]
+
+Mpfr: TypeAlias = Any
+"""One of gmpy2's real numbers, for which that library declares no type."""
 
 Real: TypeAlias = Any
 """A float or, where the value lies outside the normal range of a double, an `mpmath.mpf`."""
@@ -244,6 +252,17 @@ def to_real(value: Any) -> Real:
     ):
         return to_mpf(value)
     return double
+
+
+def real_number(what: str, value: object) -> Real:
+    """A number, or text such as "1e400", which reaches past the range of a double."""
+    if not isinstance(value, str):
+        return value
+    try:
+        with mpfr_context(53):
+            return to_real(gmpy2.mpfr(value.strip().replace("_", "")))
+    except ValueError:
+        raise ValueError(f"{what} must be a number such as 1e5, not {value!r}") from None
 
 
 def log10(value: Real) -> float:

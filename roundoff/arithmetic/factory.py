@@ -1,6 +1,8 @@
 """`context`: from a name and options to the context that implements them."""
 
-from typing import Any
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from roundoff.arithmetic.base import Context as Context
 from roundoff.arithmetic.emulated import EmulatedContext
@@ -13,9 +15,12 @@ from roundoff.arithmetic.pychop_context import is_pychop, pychop_context
 from roundoff.arithmetic.unit_context import UnitContext
 from roundoff.arithmetic.units import Unit
 
+ContextLike: TypeAlias = Context | Format | str | np.dtype[np.floating] | type
+"""A context, or what `context` makes one of: a name such as "fp16:rounding=up", a format or a NumPy type."""
+
 
 def context(
-    format: str | Format | Context | object = "fp64",
+    format: ContextLike | object = "fp64",
     *,
     rounding: str | None = None,
     seed: int | None = None,

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from roundoff.arithmetic import numpy_api  # noqa: F401 (whoever holds a context can use NumPy's functions)
 from roundoff.arithmetic.base import Context, Operation
 from roundoff.arithmetic.exact import Storage, differ
 from roundoff.arithmetic.formats import Format, storage_type

@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from roundoff.arithmetic.arguments import whole_number
-from roundoff.arithmetic.names import lookup
+from roundoff.text.arguments import whole_number
+from roundoff.text.names import lookup
 
 MAX_PRECISION = 1_000_000
 

@@ -8,7 +8,8 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from roundoff.arithmetic import complex_functions, special
+from roundoff.arithmetic import special
+from roundoff.arithmetic.complex import functions as complex_functions
 from roundoff.arithmetic.exact import ONE, Storage, exact_entries, map_entries, mpfr_context, to_mpf
 
 # Two would do for the deterministic modes; stochastic rounding reads its probability from the rest.

@@ -5,8 +5,8 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex.pairs import parts_of
 from roundoff.arithmetic.exact import Storage, exact_numbers, map_entries
-from roundoff.arithmetic.pairs import parts_of
 
 
 class OutOfRange(ValueError):

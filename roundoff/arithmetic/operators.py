@@ -7,10 +7,10 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.complex_array import from_real_columns, real_blocks, real_columns
+from roundoff.arithmetic.complex.array import from_real_columns, real_blocks, real_columns
+from roundoff.arithmetic.complex.pairs import on_parts
 from roundoff.arithmetic.exact import Storage, exact_numbers, real_form, to_doubles
 from roundoff.arithmetic.matrix_entry import OutOfRange, beyond_range, finite_matrix
-from roundoff.arithmetic.pairs import on_parts
 
 GivenMatrix: TypeAlias = Any
 """Exact entries, or SciPy's CSR array with sorted indices."""

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from roundoff.arithmetic.arguments import whole_number
 from roundoff.arithmetic.formats import FORMATS, Format, as_format, storage_type
-from roundoff.arithmetic.names import choose, lookup
 from roundoff.arithmetic.units import find_unit, unit_name
+from roundoff.text.arguments import whole_number
+from roundoff.text.names import choose, lookup
 
 ROUNDINGS = ("nearest", "nearest_away", "zero", "up", "down", "odd", "stochastic", "stochastic_equal")
 SUMMATIONS = ("sequential", "pairwise", "blocked", "compensated")

@@ -5,7 +5,7 @@ import math
 from dataclasses import asdict, dataclass, is_dataclass
 from typing import Any, NamedTuple
 
-from roundoff.arithmetic.names import lookup
+from roundoff.text.names import lookup
 
 _KINDS = ("FaultChop", "Chop", "Chopf", "Bitchop", "P3109", "Simulate")
 _BACK_ENDS = {"Chop_": "FaultChop", "LightChop_": "Chop", "FPRound_": "Chopf"}

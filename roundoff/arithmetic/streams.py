@@ -4,7 +4,7 @@ import copy
 import hashlib
 from typing import Self
 
-from roundoff.arithmetic.arguments import whole_number
+from roundoff.text.arguments import whole_number
 
 
 class RandomStream:

@@ -4,11 +4,15 @@ import inspect
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import reduce
+from functools import cache, reduce
+from importlib import import_module
 from typing import Any
 
 Rule = Callable[..., Any]
 MakeRule = Callable[[Any], Rule]
+
+_NUMPYS_RULES = "roundoff.library.numpy"
+"""It is built on our arrays, so it is loaded by name, when the first rule is looked for."""
 
 RULES: dict[Any, Rule] = {}
 _WAITING: dict[str, dict[str, MakeRule]] = {}
@@ -32,7 +36,13 @@ def rule_for(function: object) -> Rule | None:
         return None
 
 
+@cache
+def _load_numpys_rules() -> None:
+    import_module(_NUMPYS_RULES)
+
+
 def _after_imports(function: object) -> Rule | None:
+    _load_numpys_rules()
     for module in _WAITING.keys() & sys.modules.keys():
         if getattr(sys.modules[module].__spec__, "_initializing", False):
             continue

@@ -6,9 +6,9 @@ The chips' figures are from Khattak and Mikaitis, Accurate Models of NVIDIA Tens
 import re
 from dataclasses import dataclass, replace
 
-from roundoff.arithmetic.arguments import whole_number
 from roundoff.arithmetic.formats import FORMATS, Format
-from roundoff.arithmetic.names import choose
+from roundoff.text.arguments import whole_number
+from roundoff.text.names import choose
 
 _ROUNDINGS = ("zero", "nearest", "nearest_away", "up", "down", "odd")
 _SPELLING = re.compile(

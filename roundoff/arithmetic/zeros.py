@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.complex.pairs import are_nonzero_entries, parts_of
 from roundoff.arithmetic.exact import to_doubles
-from roundoff.arithmetic.pairs import are_nonzero_entries, parts_of
 
 
 def with_signs_of_zeros(result: Array, plain: Callable[..., Any], operands: Sequence[object]) -> Array:

@@ -33,7 +33,7 @@ from roundoff.theory.lemma import Lemma
 
 if TYPE_CHECKING:
     from roundoff.experiments.settings import Settings
-    from roundoff.tools.verify.check import Report
+    from roundoff.tools.check.check import Report
 
 
 def add_arguments(parser: Parser) -> None:
@@ -121,7 +121,7 @@ def _chosen(args: Namespace, progress: Progress | None) -> tuple[Sequence[Claim]
 
 def _repeat(args: Namespace) -> int:
     from roundoff.files.readers.load import load_for
-    from roundoff.tools.verify.trials import on_given_inputs, plan
+    from roundoff.tools.check.trials import on_given_inputs, plan
 
     (claim,), settings = _chosen(args, None)
     with working():
@@ -160,11 +160,11 @@ def _reports(
     claims: Sequence[Claim], settings: Settings, workers: int | None, progress: Progress
 ) -> Iterator[Report]:
     """Each as soon as it is ready."""
-    from roundoff.experiments.parallel.tasks import check_runner
-    from roundoff.experiments.parallel.worker import send_whole
-    from roundoff.tools.verify.check import Report
-    from roundoff.tools.verify.together import Check, run_together
-    from roundoff.tools.verify.trials import plan, run_trials
+    from roundoff.parallel.tasks import check_runner
+    from roundoff.parallel.worker import send_whole
+    from roundoff.tools.check.check import Report
+    from roundoff.tools.check.together import Check, run_together
+    from roundoff.tools.check.trials import plan, run_trials
 
     # Starting workers takes longer than one claim, and a user's code stays in this process unless they ask.
     together = workers is not None or (len(claims) > 2 and not loaded_modules())
@@ -194,7 +194,7 @@ def _check(args: Namespace) -> list[Report]:
     from roundoff.files.save import MATRIX_SUFFIXES
     from roundoff.files.writing import check_output
     from roundoff.output.result import dumps
-    from roundoff.tools.verify import tables
+    from roundoff.tools.check import tables
 
     progress = Progress()
     claims, settings = _chosen(args, progress)
@@ -234,16 +234,16 @@ def _claim(text: str) -> str | Claim:
 
 
 def _save(reports: Sequence[Report], args: Namespace) -> None:
-    from roundoff.tools.verify import tables
+    from roundoff.tools.check import tables
 
     if args.table is not None:
         tables.case_table(*reports).save(args.table)
     if args.plot is not None:
-        from roundoff.tools.verify.plot import plot_checks
+        from roundoff.tools.check.plot import plot_checks
 
         plot_checks(reports, args.plot, **look(args))
     if args.html is not None:
         from roundoff.files.writing import write_text
-        from roundoff.tools.verify.page import page
+        from roundoff.tools.check.page import page
 
         write_text(args.html, page(reports, args.command_line))

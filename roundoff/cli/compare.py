@@ -24,8 +24,8 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from roundoff.arithmetic.arguments import real_number
     from roundoff.arithmetic.breakdown import OVERFLOW
+    from roundoff.arithmetic.exact import real_number
     from roundoff.arithmetic.factory import context
     from roundoff.tools.compare.comparison import DEFAULT_CONTEXTS, INCREMENTAL_METHODS, ONE_SYNC_ROUTINE
     from roundoff.tools.compare.comparison_report import compare

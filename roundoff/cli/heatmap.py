@@ -37,8 +37,8 @@ def run(args: Namespace) -> int:
     from roundoff.matrices.family import Shape, log10_of_kappa
     from roundoff.matrices.steering import steer
     from roundoff.output.figures import save_figure
-    from roundoff.tools.compare.pairings import USUAL_METHODS, USUAL_ROUTINES, pairings
-    from roundoff.tools.compare.pairings_heatmap import pairings_grid, pairings_heatmap, pairings_table
+    from roundoff.tools.heatmap.heatmap import pairings_grid, pairings_heatmap, pairings_table
+    from roundoff.tools.heatmap.pairings import USUAL_METHODS, USUAL_ROUTINES, pairings
 
     family, shape, ctx = find_family(args.matrix), Shape(args.m, args.p, args.s), context(args.ctx)
     if family.steerable:

@@ -28,8 +28,13 @@ def run(args: Namespace) -> int:
     from roundoff.matrices.catalog import find_family
     from roundoff.matrices.family import log10_of_kappa
     from roundoff.output.figures import save_figure
-    from roundoff.tools.compare.kappa_curves import curves_summary, curves_table, kappa_curves, spaced_kappas
-    from roundoff.tools.compare.kappa_plot import kappa_plot
+    from roundoff.tools.kappa_plot.kappa_curves import (
+        curves_summary,
+        curves_table,
+        kappa_curves,
+        spaced_kappas,
+    )
+    from roundoff.tools.kappa_plot.kappa_plot import kappa_plot
 
     span = args.kappa and (log10_of_kappa(args.kappa[0]), log10_of_kappa(args.kappa[1]))
     options = given(args, "methods", "m", "p", "s", "seed", "measures")

@@ -8,11 +8,11 @@ from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
 
 from roundoff import __version__
-from roundoff.arithmetic.names import choose
 from roundoff.cli.options import INTERRUPTED, USAGE_ERROR, check_outputs
 from roundoff.cli.parser import Parser
 from roundoff.cli.streams import Forgiving
 from roundoff.output.terminal import wrapped
+from roundoff.text.names import choose
 
 COMMANDS = {
     "check": "check a theorem, a lemma or your own claim by experiment",

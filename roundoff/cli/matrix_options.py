@@ -104,9 +104,9 @@ def read_input(args: Namespace, contexts: Sequence[Any]) -> Input:
 
 
 def _scaled(given: Input, by_columns: bool) -> Input:
-    from roundoff.arithmetic.phrases import short_number
     from roundoff.matrices.scaling import scale_by_powers_of_two
     from roundoff.measures.qr_errors import condition_number
+    from roundoff.text.phrases import short_number
 
     X, exponents = scale_by_powers_of_two(given.matrix, columns=by_columns)
     if exponents.min() == exponents.max():

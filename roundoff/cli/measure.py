@@ -28,7 +28,7 @@ def add_arguments(parser: Parser) -> None:
 
 def run(args: Namespace) -> int:
     from roundoff.output.result import dumps
-    from roundoff.tools.verify.measure import measure_exponent
+    from roundoff.tools.measure.measure import measure_exponent
 
     options = given(
         args,

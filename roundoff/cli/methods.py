@@ -19,15 +19,15 @@ def add_arguments(parser: Parser) -> None:
 
 def run(args: Namespace) -> int:
     if args.measure is None and args.page is None:
-        from roundoff.tools.survey.method_list import methods_table
+        from roundoff.tools.methods.method_list import methods_table
 
         print(methods_table())
         return 0
 
     from roundoff.algorithms.factorization import configure
     from roundoff.files.writing import check_output, write_text
-    from roundoff.tools.survey.profiles import survey
-    from roundoff.tools.survey.reference_page import PAGE_ALGORITHMS, profiles_table, reference_page
+    from roundoff.tools.methods.profiles import survey
+    from roundoff.tools.methods.reference_page import PAGE_ALGORITHMS, profiles_table, reference_page
 
     if args.measure and args.page:
         raise ValueError("--page measures every method, so it does not go with --measure")

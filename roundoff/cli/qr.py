@@ -47,16 +47,16 @@ def add_arguments(parser: Parser) -> None:
 
 def run(args: Namespace) -> int:
     from roundoff.algorithms.factorization import configure
-    from roundoff.arithmetic.arguments import whole_number
     from roundoff.arithmetic.factory import context
     from roundoff.arithmetic.matrix_entry import OutOfRange, finite_matrix
-    from roundoff.arithmetic.phrases import counted, short_number
     from roundoff.experiments.engine import run_subject
     from roundoff.experiments.subjects import MEASURES, QRSubject
     from roundoff.files.save import check_matrix_output, save_matrices
     from roundoff.matrices.scaling import times_powers_of_two
     from roundoff.measures.qr_errors import condition_number
     from roundoff.output.terminal import labelled
+    from roundoff.text.arguments import whole_number
+    from roundoff.text.phrases import counted, short_number
     from roundoff.tools.compare.rounded_matrix import round_matrix
     from roundoff.tools.compare.run_report import block_json, block_table, run_json, run_text
     from roundoff.tools.compare.runs import block_errors, describe_run

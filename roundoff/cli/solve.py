@@ -59,9 +59,9 @@ def add_arguments(parser: Parser) -> None:
 
 
 def _solvers(args: Namespace) -> list[Any]:
-    from roundoff.arithmetic.names import choose
-    from roundoff.experiments.solving.solver import cg_solver, gmres_solver
     from roundoff.solvers.cg import VARIANTS
+    from roundoff.solvers.solver import cg_solver, gmres_solver
+    from roundoff.text.names import choose
 
     limits = given(args, "tol", "maxiter")
     if choose("solver", args.solver, ("gmres", "cg")) == "cg":
@@ -79,9 +79,9 @@ def _solvers(args: Namespace) -> list[Any]:
 def _system(args: Namespace) -> tuple[Any, str]:
     import numpy as np
 
-    from roundoff.experiments.solving.limits import MAX_UNKNOWNS, check_filled
-    from roundoff.experiments.solving.system import JACOBI, System
     from roundoff.files.readers.load import load_for_solve
+    from roundoff.solvers.limits import MAX_UNKNOWNS, check_filled
+    from roundoff.solvers.system import JACOBI, System
 
     A, M = load_for_solve(args.file, MAX_UNKNOWNS, args.var), args.preconditioner
     check_filled(A.shape[0], A.nnz, args.file)

@@ -6,10 +6,10 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from roundoff.arithmetic.names import choose, lookup
 from roundoff.cli.options import add_complex, add_outputs, add_sizes, look, working
 from roundoff.cli.parser import Parser
 from roundoff.cli.user_code import loaded_modules, names_a_file, resolve
+from roundoff.text.names import choose, lookup
 
 _GRID_KEYS = ("methods", "ctx", "family", "kappa", "seed", "m", "p", "s", "complex")
 
@@ -41,7 +41,7 @@ def add_arguments(parser: Parser) -> None:
 
 def _resolve_for_workers(text: Any) -> Any:
     """No worker could import `file.py` under the name that it has here."""
-    from roundoff.experiments.parallel.worker import send_whole
+    from roundoff.parallel.worker import send_whole
 
     found = resolve(text)
     for module in loaded_modules():

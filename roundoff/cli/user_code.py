@@ -10,8 +10,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from roundoff.arithmetic.names import unknown_name
 from roundoff.cli.importing import can_import, import_by_name, import_file, is_users, privately_named
+from roundoff.text.names import unknown_name
 
 _NAME = r"(?::(?P<name>[\w.]*)(?P<arguments>\(.*\))?)"
 _IN_A_FILE = re.compile(rf"(?P<source>.*?\.py){_NAME}?", re.DOTALL)
@@ -65,7 +65,7 @@ def resolve(text: Any) -> Any:
 
 
 def _with_literals(function: Any, text: str) -> Any:
-    from roundoff.adapter.calling import with_arguments
+    from roundoff.program.signatures import with_arguments
 
     try:
         call: Any = ast.parse(f"f{text}", mode="eval").body

@@ -1,1 +1,1 @@
-"""Running a subject on inputs, sampling a curve, fitting it and looking for worse inputs."""
+"""Samples of an algorithm's error over κ or a size, and the fits to them."""

@@ -6,7 +6,7 @@ from roundoff.algorithms.catalog import METHODS, find_routine
 from roundoff.algorithms.compositions import ByColumns, OneRoutine
 from roundoff.algorithms.factorization import Algorithm
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.names import lookup
+from roundoff.text.names import lookup
 from roundoff.theory.catalog import CLAIMS, paper_numbering
 from roundoff.theory.claim import Claim
 from roundoff.theory.lemma import Lemma

@@ -1,6 +1,6 @@
 """The one place where a subject is run on inputs and its errors are measured, for every tool."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -9,8 +9,7 @@ from roundoff.arithmetic.ambient import setting
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exact import Real, log10
-
-Progress = Callable[[str], None]
+from roundoff.text.phrases import Progress
 
 
 class Subject(Protocol):

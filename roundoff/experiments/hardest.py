@@ -15,13 +15,14 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import context
 from roundoff.experiments.cost import count_cost
-from roundoff.experiments.engine import Progress, Subject, run_subject
-from roundoff.experiments.hunt.climb import climb
-from roundoff.experiments.hunt.gradings import Grades, Gradings
+from roundoff.experiments.engine import Subject, run_subject
 from roundoff.experiments.sampling import log10_floor
+from roundoff.hunt.climb import climb
+from roundoff.hunt.gradings import Grades, Gradings
 from roundoff.matrices.families import graded
 from roundoff.matrices.family import Family, Shape, seeded_generator
 from roundoff.measures.qr_errors import condition_number
+from roundoff.text.phrases import Progress
 
 SEARCHED = "searched"
 BUDGET = 300

@@ -14,14 +14,14 @@ from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import in_format
 from roundoff.arithmetic.formats import Format
-from roundoff.arithmetic.phrases import short_number
 from roundoff.experiments.axes import Axis, Course, Span
-from roundoff.experiments.engine import Progress, SetupFault, Subject, run_subject
+from roundoff.experiments.engine import SetupFault, Subject, run_subject
 from roundoff.experiments.fit import LOG10_SATURATION, Fit, Pair
 from roundoff.experiments.sample import Sample
 from roundoff.experiments.sources import Inputs, Source
 from roundoff.experiments.subjects import QUANTITY, ClaimedSubject, QRSubject
 from roundoff.matrices.family import Shape
+from roundoff.text.phrases import Progress, short_number
 
 LOG10_MARGIN = 1.0
 """The hypothesis hides a constant too, so only points that meet it with 10·u for ε are judged."""

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from roundoff.experiments.engine import Progress
 from roundoff.matrices.family import Shape
+from roundoff.text.phrases import Progress
 
 _USUAL_SIZES = {"p": 5, "s": 4}
 _USUAL_ROWS = 40

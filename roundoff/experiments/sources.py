@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calling import block_size_parameter, function_name
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex.pairs import holds_complex
 from roundoff.arithmetic.exact import log10
-from roundoff.arithmetic.pairs import holds_complex
 from roundoff.experiments.axes import Axis, Span, axis_of
 from roundoff.experiments.engine import SetupFault
 from roundoff.experiments.subjects import accurate_number
@@ -22,6 +21,7 @@ from roundoff.matrices.catalog import find_family
 from roundoff.matrices.family import COMPLEX, Family, Shape, seeded_generator
 from roundoff.matrices.steering import difficulty_for, log10_kappa_at, steer
 from roundoff.measures.qr_errors import condition_number
+from roundoff.program.signatures import block_size_parameter, function_name
 
 Inputs = tuple[list[Array], float]
 """An algorithm's inputs, and log₁₀ of the value that the swept variable has on them."""

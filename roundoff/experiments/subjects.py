@@ -11,9 +11,7 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from roundoff.adapter.calling import block_size_parameter, function_name, user_results, with_arguments
 from roundoff.adapter.running import entered, run_entered
-from roundoff.adapter.values import as_tuple
 from roundoff.algorithms.factorization import Algorithm, Factorization, configure
 from roundoff.algorithms.method import SLOTS
 from roundoff.arithmetic.array import Array
@@ -22,12 +20,14 @@ from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exact import Real, gmpy_numbers, mpfr_context, to_real
 from roundoff.arithmetic.factory import context, finer_than
 from roundoff.arithmetic.matrix_entry import tall_matrix
-from roundoff.arithmetic.names import choose
+from roundoff.arithmetic.values import as_tuple
 from roundoff.experiments.engine import SetupFault, Subject
-from roundoff.experiments.solving.as_function import SolverAsFunction
-from roundoff.experiments.solving.solver import names_a_solver, parse_solver
+from roundoff.experiments.solver_subjects import SolverAsFunction
 from roundoff.measures.accurate import two_norm
 from roundoff.measures.qr_errors import QR_MEASURES, loss_of_orthogonality
+from roundoff.program.signatures import block_size_parameter, function_name, user_results, with_arguments
+from roundoff.solvers.solver import names_a_solver, parse_solver
+from roundoff.text.names import choose
 from roundoff.theory.claim import AGAINST_THE_TRUE_ANSWER, Claim, ClaimVariant, several
 
 MEASURES = tuple(QR_MEASURES)

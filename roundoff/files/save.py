@@ -10,9 +10,9 @@ import gmpy2
 import numpy as np
 
 from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.complex.pairs import is_paired
 from roundoff.arithmetic.exact import Storage, to_doubles
 from roundoff.arithmetic.matrix_entry import finite_matrix
-from roundoff.arithmetic.pairs import is_paired
 from roundoff.files.readers import limits
 from roundoff.files.writing import FilePath, atomic_output, check_output
 

@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from roundoff.arithmetic.arguments import whole_number
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import exact_entries, to_doubles
-from roundoff.arithmetic.pairs import holds_complex, only_real
-from roundoff.matrices.family import MAX_ENTRIES
-from roundoff.measures.accurate import Doubles
+from roundoff.arithmetic.complex.pairs import holds_complex, only_real
+from roundoff.arithmetic.exact import Doubles, exact_entries, to_doubles
+from roundoff.matrices.family import MAX_ENTRIES, Family
+from roundoff.text.arguments import Function, whole_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +55,10 @@ class Box:
         if not ((self.lo <= lo) & (lo <= hi) & (hi <= self.hi)).all():
             raise ValueError(f"{self} holds no number of {ctx.name}; widen the box or use another context")
         return Box(lo, np.asarray(hi + 0.0))
+
+
+FamilyLike: TypeAlias = str | Family | Box | Function | tuple[object, ...]
+"""The name of a family of matrices, a family, a function that draws inputs, a box or a tuple with boxes."""
 
 
 def between(lo: Any, hi: Any, shape: int | tuple[int, ...] = ()) -> Box:

@@ -1,9 +1,9 @@
 """Every family of test matrices by name. A new family is one line here."""
 
-from roundoff.arithmetic.names import lookup
 from roundoff.matrices import families
 from roundoff.matrices.family import COMPLEX, Family
 from roundoff.matrices.gallery import GALLERY
+from roundoff.text.names import lookup
 
 FAMILIES = (
     Family("piled", families.piled),

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.arithmetic.arguments import real_number, whole_number
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import log10
+from roundoff.arithmetic.exact import log10, real_number
 from roundoff.arithmetic.factory import context
+from roundoff.text.arguments import whole_number
 
 COMPLEX = "complex "
 """In front of a family's name, it names the complex form."""

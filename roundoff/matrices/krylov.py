@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from roundoff.arithmetic.arguments import block_size_or_s, whole_number
-from roundoff.arithmetic.exact import unmasked
-from roundoff.arithmetic.names import choose
+from roundoff.arithmetic.exact import Doubles, unmasked
 from roundoff.files.readers import limits
-from roundoff.measures.accurate import Doubles
+from roundoff.text.arguments import block_size_or_s, whole_number
+from roundoff.text.names import choose
 
 POLYNOMIALS = ("monomial", "newton")
 

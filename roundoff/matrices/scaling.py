@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.complex.pairs import interleaved, is_paired, paired, parts_of
 from roundoff.arithmetic.exact import Storage, exact_numbers, map_entries, to_doubles
-from roundoff.arithmetic.pairs import interleaved, is_paired, paired, parts_of
 
 
 class Scaled(NamedTuple):

@@ -3,7 +3,6 @@
 import math
 from functools import lru_cache
 
-from roundoff.arithmetic.arguments import block_size_or_s
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10
@@ -11,6 +10,7 @@ from roundoff.arithmetic.factory import context
 from roundoff.matrices.catalog import find_family
 from roundoff.matrices.family import MAX_DIFFICULTY, Family, Shape, log10_of_kappa
 from roundoff.measures.qr_errors import condition_number
+from roundoff.text.arguments import block_size_or_s
 
 _TOLERANCE = 0.02
 """In decades: κ is met within 5%."""

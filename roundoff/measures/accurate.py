@@ -9,12 +9,10 @@ from typing import Any
 
 import gmpy2
 import numpy as np
-from numpy.typing import NDArray
 
-from roundoff.arithmetic.exact import Storage, mpfr_context, real_forms, to_doubles
-from roundoff.arithmetic.phrases import short_number
+from roundoff.arithmetic.exact import Doubles, Storage, mpfr_context, real_forms, to_doubles
+from roundoff.text.phrases import short_number
 
-Doubles = NDArray[np.float64]
 Pairs = list[tuple[Doubles, Doubles]]
 
 RELATIVE_ERROR = 1e-4

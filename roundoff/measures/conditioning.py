@@ -6,12 +6,11 @@ import gmpy2
 import numpy as np
 
 from roundoff.arithmetic.breakdown import Breakdown
-from roundoff.arithmetic.exact import Storage, mpfr_context
+from roundoff.arithmetic.exact import Doubles, Storage, mpfr_context
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.linalg.triangular import cholesky, divide_right
+from roundoff.library.linalg.triangular import cholesky, divide_right
 from roundoff.measures.accurate import (
     RELATIVE_ERROR,
-    Doubles,
     as_integers,
     gram_matrix,
     require_small,

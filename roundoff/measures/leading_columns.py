@@ -10,9 +10,9 @@ from contextlib import suppress
 import gmpy2
 import numpy as np
 
-from roundoff.arithmetic.exact import Real, Storage, mpfr_context, real_form, to_real
-from roundoff.arithmetic.pairs import is_paired
-from roundoff.measures.accurate import RELATIVE_ERROR, Doubles, sliced_difference, split_scale
+from roundoff.arithmetic.complex.pairs import is_paired
+from roundoff.arithmetic.exact import Doubles, Real, Storage, mpfr_context, real_form, to_real
+from roundoff.measures.accurate import RELATIVE_ERROR, sliced_difference, split_scale
 from roundoff.measures.conditioning import preconditioned_inverse
 from roundoff.measures.qr_errors import condition_number, loss_of_orthogonality
 

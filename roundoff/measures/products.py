@@ -3,10 +3,10 @@
 import numpy as np
 
 from roundoff.arithmetic.array import Array
-from roundoff.arithmetic.exact import Storage, exact_entries
+from roundoff.arithmetic.exact import Doubles, Storage, exact_entries
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.operators import GivenMatrix, is_sparse, operator_in, stored
-from roundoff.measures.accurate import Doubles, sliced_pairs, split_scale
+from roundoff.measures.accurate import sliced_pairs, split_scale
 
 _DEPTH = 4
 

@@ -10,10 +10,10 @@ from itertools import product
 
 import numpy as np
 
+from roundoff.arithmetic.complex.pairs import holds_complex
 from roundoff.arithmetic.exact import Real, Storage, mpfr_context, negated, real_form, real_forms, to_real
 from roundoff.arithmetic.matrix_entry import finite_matrix
 from roundoff.arithmetic.operators import given_matrix, real_form_of
-from roundoff.arithmetic.pairs import holds_complex
 from roundoff.measures.accurate import difference_norm, two_norm
 from roundoff.measures.conditioning import condition
 from roundoff.measures.products import accurate_product

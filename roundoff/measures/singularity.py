@@ -7,9 +7,10 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import Breakdown
-from roundoff.arithmetic.linalg.lu import solve
+from roundoff.arithmetic.exact import Doubles
 from roundoff.arithmetic.operators import Operator, entries_of, with_doubles
-from roundoff.measures.accurate import Doubles, split_scale
+from roundoff.library.linalg.lu import solve
+from roundoff.measures.accurate import split_scale
 from roundoff.measures.solve_errors import Size, for_products, in_real_form
 
 _LARGEST_IN_DOUBLES = 1000

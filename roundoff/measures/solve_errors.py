@@ -10,10 +10,9 @@ import numpy as np
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown
-from roundoff.arithmetic.exact import Storage, exact_entries, real_form, to_doubles
+from roundoff.arithmetic.complex.pairs import interleaved
+from roundoff.arithmetic.exact import Doubles, Storage, exact_entries, real_form, to_doubles
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.linalg.reductions import real_entries
-from roundoff.arithmetic.linalg.triangular import cholesky, solve_upper
 from roundoff.arithmetic.operators import (
     Operator,
     SparseRows,
@@ -22,8 +21,9 @@ from roundoff.arithmetic.operators import (
     real_form_of,
     with_doubles,
 )
-from roundoff.arithmetic.pairs import interleaved
-from roundoff.measures.accurate import Doubles, slices_of, split_scale
+from roundoff.library.linalg.reductions import real_entries
+from roundoff.library.linalg.triangular import cholesky, solve_upper
+from roundoff.measures.accurate import slices_of, split_scale
 from roundoff.measures.products import accurate_product, longest_row, with_entries
 
 Size: TypeAlias = Any

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from roundoff.arithmetic.phrases import short_from_log10
 from roundoff.output.labels import variable_name
 from roundoff.output.numbers import decimals
+from roundoff.text.phrases import short_from_log10
 
 Sampled: TypeAlias = Any
 """Anything with the attributes of `experiments.curve.Curve`, which this package may not import."""

@@ -13,9 +13,9 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from roundoff.arithmetic.phrases import counted
 from roundoff.files.writing import PLOT_SUFFIXES, FilePath, atomic_output, check_output
 from roundoff.output.widths import Title, Width, inches
+from roundoff.text.phrases import counted
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which vanishes on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -3,7 +3,7 @@
 import math
 
 from roundoff.arithmetic.exact import Real, log10
-from roundoff.arithmetic.phrases import decimal_parts
+from roundoff.text.phrases import decimal_parts
 
 
 def from_log10(exponent: float, digits: int = 2) -> str:

@@ -1,1 +1,1 @@
-"""Krylov methods, each line for line like its pseudocode."""
+"""Krylov methods, each line for line like its pseudocode, and the running and diagnosis of a solve."""

@@ -11,7 +11,7 @@ from roundoff.algorithms.basis import BlockSource, enlarged
 from roundoff.algorithms.spaces import EUCLIDEAN, Space
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.breakdown import require_finite
-from roundoff.arithmetic.linalg.householder import householder_qr
+from roundoff.library.linalg.householder import householder_qr
 from roundoff.solvers.scaling import Map
 
 _FIRST_ROOM = 8

@@ -11,8 +11,8 @@ from roundoff.algorithms.factorization import Algorithm
 from roundoff.algorithms.spaces import Sketch, Space
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.breakdown import OVERFLOW, Breakdown, require_finite
-from roundoff.arithmetic.linalg.reductions import norm
 from roundoff.arithmetic.syncs import locally
+from roundoff.library.linalg.reductions import norm
 from roundoff.solvers.arnoldi import Arnoldi, KrylovBlocks
 from roundoff.solvers.least_squares import LeastSquares
 from roundoff.solvers.scaling import Map, exponent_of_norm

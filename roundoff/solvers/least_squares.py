@@ -3,8 +3,8 @@
 from roundoff.algorithms.basis import enlarged
 from roundoff.arithmetic.array import Array, conjugated
 from roundoff.arithmetic.breakdown import Breakdown, require_finite
-from roundoff.arithmetic.linalg.givens import rotation
-from roundoff.arithmetic.linalg.triangular import solve_upper
+from roundoff.library.linalg.givens import rotation
+from roundoff.library.linalg.triangular import solve_upper
 
 SINGULAR = "its matrix has lost rank"
 

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import require_finite
-from roundoff.arithmetic.linalg.reductions import scaled_norm
 from roundoff.arithmetic.syncs import locally
+from roundoff.library.linalg.reductions import scaled_norm
 
 Map: TypeAlias = Callable[[Array], Array]
 """A linear map of vectors."""

@@ -12,7 +12,7 @@ import pytest
 import scipy.sparse
 
 import roundoff as ro
-from roundoff.adapter.sparse import Sparse
+from roundoff.library.sparse import Sparse
 
 
 def without_source(function):

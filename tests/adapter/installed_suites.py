@@ -23,10 +23,10 @@ import numpy as np
 import pytest
 
 import roundoff as ro
-from roundoff.adapter import rules  # noqa: F401
-from roundoff.adapter.values import leaves
+from roundoff.adapter import stand_ins as rules  # noqa: F401
 from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.table import rule_for
+from roundoff.arithmetic.values import leaves
 
 SCIPY = (
     "basic batch blas fblas lapack cythonized_array_utils decomp decomp_cholesky decomp_lu decomp_polar "

@@ -6,8 +6,8 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 
 import roundoff as ro
-from roundoff.adapter.sparse import Sparse
-from roundoff.adapter.values import leaves
+from roundoff.arithmetic.values import leaves
+from roundoff.library.sparse import Sparse
 from tests.adapter.helpers import assert_same, each_of, function_of, outcome
 
 rng = np.random.default_rng(0)

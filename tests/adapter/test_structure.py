@@ -9,8 +9,8 @@ import numpy as np
 import scipy.linalg
 
 import roundoff as ro
-from roundoff.arithmetic.numpy_api.registry import ArrayRule
 from roundoff.arithmetic.table import RULES, public_name
+from roundoff.library.numpy.registry import ArrayRule
 
 ROOT = Path(ro.__file__).parents[1]
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import roundoff as ro
 from roundoff.algorithms import orthogonal
 from roundoff.algorithms.catalog import METHODS
-from roundoff.arithmetic.linalg import reductions
+from roundoff.library.linalg import reductions
 from tests.algorithms.helpers import assert_matches_lapack, well_conditioned
 
 NAMES = [method.name for method in METHODS]

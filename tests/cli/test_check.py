@@ -71,7 +71,7 @@ def test_several_claims_give_a_list(capsys):
 
 def test_the_command_on_a_report_repeats_it(capsys):
     import roundoff as ro
-    from roundoff.tools.verify.repeat import command_to_repeat
+    from roundoff.tools.check.repeat import command_to_repeat
 
     options = {"io": "MGS", "bound": "eps * kappa", "m": 12, "p": 2, "s": 3, "seed": 5, "search": False}
     report = ro.verify(

@@ -42,7 +42,7 @@ def test_saved_rows_are_exported_fitted_and_plotted_without_a_run(capsys):
 
 def test_without_dask_the_error_says_how_to_install_it(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "roundoff.experiments.parallel.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "roundoff.parallel.cluster", raising=False)
     assert main(["sweep", "--methods", "MGS", "--dask", "tcp://127.0.0.1:0"]) == 2
     assert "pip install '.[dask]'" in capsys.readouterr().err
 

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import roundoff as ro
-from roundoff.arithmetic.phrases import counted, short_from_log10, short_number
 from roundoff.cli import progress
+from roundoff.text.phrases import counted, short_from_log10, short_number
 from roundoff.theory.formulas import parse, typeset
 
 

@@ -8,17 +8,17 @@ import numpy as np
 
 from roundoff.adapter.hooks import Run
 from roundoff.adapter.kinds import (
-    Doubles,
+    MarkedArray,
     OnPurpose,
     as_python_has_it,
     is_data,
     marked,
 )
-from roundoff.adapter.matrix import as_matrix
-from roundoff.adapter.sparse import Sparse
-from roundoff.adapter.values import has_floats, is_plain_sparse, leaves, mapped, refuse_masked
 from roundoff.arithmetic.array import Array
-from roundoff.arithmetic.pairs import holds_complex
+from roundoff.arithmetic.complex.pairs import holds_complex
+from roundoff.arithmetic.values import has_floats, is_plain_sparse, leaves, mapped, refuse_masked
+from roundoff.library.matrix import as_matrix
+from roundoff.library.sparse import Sparse
 
 Arguments = Sequence[Any]
 Options = Mapping[str, Any]
@@ -54,7 +54,7 @@ def is_on_purpose(given: list[Any]) -> bool:
 def on_purpose(run: Run, function: Callable[..., Any], arguments: Arguments, options: Options) -> Any:
     """The result stays in doubles. But an array that is built from single numbers is the context's."""
     result = in_plain_python(function, arguments, options)
-    if function in GIVE_ARRAYS and not any(isinstance(x, Doubles) for x in all_given(arguments, options)):
+    if function in GIVE_ARRAYS and not any(isinstance(x, MarkedArray) for x in all_given(arguments, options)):
         return as_data(run, result)
     return mapped(marked, result)
 

@@ -28,12 +28,15 @@ from roundoff.adapter.kinds import (
     as_python_has_it,
     keeping_view,
 )
-from roundoff.adapter.matrix import Matrix, with_matrices
 from roundoff.adapter.objects import class_attribute, needs_run, special_method
 from roundoff.adapter.operators.numeric import check_foreign, leave_the_range
 from roundoff.adapter.packages import holds_foreign_floats
-from roundoff.adapter.sparse import Sparse
-from roundoff.adapter.values import (
+from roundoff.arithmetic.ambient import setting
+from roundoff.arithmetic.array import Array, Scalar, ShapedArray
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exits import Refusal, plain_store
+from roundoff.arithmetic.table import public_name
+from roundoff.arithmetic.values import (
     has_basic_class,
     has_floats,
     is_number,
@@ -43,12 +46,9 @@ from roundoff.adapter.values import (
     mapped,
     refuse_masked,
 )
-from roundoff.arithmetic.ambient import setting
-from roundoff.arithmetic.array import Array, Scalar, ShapedArray
-from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exits import Refusal, plain_store
-from roundoff.arithmetic.numpy_api.registry import ArrayRule, UnknownOption, are_in
-from roundoff.arithmetic.table import public_name
+from roundoff.library.matrix import Matrix, with_matrices
+from roundoff.library.numpy.registry import ArrayRule, UnknownOption, are_in
+from roundoff.library.sparse import Sparse
 
 _WRITE_INTO_OWNER = ("fill", "put", "sort", "partition", "resize", "setdiag", "__setitem__")
 _CONVERTING = (np.array, np.asarray, np.asanyarray)

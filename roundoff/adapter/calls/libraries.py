@@ -23,19 +23,19 @@ from roundoff.adapter.kinds import (
     as_python_has_it,
     is_data,
 )
-from roundoff.adapter.matrix import in_doubles
 from roundoff.adapter.notes import THROUGH_DOUBLES
 from roundoff.adapter.objects import class_attribute, needs_run
 from roundoff.adapter.operators.numeric import check_foreign
 from roundoff.adapter.packages import holds_foreign_floats, is_foreign
 from roundoff.adapter.places import failing_place
-from roundoff.adapter.sparse import Sparse
-from roundoff.adapter.values import has_floats, is_plain_sparse, leaves, mapped
 from roundoff.arithmetic.array import Array, ShapedArray
+from roundoff.arithmetic.complex.pairs import interleaved
 from roundoff.arithmetic.exact import to_doubles
 from roundoff.arithmetic.exits import Refusal
-from roundoff.arithmetic.pairs import interleaved
 from roundoff.arithmetic.table import public_name, rule_for
+from roundoff.arithmetic.values import has_floats, is_plain_sparse, leaves, mapped
+from roundoff.library.matrix import in_doubles
+from roundoff.library.sparse import Sparse
 
 _DRAW_FROM_DATA = ("shuffle", "permutation", "permuted", "choice", "choices", "sample")
 _POPULATIONS = (0, "a", "x", "seq", "population")

@@ -24,15 +24,15 @@ from roundoff.adapter.calls.numba_functions import numba_function
 from roundoff.adapter.compiling.functions import rebuilt
 from roundoff.adapter.hooks import Run, StandIn
 from roundoff.adapter.kinds import OnPurpose, keeping_view, marked
-from roundoff.adapter.matrix import Matrix
 from roundoff.adapter.objects import class_attribute, needs_run, special_method
 from roundoff.adapter.packages import Treatment, treatment_of
 from roundoff.adapter.places import Owner, owner_of
-from roundoff.adapter.sparse import Sparse
-from roundoff.adapter.values import is_number, is_plain_sparse
 from roundoff.arithmetic.array import Array, ShapedArray
-from roundoff.arithmetic.numpy_api.registry import ArrayRule
 from roundoff.arithmetic.table import rule_for
+from roundoff.arithmetic.values import is_number, is_plain_sparse
+from roundoff.library.matrix import Matrix
+from roundoff.library.numpy.registry import ArrayRule
+from roundoff.library.sparse import Sparse
 
 _BOUND = frozenset({MethodType, BuiltinFunctionType, MethodWrapperType})
 _CONTAINERS = frozenset({list, dict, str, set, tuple})

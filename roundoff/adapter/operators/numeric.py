@@ -15,15 +15,15 @@ from roundoff.adapter.kinds import (
     is_python_number,
     marked,
 )
-from roundoff.adapter.matrix import Matrix, as_matrix, in_doubles
 from roundoff.adapter.operators.table import COMPARISONS, OPERATORS, Operator
 from roundoff.adapter.packages import foreign_words, holds_foreign_floats, is_foreign
-from roundoff.adapter.sparse import Sparse, is_sparse
-from roundoff.adapter.values import has_floats, is_number, is_plain_sparse, kind_of, leaves, refuse_masked
 from roundoff.arithmetic.array import Array, ShapedArray
+from roundoff.arithmetic.complex.pairs import holds_complex
 from roundoff.arithmetic.exits import Refusal, plain_store
-from roundoff.arithmetic.pairs import holds_complex
+from roundoff.arithmetic.values import has_floats, is_number, is_plain_sparse, kind_of, leaves, refuse_masked
 from roundoff.arithmetic.zeros import with_signs_of_zeros
+from roundoff.library.matrix import Matrix, as_matrix, in_doubles
+from roundoff.library.sparse import Sparse, is_sparse
 
 
 def without_methods(run: Run, op: Operator, a: Any, b: Any) -> Any:

@@ -12,9 +12,9 @@ from roundoff.adapter.kinds import (
 from roundoff.adapter.objects import class_attribute, needs_run, special_method
 from roundoff.adapter.operators.numeric import entry_by_entry, without_methods
 from roundoff.adapter.operators.table import COMPARISONS, OPERATORS, Operator
-from roundoff.adapter.sparse import Sparse, is_sparse
-from roundoff.adapter.values import has_basic_class, is_number, is_plain_sparse
 from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.values import has_basic_class, is_number, is_plain_sparse
+from roundoff.library.sparse import Sparse, is_sparse
 
 _SEQUENCES = (list, tuple, str, bytes, bytearray, deque)
 

@@ -13,10 +13,10 @@ from roundoff.adapter.kinds import (
 )
 from roundoff.adapter.operators.protocol import apply
 from roundoff.adapter.operators.table import COMPARISONS, Binary, Operator
-from roundoff.adapter.sparse import Sparse
 from roundoff.arithmetic.array import Scalar, ShapedArray, entering
-from roundoff.arithmetic.complex_array import ComplexArray, ComplexScalar
+from roundoff.arithmetic.complex.array import ComplexArray, ComplexScalar
 from roundoff.arithmetic.hardware import SMALLEST
+from roundoff.library.sparse import Sparse
 
 _SCALAR_OPERATIONS = {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide"}
 _NUMBERS = frozenset({Scalar, Constant, Float, Cell})

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import PurePosixPath
 from typing import IO
 
-from roundoff.arithmetic.names import lookup
 from roundoff.files.readers import limits
 from roundoff.files.readers.request import Request, listing, quote
+from roundoff.text.names import lookup
 
 _MATRIX_FILE = re.compile(r"\.(mtx|rb|hb|[rpi][suzr]a|mat|np[yz]|csv|xlsx)", re.IGNORECASE)
 _DESCRIPTION = re.compile(

@@ -9,7 +9,6 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from roundoff.arithmetic.phrases import counted
 from roundoff.files.readers import limits, numbers
 from roundoff.files.readers.cells import (
     SPACES,
@@ -24,6 +23,7 @@ from roundoff.files.readers.layout import Layout, find_layout
 from roundoff.files.readers.request import Request, numbered, parse_ranges, quote
 from roundoff.files.readers.rows import has_booleans, row_pattern, spread
 from roundoff.files.readers.triplets import Parts
+from roundoff.text.phrases import counted
 
 # A row that begins with #N/A or #DIV/0! is damaged, not commented out.
 _COMMENT = re.compile(rf'\s*"?(?!(?:{SPREADSHEET_ERROR})"?(?:\s*[,;\t|]|\s+[-+.0-9]|$)(?<!##))(?:[#%!]|//)')

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex.pairs import paired
 from roundoff.arithmetic.exact import differ, map_entries, to_doubles
-from roundoff.arithmetic.pairs import paired
 from roundoff.files.readers import harwell_boeing, limits, matlab, matrix_market, octave
 from roundoff.files.readers.bundles import matrix_in
 from roundoff.files.readers.delimited import read_delimited

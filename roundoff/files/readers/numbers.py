@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from roundoff.arithmetic.phrases import counted
 from roundoff.files.readers.request import Request, quote
+from roundoff.text.phrases import counted
 
 BATCH = 4096
 """The number of lines that are converted at once."""

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from roundoff.arithmetic.names import lookup
+from roundoff.text.names import lookup
 
 
 @dataclass

@@ -9,11 +9,11 @@ from dataclasses import replace
 from itertools import islice
 from typing import IO, Any
 
-from roundoff.arithmetic.names import choose
 from roundoff.files.readers import limits
 from roundoff.files.readers.delimited import read_table
 from roundoff.files.readers.request import Request, listing, quote
 from roundoff.files.readers.triplets import Parts
+from roundoff.text.names import choose
 
 _ROWS_TO_TELL_A_TABLE = 200
 _BYTES_OF_A_CELL = 60

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from roundoff.arithmetic.pairs import parts_of
+from roundoff.arithmetic.complex.pairs import parts_of
 from roundoff.files.readers.request import Request
 
 

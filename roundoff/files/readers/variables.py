@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from roundoff.arithmetic.names import lookup
 from roundoff.files.readers.limits import check_unknowns, dimensions
 from roundoff.files.readers.request import Request, listing, quote
+from roundoff.text.names import lookup
 
 
 @dataclass(frozen=True)

@@ -11,24 +11,24 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calling import function_name, require_callable_on
 from roundoff.adapter.running import entered, has_parameter
-from roundoff.adapter.values import mapped
-from roundoff.arithmetic.arguments import whole_number
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.hardware import SMALLEST, flushing
-from roundoff.arithmetic.names import choose
-from roundoff.experiments.engine import Progress
+from roundoff.arithmetic.values import mapped
 from roundoff.matrices.boxes import Box
-from roundoff.sensitivity.proof.intervals import Interval
-from roundoff.sensitivity.proof.operations import ELEMENTARY
-from roundoff.sensitivity.proof.paths import ENTRY, BoundProblem, BoxSlot, Route, Trouble
-from roundoff.sensitivity.proof.pieces import parts_by_line
-from roundoff.sensitivity.proof.splitting import Failure, Splitting
-from roundoff.sensitivity.proof.tracing import why_no_model
+from roundoff.program.signatures import function_name, require_callable_on
+from roundoff.text.arguments import whole_number
+from roundoff.text.names import choose
+from roundoff.text.phrases import Progress
+from roundoff.tools.bound.proof.intervals import Interval
+from roundoff.tools.bound.proof.operations import ELEMENTARY
+from roundoff.tools.bound.proof.paths import ENTRY, BoundProblem, BoxSlot, Route, Trouble
+from roundoff.tools.bound.proof.pieces import parts_by_line
+from roundoff.tools.bound.proof.splitting import Failure, Splitting
+from roundoff.tools.bound.proof.tracing import why_no_model
 from roundoff.tools.bound.real_errors import largest_result, real_error, result_in
-from roundoff.tools.bound.report import ErrorBound, Part, Scope
+from roundoff.tools.bound.report import ErrorBound, Part
 from roundoff.tools.bound.witness import ErrorWitness, worst_found
 from roundoff.tools.bound.words import reason_for
 
@@ -190,13 +190,17 @@ def _proved(splitting: Splitting, budget: int | None, progress: Progress) -> Err
         return ErrorBound(None, reason, (), splitting.examined, stopped, problem, witness)
     groups = [group.first for path in splitting.paths for group in path.schedule.groups]
     functions = {node.operation for node in groups if node.operation in ELEMENTARY or node.ulps}
-    scope = Scope(
-        functions=tuple(sorted({name if name in ELEMENTARY else "pow" for name in functions})),
-        doubts=tuple(dict.fromkeys(doubt for path in splitting.paths for doubt in path.doubts)),
-        largest_result=largest_result(problem, [witness.point, splitting.cutter.snapped(problem.sample)]),
-    )
     return ErrorBound(
-        worst.bound, "", _lines(splitting), splitting.examined, stopped, problem, witness, scope
+        worst.bound,
+        "",
+        _lines(splitting),
+        splitting.examined,
+        stopped,
+        problem,
+        witness,
+        _functions=tuple(sorted({name if name in ELEMENTARY else "pow" for name in functions})),
+        _doubts=tuple(dict.fromkeys(doubt for path in splitting.paths for doubt in path.doubts)),
+        _largest_result=largest_result(problem, [witness.point, splitting.cutter.snapped(problem.sample)]),
     )
 
 

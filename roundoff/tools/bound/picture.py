@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
+from roundoff.arithmetic.exact import Doubles
 from roundoff.output.figures import COLOURS, Canvas, literal_text
-from roundoff.sensitivity.proof.intervals import Doubles
 from roundoff.tools.bound.survey import Survey, spans_many_sizes
 
 _NO_PROOF = "0.85"

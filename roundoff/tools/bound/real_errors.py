@@ -10,12 +10,12 @@ import gmpy2
 from roundoff.adapter.relay import Relay
 from roundoff.adapter.running import entered, run_entered
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Real, mpfr_context
+from roundoff.arithmetic.exact import Doubles, Real, mpfr_context
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.formats import Format
-from roundoff.sensitivity.proof.intervals import DOWN, Doubles
-from roundoff.sensitivity.proof.paths import BoundProblem, entries_in
-from roundoff.sensitivity.proof.tracing import TRUE_BITS
+from roundoff.tools.bound.proof.intervals import DOWN
+from roundoff.tools.bound.proof.paths import BoundProblem, entries_in
+from roundoff.tools.bound.proof.tracing import TRUE_BITS
 
 
 class _Reference(Relay):

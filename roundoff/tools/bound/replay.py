@@ -6,13 +6,12 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from roundoff.arithmetic.exact import Storage
+from roundoff.arithmetic.exact import Doubles, Storage
 from roundoff.arithmetic.formats import FORMATS
 from roundoff.arithmetic.functions import UFUNCS
-from roundoff.sensitivity.proof.graph import RELATIONS, Node
-from roundoff.sensitivity.proof.grids import Grid
-from roundoff.sensitivity.proof.intervals import Doubles
-from roundoff.sensitivity.proof.paths import BoundProblem, Path
+from roundoff.tools.bound.proof.graph import RELATIONS, Node
+from roundoff.tools.bound.proof.grids import Grid
+from roundoff.tools.bound.proof.paths import BoundProblem, Path
 
 _SPARE_BITS, _MOST_PATHS = 10, 8
 _OPERATIONS: dict[str, Callable[..., Any]] = {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from decimal import Context as Digits
 from functools import cached_property
@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from roundoff.adapter.calling import function_name
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.phrases import counted, listed
 from roundoff.matrices.boxes import Box
 from roundoff.output.result import NothingToPlot, Result, plain_arguments
 from roundoff.output.table import Table
 from roundoff.output.terminal import readable, wrapped
-from roundoff.sensitivity.proof.paths import BoundProblem
-from roundoff.sensitivity.proof.plain_numpy import Doubt, numpy_type_of
+from roundoff.program.signatures import function_name
+from roundoff.text.phrases import counted, listed
+from roundoff.tools.bound.proof.paths import BoundProblem
+from roundoff.tools.bound.proof.plain_numpy import Doubt, numpy_type_of
 from roundoff.tools.bound.survey import Survey, surveyed
 from roundoff.tools.bound.witness import ErrorWitness
 from roundoff.tools.bound.words import as_code, boxes_in_words, doubt_in_words, input_names, named_boxes
@@ -47,16 +47,6 @@ class Part(NamedTuple):
     @property
     def lineno(self) -> int:
         return self.place.lineno
-
-
-class Scope(NamedTuple):
-    """What a reader must know in order to use a bound."""
-
-    functions: tuple[str, ...] = ()
-    """The elementary functions whose accuracy the proof presumes."""
-    doubts: tuple[Doubt, ...] = ()
-    largest_result: float = math.inf
-    """In a few real runs."""
 
 
 def _figure(value: float, rounding: str = ROUND_CEILING, digits: int = 4) -> str:
@@ -92,7 +82,11 @@ class ErrorBound(Result):
     """Why the work ended: "settled", if more would not help; "budget"; or "interrupted"."""
     _problem: BoundProblem
     _witness: ErrorWitness
-    _scope: Scope = field(default_factory=Scope)
+    _functions: tuple[str, ...] = ()
+    """The elementary functions whose accuracy the proof presumes."""
+    _doubts: tuple[Doubt, ...] = ()
+    _largest_result: float = math.inf
+    """The largest absolute value that a few real runs have returned."""
 
     @property
     def lower(self) -> float:
@@ -122,17 +116,17 @@ class ErrorBound(Result):
     @property
     def holds_in_numpy(self) -> bool:
         """Whether the bound also covers the function in plain NumPy, on arguments of the context's type."""
-        return self.upper is not None and not self._scope.doubts
+        return self.upper is not None and not self._doubts
 
     @property
     def numpy_reason(self) -> str:
         """Why a proven bound may not hold in plain NumPy, with the line and the call; else empty."""
-        return doubt_in_words(self._scope.doubts) if self._scope.doubts else ""
+        return doubt_in_words(self._doubts) if self._doubts else ""
 
     @property
     def is_vacuous(self) -> bool:
         """Whether the bound says nothing: it allows an error as large as the result, and none was found."""
-        size = 1 if self._problem.is_relative else self._scope.largest_result
+        size = 1 if self._problem.is_relative else self._largest_result
         return self.upper is not None and 2 * self.lower < size <= self.upper
 
     def _title(self) -> str:
@@ -154,7 +148,7 @@ class ErrorBound(Result):
         if self._problem.is_relative:
             size = "A relative error of 1 leaves no correct digit"
         else:
-            size = f"The results that were seen are at most {_figure(self._scope.largest_result, digits=2)}"
+            size = f"The results that were seen are at most {_figure(self._largest_result, digits=2)}"
         return f"Proven, but it says nothing: {claim} {size}. Smaller boxes may give a useful bound."
 
     def _about_numpy(self) -> str:
@@ -187,8 +181,8 @@ class ErrorBound(Result):
             if self._problem.rounded_inputs:
                 inputs = "real numbers in the boxes, which are rounded on entry"
             yield "holds for", f"all {inputs}", False
-        if self.upper is not None and self._scope.functions:
-            names, ulps = listed(self._scope.functions), self._problem.ulps
+        if self.upper is not None and self._functions:
+            names, ulps = listed(self._functions), self._problem.ulps
             if ulps:
                 yield "presumes", f"an error of at most {ulps:g} ulp{'s' * (ulps != 1)} in {names}", False
             else:
@@ -229,7 +223,7 @@ class ErrorBound(Result):
             "lines": [
                 {"file": x.file, "lineno": x.lineno, "source": x.source, "part": x.part} for x in self.lines
             ],
-            "correctly_rounded": () if self._problem.ulps else self._scope.functions,
+            "correctly_rounded": () if self._problem.ulps else self._functions,
             "pieces": self.pieces,
             "stopped": self.stopped,
         }

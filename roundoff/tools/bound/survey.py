@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roundoff.sensitivity.proof.intervals import Doubles, Interval
-from roundoff.sensitivity.proof.paths import BoundProblem
-from roundoff.sensitivity.proof.pieces import Piece
-from roundoff.sensitivity.proof.splitting import Splitting
+from roundoff.arithmetic.exact import Doubles
+from roundoff.tools.bound.proof.intervals import Interval
+from roundoff.tools.bound.proof.paths import BoundProblem
+from roundoff.tools.bound.proof.pieces import Piece
+from roundoff.tools.bound.proof.splitting import Splitting
 from roundoff.tools.bound.real_errors import real_error
 
 _CELLS = {1: 300, 2: 24}

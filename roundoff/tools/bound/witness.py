@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roundoff.sensitivity.proof.intervals import Doubles, Interval
-from roundoff.sensitivity.proof.schedule import Rows
-from roundoff.sensitivity.proof.splitting import Splitting
+from roundoff.arithmetic.exact import Doubles, Indices
+from roundoff.tools.bound.proof.intervals import Interval
+from roundoff.tools.bound.proof.splitting import Splitting
 from roundoff.tools.bound.real_errors import real_error
 from roundoff.tools.bound.replay import replay_of
 
@@ -73,7 +73,7 @@ class _Breeding:
         return points[self._fittest(score(points), count)]
 
     @staticmethod
-    def _fittest(scores: Doubles, count: int) -> Rows:
+    def _fittest(scores: Doubles, count: int) -> Indices:
         """Their places. Equal scores are most likely one input."""
         return np.unique(-scores, return_index=True)[1][:count]
 

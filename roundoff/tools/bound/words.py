@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from roundoff.adapter.calling import function_name, parameter_names
 from roundoff.adapter.lines import Step
-from roundoff.adapter.values import mapped
-from roundoff.arithmetic.phrases import listed
-from roundoff.sensitivity.proof.intervals import Doubles, Interval
-from roundoff.sensitivity.proof.paths import ENTRY, BoundProblem, BoxSlot
-from roundoff.sensitivity.proof.plain_numpy import Doubt
-from roundoff.sensitivity.proof.splitting import Failure
+from roundoff.arithmetic.exact import Doubles
+from roundoff.arithmetic.values import mapped
+from roundoff.program.signatures import function_name, parameter_names
+from roundoff.text.phrases import listed
+from roundoff.tools.bound.proof.intervals import Interval
+from roundoff.tools.bound.proof.paths import ENTRY, BoundProblem, BoxSlot
+from roundoff.tools.bound.proof.plain_numpy import Doubt
+from roundoff.tools.bound.proof.splitting import Failure
 
 _MOST_ENTRIES, _MOST_RANGES = 24, 6
 

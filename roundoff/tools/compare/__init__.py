@@ -1,1 +1,1 @@
-"""Methods side by side: `compare` and `kappa_plot`; `roundoff qr`, `compare`, `kappa-plot` and `heatmap`."""
+"""`roundoff compare` and `roundoff qr`: QR methods on the user's own matrix."""

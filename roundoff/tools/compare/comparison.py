@@ -13,10 +13,11 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.matrix_entry import OutOfRange, finite_matrix
-from roundoff.arithmetic.names import lookup
-from roundoff.experiments.engine import Progress, run_grid
+from roundoff.experiments.engine import run_grid
 from roundoff.experiments.subjects import MEASURES, QRSubject
 from roundoff.output.labels import measure_name
+from roundoff.text.names import lookup
+from roundoff.text.phrases import Progress
 from roundoff.theory.claim import several
 from roundoff.tools.compare.rounded_matrix import round_matrix
 from roundoff.tools.compare.runs import MethodRun, describe_run

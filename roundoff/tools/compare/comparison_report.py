@@ -4,11 +4,9 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from roundoff.algorithms.factorization import DEFAULT_BLOCK_SIZE, Choice
-from roundoff.arithmetic.arguments import block_size_or_s, real_number, whole_number
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Real, log10
+from roundoff.arithmetic.exact import Real, log10, real_number
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.phrases import plural, short_from_log10, short_number
 from roundoff.experiments.subjects import known_measures
 from roundoff.files.writing import FilePath
 from roundoff.output.numbers import from_log10, json_number, latex_number, scientific
@@ -17,6 +15,8 @@ from roundoff.output.result import Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import readable, wrapped
 from roundoff.output.widths import Title, Width
+from roundoff.text.arguments import block_size_or_s, whole_number
+from roundoff.text.phrases import plural, short_from_log10, short_number
 from roundoff.theory.claim import several
 from roundoff.tools.compare.comparison import (
     DEFAULT_CONTEXTS,

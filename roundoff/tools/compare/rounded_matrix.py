@@ -7,9 +7,9 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex.pairs import are_nonzero_entries, parts_of
 from roundoff.arithmetic.exact import Real, Storage, log10
 from roundoff.arithmetic.matrix_entry import OutOfRange, round_tall
-from roundoff.arithmetic.pairs import are_nonzero_entries, parts_of
 from roundoff.measures.accurate import require_small
 from roundoff.measures.qr_errors import condition_number
 

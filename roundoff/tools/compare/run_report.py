@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from roundoff.arithmetic.phrases import short_from_log10, short_number
 from roundoff.output.labels import measure_name
 from roundoff.output.numbers import json_number
 from roundoff.output.table import Table
 from roundoff.output.terminal import labelled
+from roundoff.text.phrases import short_from_log10, short_number
 from roundoff.tools.compare.runs import BlockErrors, MethodRun
 
 _SPOILT = "has spoilt the result, and the theorems assume none; scale the matrix by a power of two"

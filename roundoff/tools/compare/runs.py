@@ -13,10 +13,11 @@ from roundoff.arithmetic.breakdown import OVERFLOW
 from roundoff.arithmetic.exact import Real, log10
 from roundoff.arithmetic.factory import in_format
 from roundoff.arithmetic.formats import Format
-from roundoff.experiments.engine import Outcome, Progress, run_subject
+from roundoff.experiments.engine import Outcome, run_subject
 from roundoff.experiments.subjects import QRSubject
 from roundoff.measures.leading_columns import leading_conditions, leading_losses
 from roundoff.measures.qr_errors import loss_of_orthogonality
+from roundoff.text.phrases import Progress
 from roundoff.tools.compare.guarantee import Guarantee, guarantee
 from roundoff.tools.compare.rounded_matrix import RoundedMatrix
 

@@ -18,9 +18,9 @@ from roundoff.algorithms.factorization import Algorithm, Factorization
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exact import Real
-from roundoff.experiments.same_draws import SameDraws
-from roundoff.experiments.solving.as_function import SolverAsFunction
+from roundoff.experiments.solver_subjects import SolverAsFunction
 from roundoff.experiments.subjects import ClaimedSubject, FunctionSubject, QRSubject
+from roundoff.program.same_draws import SameDraws
 from roundoff.tools.explain.results import Truth, called
 from roundoff.tools.explain.source import installed_source
 

@@ -8,7 +8,7 @@ from roundoff.adapter.lines import Step
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.phrases import short_number
+from roundoff.text.phrases import short_number
 from roundoff.tools.explain.bench import Bench, doubles_allowed, fewest
 from roundoff.tools.explain.explanation import Cure, Line
 

@@ -3,11 +3,11 @@
 from typing import Any
 
 from roundoff.algorithms.factorization import DEFAULT_BLOCK_SIZE, Choice
-from roundoff.arithmetic.arguments import block_size_or_s, whole_number
 from roundoff.arithmetic.factory import context
-from roundoff.experiments.engine import Progress
 from roundoff.experiments.planning import plan_measurement
 from roundoff.experiments.settings import Settings
+from roundoff.text.arguments import block_size_or_s, whole_number
+from roundoff.text.phrases import Progress
 from roundoff.theory.catalog import CLAIMS
 from roundoff.theory.claim import Claim
 from roundoff.tools.explain.explanation import Explanation

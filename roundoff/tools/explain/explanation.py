@@ -10,11 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from roundoff.adapter.lines import Step
 from roundoff.adapter.places import file_name
-from roundoff.arithmetic.arguments import real_number
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Real
+from roundoff.arithmetic.exact import Real, real_number
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.phrases import short_number
 from roundoff.files.writing import FilePath, write_text
 from roundoff.output.labels import measure_name, variable_name
 from roundoff.output.numbers import decimals
@@ -22,6 +20,7 @@ from roundoff.output.page import bullets, preformatted, whole_page
 from roundoff.output.result import Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import fitted, readable, wrapped
+from roundoff.text.phrases import short_number
 from roundoff.tools.explain.listing import NO_EFFECT, listing_as_html, listing_as_text, power_of, weight
 from roundoff.tools.explain.source import step_name
 

@@ -14,12 +14,12 @@ from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10, mpfr_context
 from roundoff.arithmetic.factory import context
-from roundoff.experiments.engine import Progress
 from roundoff.experiments.hardest import SearchedFamily
 from roundoff.experiments.sampling import Experiment
 from roundoff.experiments.subjects import ClaimedSubject, QRSubject
 from roundoff.matrices.family import Family
-from roundoff.sensitivity.tape import NoTape
+from roundoff.tape.tape import NoTape
+from roundoff.text.phrases import Progress
 from roundoff.tools.explain.bench import Bench
 from roundoff.tools.explain.first_order import FirstOrder
 from roundoff.tools.explain.source import installed_source, no_source

@@ -14,16 +14,16 @@ from roundoff.algorithms.factorization import Factorization
 from roundoff.algorithms.spaces import EUCLIDEAN, Sketch, Space, Weighted
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex.pairs import interleaved
 from roundoff.arithmetic.exact import Storage, mpfr_context
-from roundoff.arithmetic.linalg.triangular import divide_right
 from roundoff.arithmetic.operators import operator_in
-from roundoff.arithmetic.pairs import interleaved
 from roundoff.experiments.subjects import QRSubject
+from roundoff.library.linalg.triangular import divide_right
 from roundoff.matrices.family import seeded_generator
-from roundoff.sensitivity.recording import Recorder, arrays_in
-from roundoff.sensitivity.sweeps import ZERO, Linearization
-from roundoff.sensitivity.tape import NoTape, joined
-from roundoff.sensitivity.worst import ChangeGauge, TwoNorm, Worst, by_step, input_reach, worst_case
+from roundoff.tape.recording import Recorder, arrays_in
+from roundoff.tape.sweeps import ZERO, Linearization
+from roundoff.tape.tape import NoTape, joined
+from roundoff.tape.worst import ChangeGauge, TwoNorm, Worst, by_step, input_reach, worst_case
 from roundoff.tools.explain.bench import Bench
 from roundoff.tools.explain.results import size_of
 from roundoff.tools.explain.users_measure import UsersMeasure

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from roundoff.adapter.lines import Step
 from roundoff.adapter.places import file_name
 from roundoff.arithmetic.exact import log10
-from roundoff.arithmetic.phrases import short_number
 from roundoff.output.labels import variable_name
 from roundoff.output.numbers import decimals
 from roundoff.output.terminal import readable, terminal_width
+from roundoff.text.phrases import short_number
 from roundoff.tools.explain.source import lines_to_show
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from roundoff.adapter.lines import Endless
 from roundoff.adapter.places import failing_place
 from roundoff.arithmetic.breakdown import Breakdown
-from roundoff.arithmetic.phrases import short_number
+from roundoff.text.phrases import short_number
 from roundoff.tools.explain.cures import Cures
 from roundoff.tools.explain.explanation import Line
 from roundoff.tools.explain.study import InputStudy

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calling import function_name, signature_of
 from roundoff.adapter.lines import Step
 from roundoff.adapter.running import entered
 from roundoff.algorithms.factorization import Choice
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.factory import context, finer_than
-from roundoff.arithmetic.phrases import short_number
 from roundoff.experiments.cost import Count, count_run
-from roundoff.experiments.engine import Progress, run_subject
+from roundoff.experiments.engine import run_subject
 from roundoff.experiments.planning import measured_claim
-from roundoff.experiments.same_draws import SameDraws
 from roundoff.experiments.subjects import ClaimedSubject, claim_subject
-from roundoff.sensitivity.recording import arrays_in
+from roundoff.program.same_draws import SameDraws
+from roundoff.program.signatures import function_name, signature_of
+from roundoff.tape.recording import arrays_in
+from roundoff.text.phrases import Progress, short_number
 from roundoff.theory.claim import Claim
 from roundoff.tools.explain.arguments import readings, require_finite
 from roundoff.tools.explain.bench import Bench, doubles_allowed

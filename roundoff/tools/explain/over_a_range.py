@@ -8,13 +8,13 @@ from typing import Any
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import mpfr_context, to_real
-from roundoff.experiments.engine import Progress
 from roundoff.experiments.planning import Planned
-from roundoff.experiments.same_draws import SameDraws
 from roundoff.experiments.subjects import ClaimedSubject
 from roundoff.output.labels import variable_name
 from roundoff.output.numbers import decimals
-from roundoff.sensitivity.tape import NoTape
+from roundoff.program.same_draws import SameDraws
+from roundoff.tape.tape import NoTape
+from roundoff.text.phrases import Progress
 from roundoff.tools.explain.bench import Bench, fewest
 from roundoff.tools.explain.explanation import Cure, Explanation, Line, lines_of
 from roundoff.tools.explain.exponents import AGREEING, Exponents, LinesByRuns, LinesByTape

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from roundoff.arithmetic.phrases import short_number
 from roundoff.output.figures import Canvas, literal_text
 from roundoff.output.labels import variable_latex
 from roundoff.output.numbers import decimals, latex_number
+from roundoff.text.phrases import short_number
 from roundoff.tools.explain.listing import NO_EFFECT, error_in_words, power_of, shade, weight
 
 if TYPE_CHECKING:

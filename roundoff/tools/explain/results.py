@@ -9,13 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 import gmpy2
 import numpy as np
 
-from roundoff.adapter.calling import block_size_parameter, function_name, require_callable_on, signature_of
 from roundoff.adapter.running import entered, run, run_entered
-from roundoff.adapter.sparse import Sparse
-from roundoff.adapter.values import has_floats, kind_of, leaves
 from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import require_finite
+from roundoff.arithmetic.complex.pairs import holds_complex, part_of
 from roundoff.arithmetic.exact import (
     Real,
     Storage,
@@ -26,10 +24,12 @@ from roundoff.arithmetic.exact import (
     to_real,
 )
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.linalg.reductions import real_entries
-from roundoff.arithmetic.pairs import holds_complex, part_of
+from roundoff.arithmetic.values import has_floats, kind_of, leaves
+from roundoff.library.linalg.reductions import real_entries
+from roundoff.library.sparse import Sparse
 from roundoff.measures.accurate import two_norm
-from roundoff.sensitivity.recording import arrays_in
+from roundoff.program.signatures import block_size_parameter, function_name, require_callable_on, signature_of
+from roundoff.tape.recording import arrays_in
 
 T = TypeVar("T")
 

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from roundoff.adapter.calling import function_name
 from roundoff.adapter.compiling.source import definitions_in, rewritten
 from roundoff.adapter.lines import Step, is_built_in
 from roundoff.adapter.places import Owner, owner_of
 from roundoff.adapter.running import package_folder_of, underlying
+from roundoff.program.signatures import function_name
 
 _COMMENT = re.compile(r"  # (.{,16})$")
 """A short comment at the end of a line names the step."""

@@ -12,14 +12,14 @@ import numpy as np
 
 from roundoff.adapter.lines import Endless, OneLine, Step
 from roundoff.adapter.running import entered, run_entered
-from roundoff.adapter.values import as_tuple
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, gmpy_numbers, log10
 from roundoff.arithmetic.factory import context, finer_than
+from roundoff.arithmetic.values import as_tuple
 from roundoff.experiments.cost import Count
-from roundoff.experiments.engine import Progress
-from roundoff.sensitivity.recording import arrays_in, default_bits, require_room
-from roundoff.sensitivity.tape import NoTape
+from roundoff.tape.recording import arrays_in, default_bits, require_room
+from roundoff.tape.tape import NoTape
+from roundoff.text.phrases import Progress
 from roundoff.tools.explain.bench import Bench, BenchRun
 from roundoff.tools.explain.events import Watch
 from roundoff.tools.explain.explanation import Line, lines_of

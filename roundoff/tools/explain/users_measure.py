@@ -7,16 +7,16 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from roundoff.adapter.calling import function_name
-from roundoff.adapter.values import mapped
 from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.complex.pairs import interleaved, paired
 from roundoff.arithmetic.exact import Storage, exact_entries
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.pairs import interleaved, paired
+from roundoff.arithmetic.values import mapped
 from roundoff.experiments.subjects import accurate_number
-from roundoff.sensitivity.recording import record
-from roundoff.sensitivity.sweeps import Linearization
-from roundoff.sensitivity.tape import NoTape, joined
+from roundoff.program.signatures import function_name
+from roundoff.tape.recording import record
+from roundoff.tape.sweeps import Linearization
+from roundoff.tape.tape import NoTape, joined
 
 
 class UsersMeasure:

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from roundoff.arithmetic.exact import log10
-from roundoff.arithmetic.phrases import short_from_log10, short_number
-from roundoff.experiments.worst_case import Attempt, SearchResult
 from roundoff.output.result import NothingToPlot, Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import labelled
+from roundoff.text.phrases import short_from_log10, short_number
+from roundoff.tools.search.worst_case import Attempt, SearchResult
 
 if TYPE_CHECKING:
     from roundoff.output.figures import Canvas

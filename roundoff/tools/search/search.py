@@ -5,17 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 from roundoff.algorithms.factorization import Choice, configure
-from roundoff.arithmetic.arguments import block_size_or_s, whole_number
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.names import choose
 from roundoff.experiments.settings import Settings
 from roundoff.experiments.sources import input_source
 from roundoff.experiments.subjects import MEASURES
-from roundoff.experiments.worst_case import OPTIMIZERS, Start, find_worst
 from roundoff.matrices.family import Family, log10_of_kappa
+from roundoff.text.arguments import block_size_or_s, whole_number
+from roundoff.text.names import choose
 from roundoff.tools.search.report import SearchReport
+from roundoff.tools.search.worst_case import OPTIMIZERS, Start, find_worst
 
 
 @block_size_or_s

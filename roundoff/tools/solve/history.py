@@ -11,17 +11,16 @@ from numpy.typing import NDArray
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import log10, to_real
-from roundoff.arithmetic.phrases import short_number
-from roundoff.experiments.solving.diagnosis import diagnosed
-from roundoff.experiments.solving.log import BasisFigures, LogEntry, Stop
-from roundoff.experiments.solving.running import Solve
-from roundoff.experiments.solving.solver import GmresSolver
-from roundoff.measures.accurate import Doubles
+from roundoff.arithmetic.exact import Doubles, log10, to_real
 from roundoff.output.page import bullets, scrolling
 from roundoff.output.result import NothingToPlot, Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import fitted, labelled, wrapped
+from roundoff.solvers.diagnosis import diagnosed
+from roundoff.solvers.log import BasisFigures, LogEntry, Stop
+from roundoff.solvers.running import Solve
+from roundoff.solvers.solver import GmresSolver
+from roundoff.text.phrases import short_number
 
 if TYPE_CHECKING:
     from roundoff.output.figures import Canvas

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from roundoff.algorithms.factorization import Choice
-from roundoff.arithmetic.arguments import block_size_or_s
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.matrix_entry import OutOfRange
-from roundoff.experiments.engine import Progress
-from roundoff.experiments.solving.running import solved
-from roundoff.experiments.solving.solver import Solver, cg_solver, gmres_solver
-from roundoff.experiments.solving.system import System
+from roundoff.solvers.running import solved
+from roundoff.solvers.solver import Solver, cg_solver, gmres_solver
+from roundoff.solvers.system import System
+from roundoff.text.arguments import block_size_or_s
+from roundoff.text.phrases import Progress
 from roundoff.tools.solve.history import History, Solves
 
 

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.random import Generator
 
 from roundoff.arithmetic.exact import mpfr_context, to_doubles
-from roundoff.experiments.hunt.moves import pick, small
-from roundoff.experiments.hunt.regions import Point
-from roundoff.sensitivity.sweeps import Linearization
-from roundoff.sensitivity.tape import SUMS, Tape, joined
+from roundoff.hunt.moves import pick, small
+from roundoff.hunt.regions import Point
+from roundoff.tape.sweeps import Linearization
+from roundoff.tape.tape import SUMS, Tape, joined
 
 _STEEP_AT_ONE = ("asin", "acos", "atanh", "acosh")
 _CANCELLING = ("add", "subtract", "fma", "sin", "cos", "log", *SUMS, *_STEEP_AT_ONE)

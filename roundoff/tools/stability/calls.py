@@ -11,16 +11,15 @@ import gmpy2
 import numpy as np
 
 from roundoff.adapter.kinds import Float
-from roundoff.adapter.matrix import as_matrix
-from roundoff.adapter.sparse import Sparse
-from roundoff.adapter.values import is_plain_sparse, kind_of, leaves, mapped
 from roundoff.arithmetic.array import Array
-from roundoff.arithmetic.exact import exact_entries, to_doubles, unmasked
-from roundoff.arithmetic.pairs import holds_complex, only_real
-from roundoff.experiments.hunt.regions import Point
+from roundoff.arithmetic.complex.pairs import holds_complex, only_real
+from roundoff.arithmetic.exact import Doubles, exact_entries, to_doubles, unmasked
+from roundoff.arithmetic.values import is_plain_sparse, kind_of, leaves, mapped
+from roundoff.hunt.regions import Point
+from roundoff.library.matrix import as_matrix
+from roundoff.library.sparse import Sparse
 from roundoff.matrices.boxes import Box
 from roundoff.matrices.family import MAX_ENTRIES
-from roundoff.measures.accurate import Doubles
 
 
 @dataclass(frozen=True)

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from roundoff.adapter.calling import function_name
 from roundoff.arithmetic.base import Context
-from roundoff.experiments.hunt.draws import Drawn, Draws
-from roundoff.experiments.hunt.example import around
-from roundoff.experiments.hunt.moves import pick
-from roundoff.experiments.hunt.regions import Point, rounded
+from roundoff.arithmetic.exact import Doubles
+from roundoff.hunt.draws import Drawn, Draws
+from roundoff.hunt.example import around
+from roundoff.hunt.moves import pick
+from roundoff.hunt.regions import Point, rounded
 from roundoff.matrices.boxes import Box
 from roundoff.matrices.catalog import find_family
 from roundoff.matrices.family import Family, Shape, seeded_generator
-from roundoff.measures.accurate import Doubles
-from roundoff.sensitivity.tape import Tape
+from roundoff.program.signatures import function_name
+from roundoff.tape.tape import Tape
 from roundoff.tools.stability.aiming import Aim, some_aim
 from roundoff.tools.stability.calls import Call, split
 

@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Storage, as_mpfr, mpfr_context, to_doubles
+from roundoff.arithmetic.exact import Doubles, Storage, as_mpfr, mpfr_context, to_doubles
 from roundoff.arithmetic.factory import context, in_format
 from roundoff.arithmetic.formats import Format
-from roundoff.measures.accurate import Doubles
-from roundoff.sensitivity.sweeps import jacobians
+from roundoff.tape.sweeps import jacobians
 from roundoff.tools.stability.model import Model
 from roundoff.tools.stability.runs import Program, Results
 

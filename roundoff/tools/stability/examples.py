@@ -10,14 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from roundoff.arithmetic.exact import log10
-from roundoff.experiments.hunt.example import traits_of
-from roundoff.experiments.hunt.regions import rounded
+from roundoff.arithmetic.exact import Doubles, log10
+from roundoff.hunt.example import traits_of
+from roundoff.hunt.regions import rounded
 from roundoff.matrices.boxes import Box
 from roundoff.matrices.family import seeded_generator
-from roundoff.measures.accurate import Doubles
-from roundoff.sensitivity.recording import default_bits
-from roundoff.sensitivity.tape import NoTape, Tape, joined
+from roundoff.tape.recording import default_bits
+from roundoff.tape.tape import NoTape, Tape, joined
 from roundoff.tools.stability.calls import Call, readings_of
 from roundoff.tools.stability.domains import Domain, Examples
 from roundoff.tools.stability.hunter import terms_of, work_of

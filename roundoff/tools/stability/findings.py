@@ -10,10 +10,9 @@ import gmpy2
 
 from roundoff.adapter.lines import Step
 from roundoff.algorithms.factorization import Algorithm
-from roundoff.arithmetic.exact import log10, mpfr_context
+from roundoff.arithmetic.exact import Doubles, log10, mpfr_context
 from roundoff.arithmetic.factory import context
 from roundoff.matrices.boxes import Box
-from roundoff.measures.accurate import Doubles
 from roundoff.tools.explain.bench import fewest
 from roundoff.tools.explain.explain import explain
 from roundoff.tools.explain.explanation import Explanation

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-from roundoff.experiments.engine import Progress
-from roundoff.experiments.hunt.climb import climb
-from roundoff.sensitivity.tape import SUMS, Tape
+from roundoff.hunt.climb import climb
+from roundoff.tape.tape import SUMS, Tape
+from roundoff.text.phrases import Progress
 from roundoff.tools.stability.calls import Call
 from roundoff.tools.stability.domains import Domain
 from roundoff.tools.stability.evidence import (

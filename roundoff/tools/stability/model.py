@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roundoff.adapter.lines import Step
-from roundoff.arithmetic.exact import Storage, mpfr_context, to_doubles
-from roundoff.measures.accurate import Doubles
-from roundoff.sensitivity.sweeps import Jacobians, jacobians
-from roundoff.sensitivity.tape import Tape
+from roundoff.arithmetic.exact import Doubles, Storage, mpfr_context, to_doubles
+from roundoff.tape.sweeps import Jacobians, jacobians
+from roundoff.tape.tape import Tape
 from roundoff.tools.stability.calls import Call
 from roundoff.tools.stability.runs import Results
 

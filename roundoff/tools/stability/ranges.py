@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.exact import Real, log10, mpfr_context, to_doubles, to_real
-from roundoff.experiments.hunt.climb import climb
+from roundoff.hunt.climb import climb
 from roundoff.tools.stability.calls import Call
 from roundoff.tools.stability.domains import REACH
 from roundoff.tools.stability.evidence import attempt, measured, unlimited

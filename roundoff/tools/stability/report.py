@@ -13,13 +13,12 @@ import numpy as np
 from roundoff.adapter.lines import Step, is_built_in
 from roundoff.adapter.places import file_name
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Real, log10
-from roundoff.arithmetic.phrases import plural, short_number
+from roundoff.arithmetic.exact import Doubles, Real, log10
 from roundoff.files.writing import FilePath
-from roundoff.measures.accurate import Doubles
 from roundoff.output.result import NothingToPlot, Result, plain_arguments
 from roundoff.output.table import Table
 from roundoff.output.terminal import readable, wrapped
+from roundoff.text.phrases import plural, short_number
 from roundoff.tools.explain.explanation import Explanation
 from roundoff.tools.stability.grading import Grade
 from roundoff.tools.stability.saving import save_inputs

@@ -7,21 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from roundoff.adapter.calling import function_name
 from roundoff.adapter.lines import Mixed, Step
 from roundoff.adapter.relay import Relay
 from roundoff.adapter.running import entered, package_folder_of, run, run_entered
-from roundoff.adapter.values import kind_of, leaves
 from roundoff.algorithms.factorization import Algorithm
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex.pairs import PARTS, holds_complex, part_of
 from roundoff.arithmetic.exact import Storage, exact_entries
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.pairs import PARTS, holds_complex, part_of
-from roundoff.experiments.hunt.watchdog import Runaway, watchdog
-from roundoff.experiments.same_draws import SameDraws
-from roundoff.sensitivity.recording import Recorder
-from roundoff.sensitivity.tape import Tape
+from roundoff.arithmetic.values import kind_of, leaves
+from roundoff.program.same_draws import SameDraws
+from roundoff.program.signatures import function_name
+from roundoff.program.watchdog import Runaway, watchdog
+from roundoff.tape.recording import Recorder
+from roundoff.tape.tape import Tape
 from roundoff.tools.stability.calls import Call
 
 ENTRIES_FOR_AN_OPERATION = 20

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from roundoff.arithmetic.exact import Doubles
 from roundoff.files.save import MATRIX_SUFFIXES, save_matrices
 from roundoff.files.writing import FilePath, atomic_output, check_output, unused
-from roundoff.measures.accurate import Doubles
 
 SUFFIXES = (".npz", *MATRIX_SUFFIXES)
 

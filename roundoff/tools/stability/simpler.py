@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.experiments.hunt.regions import Point, same
-from roundoff.measures.accurate import Doubles
+from roundoff.arithmetic.exact import Doubles
+from roundoff.hunt.regions import Point, same
 from roundoff.tools.stability.domains import Domain
 
 FARTHEST = 17.0

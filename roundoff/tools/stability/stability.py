@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calling import signature_of
-from roundoff.adapter.values import leaves
 from roundoff.algorithms.factorization import Choice, configure
-from roundoff.arithmetic.arguments import whole_number
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.matrix_entry import tall_matrix
-from roundoff.experiments.engine import Progress
-from roundoff.experiments.same_draws import SameDraws
+from roundoff.arithmetic.values import leaves
 from roundoff.matrices.boxes import Box
 from roundoff.matrices.family import seeded_generator
+from roundoff.program.same_draws import SameDraws
+from roundoff.program.signatures import signature_of
+from roundoff.text.arguments import whole_number
+from roundoff.text.phrases import Progress
 from roundoff.tools.stability.domains import SHAPE
 from roundoff.tools.stability.report import Stability
 from roundoff.tools.stability.runs import Program

@@ -8,8 +8,8 @@ from typing import Any
 from numpy.random import Generator
 
 from roundoff.arithmetic.factory import context
-from roundoff.experiments.engine import Progress
 from roundoff.matrices.family import Shape, seeded_generator
+from roundoff.text.phrases import Progress
 from roundoff.tools.stability.domains import SHAPE, Examples, InsideFamily
 from roundoff.tools.stability.evidence import attempt, measured
 from roundoff.tools.stability.examples import Prepared, from_examples, prepared

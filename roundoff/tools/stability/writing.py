@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calling import parameter_names
 from roundoff.algorithms.factorization import Algorithm
 from roundoff.arithmetic.base import Context
-from roundoff.experiments.hunt.regions import rounded
-from roundoff.measures.accurate import Doubles
+from roundoff.arithmetic.exact import Doubles
+from roundoff.hunt.regions import rounded
+from roundoff.program.signatures import parameter_names
 from roundoff.tools.stability.calls import Call, Slot
 from roundoff.tools.stability.domains import REACH, Examples, InsideFamily
 from roundoff.tools.stability.examples import Prepared

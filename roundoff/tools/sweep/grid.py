@@ -12,21 +12,21 @@ import numpy as np
 
 from roundoff import __version__
 from roundoff.algorithms.factorization import Choice, configure
-from roundoff.arithmetic.arguments import whole_number
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.names import lookup
 from roundoff.experiments.engine import Subject
 from roundoff.experiments.sampling import Experiment
 from roundoff.experiments.settings import Settings
-from roundoff.experiments.solving.as_function import SolveSubject
-from roundoff.experiments.solving.diagnosis import diagnosed
-from roundoff.experiments.solving.solver import CgSolver, names_a_solver, parse_solver
+from roundoff.experiments.solver_subjects import SolveSubject
 from roundoff.experiments.sources import input_source
 from roundoff.experiments.subjects import MEASURES, QRSubject
 from roundoff.matrices.family import Shape, log10_of_kappa
 from roundoff.measures.qr_errors import QR_MEASURES
+from roundoff.solvers.diagnosis import diagnosed
+from roundoff.solvers.solver import CgSolver, names_a_solver, parse_solver
+from roundoff.text.arguments import whole_number
+from roundoff.text.names import lookup
 from roundoff.theory.krylov import definite_system, general_system
 
 MAX_POINTS = 100_000

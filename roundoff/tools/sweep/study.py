@@ -10,14 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from roundoff.algorithms.catalog import BUILT_IN
-from roundoff.arithmetic.arguments import block_size_or_s
 from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import context
-from roundoff.arithmetic.names import choose
 from roundoff.experiments.curve import Curve, Point
-from roundoff.experiments.engine import Progress
 from roundoff.experiments.fit import fit_growth
-from roundoff.experiments.parallel.tasks import check_runner, run_tasks
 from roundoff.experiments.sampling import log10_floor
 from roundoff.files.writing import FilePath, check_output, write_text
 from roundoff.matrices.family import Shape, log10_of_kappa
@@ -27,6 +23,10 @@ from roundoff.output.page import preformatted, scrolling
 from roundoff.output.result import NothingToPlot, Result
 from roundoff.output.table import Table, csv_text
 from roundoff.output.widths import Title, Width
+from roundoff.parallel.tasks import check_runner, run_tasks
+from roundoff.text.arguments import block_size_or_s
+from roundoff.text.names import choose
+from roundoff.text.phrases import Progress
 from roundoff.tools.sweep import store
 from roundoff.tools.sweep.grid import AXES, COLUMNS, RESULTS, SOLVE_COLUMNS, STATUSES, Row, SweepGrid
 

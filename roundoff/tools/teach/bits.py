@@ -12,10 +12,10 @@ import numpy as np
 from roundoff.adapter.constants import as_meant
 from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex.pairs import only_real
 from roundoff.arithmetic.exact import exact_entries, map_entries, to_fraction
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.formats import Format
-from roundoff.arithmetic.pairs import only_real
 from roundoff.output.terminal import labelled
 
 _SHADES = ("#f8d3cb", "#d5ecd2", "#d3e5f5")

@@ -12,10 +12,10 @@ import numpy as np
 from roundoff.adapter.places import running_place
 from roundoff.adapter.relay import Relay
 from roundoff.adapter.running import run_entered
-from roundoff.arithmetic import complex_formulas, summation
-from roundoff.arithmetic.arguments import whole_number
+from roundoff.arithmetic import summation
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex import formulas as complex_formulas
 from roundoff.arithmetic.exact import Storage, to_fraction
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.floating import FloatingContext
@@ -23,6 +23,7 @@ from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.native import NativeContext
 from roundoff.arithmetic.options import spell
 from roundoff.arithmetic.unit_context import UnitContext
+from roundoff.text.arguments import whole_number
 
 Number = Fraction | float
 """A fraction, or a float that is infinite or NaN."""

@@ -105,9 +105,9 @@ def no_long_search(monkeypatch):
     monkeypatch.setattr("roundoff.tools.bound.witness._REPLAYED_OPERATIONS", 0)
     monkeypatch.setattr("roundoff.tools.bound.witness._GENERATIONS", 1)
     # So that short programs try all of the proof.
-    monkeypatch.setattr("roundoff.sensitivity.proof.enclosure.LONG_CHAIN", 3)
-    monkeypatch.setattr("roundoff.sensitivity.proof.cases._MANY_INPUTS", 2)
-    monkeypatch.setattr("roundoff.sensitivity.proof.affine.MOST_TERMS", 4)
+    monkeypatch.setattr("roundoff.tools.bound.proof.enclosure.LONG_CHAIN", 3)
+    monkeypatch.setattr("roundoff.tools.bound.proof.cases._MANY_INPUTS", 2)
+    monkeypatch.setattr("roundoff.tools.bound.proof.affine.MOST_TERMS", 4)
     monkeypatch.setattr("roundoff.tools.bound.witness._REAL_OPERATIONS", 0)
 
 

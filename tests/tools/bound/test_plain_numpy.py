@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse
 
 import roundoff as ro
-from roundoff.sensitivity.proof.plain_numpy import ANY_ORDER, SAME_BITS, WITHIN_FOUR_ULPS, WITHIN_ONE_ULP
+from roundoff.tools.bound.proof.plain_numpy import ANY_ORDER, SAME_BITS, WITHIN_FOUR_ULPS, WITHIN_ONE_ULP
 
 pytestmark = pytest.mark.usefixtures("short_search")
 box = ro.between

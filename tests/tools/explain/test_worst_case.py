@@ -8,7 +8,7 @@ import scipy.sparse.linalg
 
 import roundoff as ro
 from roundoff.experiments import hardest
-from roundoff.sensitivity import recording
+from roundoff.tape import recording
 from roundoff.tools.explain import study
 
 SMALL = {"family": "piled", "m": 12, "p": 3, "s": 2}

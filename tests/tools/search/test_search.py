@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import roundoff as ro
-from roundoff.experiments.regrading import Regrading
-from roundoff.experiments.worst_case import OPTIMIZERS
+from roundoff.tools.search.regrading import Regrading
+from roundoff.tools.search.worst_case import OPTIMIZERS
 
 SMALL = {"m": 12, "p": 3, "s": 2}
 

@@ -46,9 +46,7 @@ def test_every_method_minimizes_the_residual(method):
 )
 def test_a_solver_gets_the_bits_of_qr_on_the_finished_matrix(method, monkeypatch):
     blocks, Q = [], []
-    monkeypatch.setattr(
-        "roundoff.experiments.solving.log.Log.saw_basis", lambda log, basis, *_: Q.append(basis)
-    )
+    monkeypatch.setattr("roundoff.solvers.log.Log.saw_basis", lambda log, basis, *_: Q.append(basis))
     with ro.tracing(lambda k, seen: blocks.append(seen["X_k"].copy())):
         ro.gmres(A, B, ctx="fp32:summation=sequential", method=method, tol=0, maxiter=5)
     assert (ro.qr(np.hstack(blocks), method, s=1).Q == Q[0]).all()
@@ -97,7 +95,7 @@ def test_the_backward_error_is_that_of_exact_fractions(solve, ctx):
 
 @pytest.mark.parametrize("ctx", ["fp32", "fp64", "mp80"])
 def test_the_figures_of_the_basis_are_those_of_the_measures(ctx, monkeypatch):
-    from roundoff.experiments.solving.log import Log
+    from roundoff.solvers.log import Log
 
     seen, saw_basis = [], Log.saw_basis
     monkeypatch.setattr(Log, "saw_basis", lambda log, *basis: [seen.append(basis), saw_basis(log, *basis)])

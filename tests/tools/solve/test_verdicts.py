@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import roundoff as ro
 from roundoff.arithmetic.syncs import count_syncs
 from roundoff.cli.main import main
-from roundoff.experiments.solving import limits
+from roundoff.solvers import limits
 from roundoff.solvers.cg import VARIANTS
 
 SMALL = np.array([[2.0, 1], [1, 3]])

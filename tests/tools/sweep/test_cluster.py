@@ -100,9 +100,9 @@ def test_a_lost_worker_loses_no_row_and_only_a_deadly_point_is_blamed(cluster, t
 def test_workers_without_roundoff_end_the_run_and_no_point_is_blamed(cluster, tmp_path):
     def hide(hidden):
         if hidden:
-            sys.modules["roundoff.experiments.parallel.worker"] = None
+            sys.modules["roundoff.parallel.worker"] = None
         else:
-            del sys.modules["roundoff.experiments.parallel.worker"]
+            del sys.modules["roundoff.parallel.worker"]
 
     with distributed.Client(cluster.address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=120)

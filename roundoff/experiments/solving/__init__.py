@@ -1,1 +1,0 @@
-"""Running a solver on a system, and measuring it as it goes."""

@@ -1,0 +1,128 @@
+"""Points that are tuples of arrays, each of which has to stay in a region of its own."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.random import Generator
+
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import Doubles
+from roundoff.hunt import moves
+
+Point = tuple[Doubles, ...]
+
+_LARGEST = 1e150
+"""Past this the moves themselves, which square entries, would overflow."""
+
+
+class Region(Protocol):
+    """The arrays that may stand in one place."""
+
+    def admitted(self, values: Doubles) -> Doubles | None:
+        """`values` or a member that is near them; None if there is no such member."""
+
+    def drawn(self, rng: Generator) -> Doubles:
+        """Random values, which have yet to be admitted."""
+
+    def moved(self, values: Doubles, rng: Generator, bits: int) -> Doubles | None:
+        """A move that only this kind of region knows; None leaves the choice to the common moves."""
+
+
+@dataclass(frozen=True, eq=False)
+class EntryRange:
+    """Entries from `lo` to `hi`, which may be infinite."""
+
+    lo: Doubles
+    hi: Doubles
+    whole: bool = False
+
+    def admitted(self, values: Doubles) -> Doubles:
+        return np.asarray(np.clip(np.rint(values) if self.whole else values, self.lo, self.hi))
+
+    def drawn(self, rng: Generator) -> Doubles:
+        if self._is_bounded():
+            share = rng.random(self.lo.shape)
+            uniform = np.asarray((1 - share) * self.lo + share * self.hi)
+            if rng.random() < 0.7:
+                return uniform
+            # In a box that spans many decades, a uniform draw is never of moderate size.
+            moderate = rng.standard_normal(self.lo.shape) * 10 ** rng.uniform(-2, 2)
+            return np.where((self.lo <= moderate) & (moderate <= self.hi), moderate, uniform)
+        values = rng.standard_normal(self.lo.shape)
+        return np.where(np.isfinite(self.lo), self.lo + abs(values), values)
+
+    def moved(self, values: Doubles, rng: Generator, bits: int) -> Doubles | None:
+        """Some entries go to an end, or toward one, or anywhere."""
+        if not self._is_bounded() or rng.random() > (0.8 if self.whole else 0.3):
+            return None
+        end = moves.pick((self.lo, self.hi, np.where(rng.random(values.shape) < 0.5, self.lo, self.hi)), rng)
+        share = moves.small(rng, bits)
+        target = moves.pick((end, (1 - share) * end + share * values, self.drawn(rng)), rng)
+        return np.where(moves.part_of(values.shape, rng), target, values)
+
+    def _is_bounded(self) -> bool:
+        return bool(np.isfinite(self.lo).all() and np.isfinite(self.hi).all())
+
+
+def neighbour(point: Point, regions: Sequence[Region], rng: Generator, bits: int) -> Point | None:
+    """One move or a few, since some faults need two things at once. It has yet to be admitted."""
+    arrays = [np.array(values) for values in point]
+    for _ in range(moves.pick((1, 1, 1, 2, 2, 3), rng)):
+        place = int(rng.integers(len(arrays)))
+        own = regions[place].moved(arrays[place], rng, bits)
+        if own is not None:
+            arrays[place] = np.array(own)
+        elif all(abs(values).max() < _LARGEST for values in arrays):
+            try:
+                moves.move(arrays, rng, bits)
+            except np.linalg.LinAlgError:
+                return None
+        else:
+            arrays[place] *= moves.small(rng, bits)
+    return tuple(arrays) if all(np.isfinite(values).all() for values in arrays) else None
+
+
+def rounded(values: Doubles, ctx: Context) -> Doubles:
+    """Doubles that are numbers of `ctx`. No random draw of the context is used up."""
+    if ctx.precision >= 53 and ctx.largest >= np.finfo(float).max:
+        return values
+    return np.asarray(ctx.restarted().array(values).to_numpy(), float)
+
+
+def same(a: Point, b: Point) -> bool:
+    return len(a) == len(b) and all(map(np.array_equal, a, b))
+
+
+@dataclass(frozen=True, eq=False)
+class Arguments:
+    """The space of a function's real arguments. Its points hold numbers of `ctx`, as doubles."""
+
+    regions: Sequence[Region]
+    start: Point
+    ctx: Context
+    holds: Callable[[Point], bool] | None = None
+    """What the arguments must satisfy together."""
+
+    def moved(self, point: Point, rng: Generator) -> Point | None:
+        proposal = neighbour(point, self.regions, rng, self.ctx.precision)
+        member = None if proposal is None else self.admitted(proposal)
+        return None if member is None or same(member, point) else member
+
+    def fresh(self, rng: Generator) -> Point | None:
+        if rng.random() < 0.3:  # a function's domain may be no more than the neighbourhood of the start
+            return self.moved(self.start, rng)
+        return self.admitted(tuple(region.drawn(rng) for region in self.regions))
+
+    def admitted(self, proposal: Point) -> Point | None:
+        point = []
+        for region, values in zip(self.regions, proposal, strict=True):
+            with np.errstate(all="ignore"):
+                member = region.admitted(values) if np.isfinite(values).all() else None
+            if member is None:
+                return None
+            point.append(np.asarray(rounded(member, self.ctx)))
+        if not all(np.isfinite(values).all() for values in point):
+            return None
+        return tuple(point) if self.holds is None or self.holds(tuple(point)) else None

@@ -1,1 +1,0 @@
-"""The tape of a run, and the sweeps over it."""

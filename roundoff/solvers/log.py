@@ -1,0 +1,261 @@
+"""The history of a solve while it grows: each iterate is measured, and the best one is kept."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import gmpy2
+import numpy as np
+
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.exact import Doubles, Storage, exact_entries
+from roundoff.arithmetic.operators import Operator
+from roundoff.arithmetic.syncs import SyncCounter
+from roundoff.measures.solve_errors import (
+    Residuals,
+    Size,
+    gram_defect,
+    in_real_form,
+    length_of,
+    triangle_and_inverse,
+)
+from roundoff.solvers.goal import Errors, Goal
+from roundoff.solvers.system import RoundedSystem
+from roundoff.text.phrases import Progress, short_number
+
+_GAP = 1000
+"""A solver whose own residual is this far below the true one has lost sight of it."""
+_PATIENCE = 500
+"""Steps without a better iterate. CG has long plateaus, so twice the steps up to that iterate pass too."""
+_SHORT_PATIENCE = 20
+"""The same once the backward error is met, when further steps can only lower the residual."""
+_SWOLLEN = 1000
+"""An x that grows by this factor without halving the residual grows along a null vector."""
+_GAIN = 0.99
+"""A residual must fall below this part of the last such residual to count as a gain, and not as noise."""
+
+
+class Stop(Enum):
+    """What ended a solve."""
+
+    CONVERGED = auto()
+    LUCKY = auto()
+    STEPS = auto()
+    MEMORY = auto()
+    STALL = auto()
+    BREAKDOWN = auto()
+    INTERRUPTED = auto()
+
+
+class Finished(Exception):
+    """The log raises this to end a solve from inside the solver."""
+
+    def __init__(self, stop: Stop) -> None:
+        self.stop = stop
+
+
+class LogEntry(NamedTuple):
+    """What was measured of one iterate."""
+
+    steps: int
+    syncs: int
+    backward_error: Size
+    residual: Size
+    """The norm of the residual, relative to that of b."""
+    error: Size | None
+    cycle: int
+    steps_in_cycle: int
+
+    @property
+    def errors(self) -> Errors:
+        return Errors(self.backward_error, self.residual)
+
+
+class Iterate(NamedTuple):
+    """An approximate solution, with what was measured of it."""
+
+    x: Array
+    entry: LogEntry
+
+
+@dataclass(frozen=True)
+class BasisFigures:
+    """Small matrices, from whose leading parts the figures of each step of a cycle follow."""
+
+    defect: Doubles
+    R: Doubles
+    inverse: Doubles
+    is_one: bool
+    """Whether B is Q."""
+    columns_per_step: int
+    """This is two for the real form of a complex basis, and one otherwise."""
+
+    def loo(self, steps: int) -> float:
+        k = (steps + 1) * self.columns_per_step
+        leading = self.defect[:k, :k]
+        if np.isfinite(leading).all():
+            return float(abs(np.linalg.eigvalsh(leading)).max())
+        return math.inf
+
+    def condition(self, steps: int) -> float:
+        k = steps * self.columns_per_step
+        R, inverse = self.R[:k, :k], self.inverse[:k, :k]
+        if not np.isfinite(inverse).all():
+            return math.inf
+        return float(np.linalg.norm(R, 2)) * float(np.linalg.norm(inverse, 2))
+
+
+class Log:
+    """The entries of a solve so far, and the few iterates that may become its answer."""
+
+    def __init__(self, system: RoundedSystem, solution: Storage | None, tol: Size, in_energy: bool) -> None:
+        self.residuals = Residuals(system.A, system.b)
+        self._solution, self._in_energy = solution, in_energy
+        self._size_of_solution = None if solution is None else self._size(solution)
+        self.entries: list[LogEntry] = []
+        self.cycles: list[BasisFigures] = []
+        self.syncs = SyncCounter()
+        self.progress: Progress | None = None
+        self.sketch: Operator | None = None
+        self.runs_in_cycles = False
+        """Whether GMRES restarts. Each restart closes the gap between its own residual and the true one."""
+        start = Iterate(system.x0, self._measured(system.x0, 0, 0))
+        u = gmpy2.mpfr(exact_entries(system.b.ctx.unit_roundoff).item())
+        self.goal = Goal(tol, u, start.entry.residual)
+        self.x, self.best = start
+        """The iterate with the least backward error, and its entry."""
+        self.least_residual = start
+        self.accepted = start if self.goal.is_met(start.entry.errors) else None
+        """Of the iterates that meet the goal, the one with the least residual."""
+        self.last_x = system.x0
+        self._last_gain = start.entry
+        self._steps_before = 0
+        self._believed: tuple[Array, int] | None = None
+
+    @property
+    def steps(self) -> int:
+        return self.entries[-1].steps if self.entries else 0
+
+    @property
+    def answer(self) -> Iterate:
+        """The iterate to return. Where the backward error is small but says little, the residual decides."""
+        if self.accepted:
+            return self.accepted
+        says_little = self.best.backward_error <= self.goal.enough and self.goal.is_large(self.best.residual)
+        if says_little and self.least_residual.entry.steps:
+            return self.least_residual
+        return Iterate(self.x, self.best)
+
+    @property
+    def is_gaining(self) -> bool:
+        """Whether the residual has fallen in the last quarter of the steps."""
+        return 4 * self._last_gain.steps > 3 * self.steps
+
+    def _size(self, v: Storage) -> Size:
+        return gmpy2.sqrt(abs(self.residuals.energy(v))) if self._in_energy else length_of(v)
+
+    def _measured(self, x: Array, steps: int, steps_in_cycle: int) -> LogEntry:
+        residuals, error = self.residuals, None
+        size = residuals.size_at(x)
+        backward_error = size and size / (residuals.norm_of_A * length_of(x.data) + residuals.norm_of_b)
+        if self._solution is not None:
+            error = self._size(residuals.difference(x, self._solution))
+            error = error and error / self._size_of_solution
+        relative = size and size / residuals.norm_of_b
+        return LogEntry(
+            steps, self.syncs.count, backward_error, relative, error, len(self.cycles), steps_in_cycle
+        )
+
+    def saw(self, x: Array, steps: int, residual: Array, exponent: int) -> None:
+        entry = self._record(x, steps, residual, exponent)
+        if self.accepted and self.goal.is_settled(self.accepted.entry.errors):
+            raise Finished(Stop.CONVERGED)
+        if self.goal.tol and self._has_stalled(entry):
+            raise Finished(Stop.STALL)
+
+    def saw_last(self, x: Array, steps: int, residual: Array, exponent: int) -> bool:
+        entry = self._record(x, steps, residual, exponent)
+        may_restart = self.runs_in_cycles and entry is self._last_gain
+        # No step can follow, so the working precision is enough even if `tol` asks for more.
+        goal = replace(self.goal, tol=self.goal.enough)
+        if self._meets(goal, entry) and (goal.is_settled(entry.errors) or not may_restart):
+            self._accept(Iterate(x, entry))
+            raise Finished(Stop.LUCKY)
+        return may_restart
+
+    def _record(self, x: Array, steps: int, residual: Array, exponent: int) -> LogEntry:
+        entry = self._measured(x, self._steps_before + steps, steps)
+        self.entries.append(entry)
+        self.last_x, self._believed = x, (residual, exponent)
+        if entry.backward_error < self.best.backward_error:
+            self.x, self.best = x, entry
+        if entry.residual < self.least_residual.entry.residual:
+            self.least_residual = Iterate(x, entry)
+        if entry.residual < _GAIN * self._last_gain.residual:
+            self._last_gain = entry
+        if self._meets(self.goal, entry):
+            self._accept(Iterate(x, entry))
+        if self.progress:
+            self.progress(f"step {entry.steps}: backward error {short_number(entry.backward_error)}")
+        return entry
+
+    def _meets(self, goal: Goal, entry: LogEntry) -> bool:
+        """Whether an iterate meets a goal, and does not owe its small backward error to growth alone."""
+        if not goal.is_met(entry.errors):
+            return False
+        return not goal.is_large(entry.residual) or not any(
+            earlier.residual <= 2 * entry.residual and earlier.backward_error > _SWOLLEN * goal.tol
+            for earlier in self.entries
+        )
+
+    def _accept(self, iterate: Iterate) -> None:
+        if self.accepted is None or iterate.entry.residual < self.accepted.entry.residual:
+            self.accepted = iterate
+
+    def _last_residuals(self) -> tuple[Size, Size]:
+        """Return the true relative residual and the solver's own. CG knows its own only before a step."""
+        assert self._believed
+        believed = (
+            length_of(self._believed[0].data) * gmpy2.exp2(self._believed[1]) / self.residuals.norm_of_b
+        )
+        return self.entries[-2 if self._in_energy else -1].residual, believed
+
+    @property
+    def has_drifted(self) -> bool:
+        """Whether the solver's own residual is off by half the least true one, which is then stuck."""
+        if len(self.entries) < 2:
+            return False
+        true, believed = self._last_residuals()
+        return bool(2 * abs(true - believed) > self.least_residual.entry.residual)
+
+    def _has_stalled(self, entry: LogEntry) -> bool:
+        needs_only_residual = self.best.backward_error <= self.goal.tol
+        last_progress = self._last_gain
+        if not needs_only_residual and self.best.steps > last_progress.steps:
+            last_progress = self.best
+        if entry is last_progress or len(self.entries) < 2:
+            return False
+        waited = entry.steps - last_progress.steps
+        # The residual of CG may rise for long before it falls, and a restart may bring new progress.
+        is_monotone = not (self._in_energy or self.runs_in_cycles)
+        if needs_only_residual and (self.accepted or is_monotone):
+            if waited > max(_SHORT_PATIENCE, last_progress.steps // 2):
+                return True
+        has_waited = waited > max(_PATIENCE, 2 * last_progress.steps)
+        if self.runs_in_cycles:
+            return has_waited
+        true, believed = self._last_residuals()
+        has_gap = bool(_GAP * believed < true)
+        # Past such a gap CG's x stands still, but that of s-step GMRES can still improve by chance.
+        return (has_gap or has_waited) if self._in_energy else (has_gap and has_waited)
+
+    def saw_basis(self, Q: Array, B: Array, is_one: bool) -> None:
+        if steps := self.steps - self._steps_before:
+            matrices: list[Any] = [Q[:, : steps + 1], self.sketch, B[:, :steps]]
+            if Q.is_complex:
+                matrices = [None if M is None else in_real_form(M) for M in matrices]
+            with np.errstate(all="ignore"):
+                figures = gram_defect(*matrices[:2]), *triangle_and_inverse(matrices[2])
+            self.cycles.append(BasisFigures(*figures, is_one, 2 if Q.is_complex else 1))
+        self._steps_before = self.steps

@@ -1,0 +1,297 @@
+"""Recording a run. The entries of its arrays are distinct MPFR objects, and each is known by its `id`.
+
+So views, stores, sorting and joining need no rules: they move the objects, and a number stays who it is.
+"""
+
+import math
+import sys
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from itertools import count, repeat
+from typing import Any, Self
+
+import numpy as np
+
+from roundoff.adapter.lines import ByLine, Paths, Step
+from roundoff.adapter.notes import DoubleWarning
+from roundoff.adapter.places import Owner, owner_of
+from roundoff.adapter.relay import perform
+from roundoff.adapter.running import entered, package_folder_of, run_entered
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex.pairs import interleaved
+from roundoff.arithmetic.exact import Real, Storage
+from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.formats import Format
+from roundoff.arithmetic.values import mapped
+from roundoff.library.sparse import Sparse
+from roundoff.tape.rounding_model import options_of
+from roundoff.tape.tape import SUMS, Nodes, NoTape, Record, Tape
+
+MAX_NUMBERS = 1_000_000
+MAX_OPERATIONS = 100_000
+MAX_TERMS = 5_000_000
+"""Of all sums and products together."""
+
+_WHOLE_ARRAY = (*SUMS, "exact_sum", "spectral_norm")
+
+
+def require_room(operations: int, numbers: int, terms: int) -> None:
+    for needed, limit, what in (
+        (operations, MAX_OPERATIONS, "operations"),
+        (numbers, MAX_NUMBERS, "numbers"),
+        (terms, MAX_TERMS, "terms of sums and products"),
+    ):
+        if needed > limit:
+            raise NoTape(f"the run is too large for the tape, which holds {limit:,} {what}")
+
+
+class _EndOfRecording(BaseException):
+    """Ends a recording, through any `except Exception` of the user's."""
+
+
+class _Graph:
+    """A tape while it grows."""
+
+    def __init__(self) -> None:
+        self.records: list[Record] = []
+        self.values: list[Any] = []  # keeps each entry alive, and so its id its own
+        self.node_by_id: dict[int, int] = {}
+        self.terms = 0
+        self.takes_inputs = True
+        self.strangers: dict[int, tuple[Any, str]] = {}
+        """By id, the entries that were computed off the tape, each with the reason to refuse its use."""
+        self.exit: str | None = None
+        """Says where the user's code first took numbers out of the context."""
+
+    def reserve(self, numbers: int, terms: int) -> None:
+        self.terms += terms
+        try:
+            require_room(len(self.records) + 1, len(self.values) + numbers, self.terms)
+        except NoTape as reason:
+            raise _EndOfRecording(str(reason)) from None
+
+    def add(
+        self, operation: str, operands: tuple[Nodes, ...], result: Storage, step: Step | None, target: Context
+    ) -> None:
+        start, entries = len(self.values), result.ravel().tolist()
+        self.records.append(Record(operation, operands, start, result.shape, step, target))
+        self.values += entries
+        self.node_by_id.update(zip(map(id, entries), count(start)))
+
+    def find(self, entries: Storage) -> Nodes:
+        """−1 for an entry that is not on the tape."""
+        found = map(self.node_by_id.get, map(id, entries.ravel().tolist()), repeat(-1))
+        return np.fromiter(found, np.intp, entries.size).reshape(entries.shape)
+
+
+class Recorder(ByLine):
+    """Computes in `bits` bits. To code that asks for its format or its u, it is the `target`."""
+
+    def __init__(self, target: Context, bits: int, installed: Paths = "", built_in: bool = False) -> None:
+        super().__init__(context(f"mp{bits}"), installed, built_in)
+        self.target = target
+        self._graph = _Graph()
+        self._constants = {value: self._leaf(np.array(float(value))) for value in (0, 1)}
+
+    def beside(self, target: Context) -> Self:
+        """A recorder on the same tape, for the part of a run that is in a second precision."""
+        other = copy(self)
+        other.target = target
+        # Where arrays of two contexts meet, the one with more bits wins.
+        other.inner = context(f"mp{self.precision + int(np.sign(target.precision - self.target.precision))}")
+        other.scalars = {name: other.scalar_operation(name) for name in self.scalars}
+        return other
+
+    @property
+    def name(self) -> str:
+        return self.target.name
+
+    @property
+    def format(self) -> Format | None:
+        return self.target.format
+
+    @property
+    def unit_roundoff(self) -> Real:
+        return self.target.unit_roundoff
+
+    def _constant(self, value: int) -> Storage:
+        return self._constants[value].copy()
+
+    def leaving(self, entries: Storage) -> None:
+        """Called by `to_numpy`. That is harmless for a print or a test, so only a way back is refused,
+        which any number that enters later may have taken."""
+        is_ours = owner_of(sys._getframe(2).f_code.co_filename) is Owner.ROUNDOFF
+        is_asked_for = not is_ours or getattr(self.conventions, "has_left", False)
+        if is_asked_for and self._graph.exit is None:
+            self._graph.exit = f"{self._where()} takes numbers out of the context"
+
+    def _where(self) -> str:
+        step = self.running_step()
+        return f"line {step.lineno}" if step else "the function"
+
+    def real_array(self, values: object) -> Array:
+        if isinstance(values, Array) and isinstance(values.ctx, Recorder):
+            if values.ctx.target.precision <= self.target.precision:
+                return Array(values.data.copy("K"), self)
+            return Array(self._recorded("convert", self.inner.convert(values.data), values.data), self)
+        if self._graph.takes_inputs or (reason := self._reason_against(values)) is None:
+            return super().real_array(values)
+        entries = self.inner.array(values).data
+        self._graph.strangers |= {id(entry): (entry, reason) for entry in entries.flat}
+        return Array(entries, self)
+
+    def _reason_against(self, values: object) -> str | None:
+        """Why these numbers may depend on the inputs in a way that the tape has not seen."""
+        for array in arrays_in(values):
+            if not isinstance(array.ctx, Recorder):
+                return (
+                    f"{self._where()} has numbers that were computed in {array.ctx.name}, and the tape "
+                    f"follows only {self.target.name}; write float for that dtype"
+                )
+        return None
+
+    def knows(self, array: Array) -> bool:
+        """Whether no entry was computed off the tape."""
+        return self._graph.strangers.keys().isdisjoint(map(id, interleaved(array.data).flat))
+
+    def nodes(self, entries: Storage) -> Nodes:
+        """An entry that is not on the tape yet becomes a constant."""
+        if entries.dtype != object:
+            entries = self._leaf(entries)
+        found = self._graph.find(entries)
+        if found.size and found.min() < 0:
+            new = found < 0
+            found[new] = self._graph.find(self._leaf(entries[new]))
+        return found
+
+    def _leaf(self, entries: Storage, operation: str = "constant") -> Storage:
+        self._graph.reserve(entries.size, 0)
+        if self._graph.exit:
+            raise _EndOfRecording(f"{self._graph.exit}, and the tape cannot follow them back")
+        if self._graph.strangers:
+            for entry in entries.flat:
+                if stranger := self._graph.strangers.get(id(entry)):
+                    raise _EndOfRecording(stranger[1])
+        return self._recorded(operation, self.inner.convert(entries))
+
+    def _converted(self, entries: Storage) -> Storage:
+        if self._graph.takes_inputs:
+            return self._leaf(entries, "input")
+        if entries.dtype != object:
+            return self._leaf(entries)
+        result, new = entries.copy("K"), self._graph.find(entries) < 0
+        if new.any():
+            result[new] = self._leaf(entries[new])
+        return result
+
+    def _recorded(self, operation: str, result: Storage, *operands: Storage) -> Storage:
+        nodes = tuple(map(self.nodes, operands))
+        if operation not in _WHOLE_ARRAY:
+            nodes = tuple(x if x.shape == result.shape else np.broadcast_to(x, result.shape) for x in nodes)
+        self._graph.add(operation, nodes, result, self.running_step(), self.target)
+        return result
+
+    def apply(self, operation: str, *operands: Any) -> Storage:
+        if operation == "convert":
+            return self._converted(*operands)
+        self._graph.reserve(*_size(operation, operands))
+        if operation in ("matmul", "matmul_add") and options_of(self.target).inputs:
+            narrowed = (self._recorded("narrow", self.inner.convert(x), x) for x in operands[:2])
+            operands = (*narrowed, *operands[2:])
+        result = perform(self.inner, operation, *operands)
+        if operation in _WHOLE_ARRAY and min(operands[0].shape, default=0) < 2:
+            result = self.inner.convert(
+                result
+            )  # a sum of one term is that very object, and of none a shared 0
+        if operation == "ldexp":
+            operands = (operands[0], np.array(float(operands[1])))
+        return self._recorded(operation, result, *operands)
+
+    def negative(self, a: Storage) -> Storage:
+        self._graph.reserve(a.size, 0)
+        return self._recorded("negative", self.inner.negative(a), a)
+
+    def absolute(self, a: Storage) -> Storage:
+        self._graph.reserve(a.size, 0)
+        return self._recorded("absolute", self.inner.absolute(a), a)
+
+    def run(self, call: Callable[..., Any], arguments: Sequence[Any]) -> Tape:
+        """The tape of `call(*arguments)`, whose floats enter unrounded. A recorder runs once."""
+        graph = self._graph
+        try:
+            given = entered(list(arguments), self)
+            inputs, graph.takes_inputs = self._nodes_in(given), False
+            with warnings.catch_warnings():
+                if self.target.precision <= 53:  # a double is then no coarser than the run that is meant
+                    warnings.simplefilter("ignore", DoubleWarning)
+                result = call(*given)
+            outputs = self._nodes_in(result)
+        except _EndOfRecording as stop:
+            raise NoTape(str(stop)) from None
+        values = np.fromiter(graph.values, object, len(graph.values))
+        result = mapped(lambda x: Array(x.data, self.inner) if isinstance(x, Array) else x, result)
+        tape = Tape(self.target, self.inner.precision, graph.records, values, inputs, outputs, result)
+        graph.__init__()  # type: ignore[misc]  # a context refers to itself, and would keep all this alive
+        return tape
+
+    def _nodes_in(self, values: object) -> list[Nodes]:
+        return [self.nodes(interleaved(self._own(array).data)) for array in arrays_in(values)]
+
+    def _own(self, array: Array) -> Array:
+        return array if isinstance(array.ctx, Recorder) else self.array(array)
+
+
+def arrays_in(values: object) -> list[Array]:
+    """Our arrays in sparse matrices, nested lists, tuples, dictionaries and arrays of objects, in order."""
+    if isinstance(values, Array):
+        return [values]
+    if isinstance(values, Sparse):
+        return [values.entries]
+    if isinstance(values, dict):
+        values = list(values.values())
+    if isinstance(values, np.ndarray) and values.dtype == object:
+        values = values.ravel().tolist()
+    if isinstance(values, list | tuple):
+        return [array for part in values for array in arrays_in(part)]
+    return []
+
+
+def _size(operation: str, operands: Sequence[Any]) -> tuple[int, int]:
+    """How many numbers an operation will make, and how many terms it will add."""
+    first = operands[0]
+    if operation in ("matmul", "matmul_add"):
+        columns = operands[1].shape[1]
+        return len(first) * columns, first.size * columns
+    if operation == "spectral_norm":
+        return 1, 100 * first.size * min(first.shape)  # mpmath's eigenvalues are slow
+    if operation in _WHOLE_ARRAY:
+        return math.prod(first.shape[1:]), first.size
+    return np.broadcast(*operands).size, 0
+
+
+def default_bits(target: Context) -> int:
+    """Enough for an amplification of 1e120 or so, which is κ⁴ at κ = 1e30."""
+    return max(512, 3 * target.precision + 64)
+
+
+def record(
+    function: Callable[..., Any],
+    arguments: Sequence[Any],
+    target: Context,
+    options: Mapping[str, Any] | None = None,
+    bits: int | None = None,
+) -> Tape:
+    """The tape of `ro.run(function, *arguments, ctx=target, **options)`, with the inputs unrounded.
+
+    What the function raises is passed on. `NoTape` says that the run cannot be recorded, and why.
+
+    Examples:
+        >>> import roundoff as ro
+        >>> tape = record(lambda x, y: x * y - 1, [3.0, 0.5], ro.context("fp16"))
+        >>> [one.operation for one in tape.records if one.operands], float(tape.result)
+        (['multiply', 'subtract'], 0.5)
+    """
+    recorder = Recorder(target, bits or default_bits(target), package_folder_of(function))
+    return recorder.run(lambda *given: run_entered(function, given, options or {}, recorder), arguments)

@@ -1,0 +1,255 @@
+"""The paths through a function whose arguments are boxes, and what stands in the way of a proof on each."""
+
+import math
+import traceback
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from roundoff.adapter.kinds import Float
+from roundoff.adapter.lines import Endless, Step
+from roundoff.adapter.places import failing_place
+from roundoff.adapter.running import entered, package_folder_of, run_with
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex.pairs import interleaved
+from roundoff.arithmetic.exact import Doubles, Indices, Mask
+from roundoff.arithmetic.values import kind_of, leaves, mapped
+from roundoff.library.sparse import Sparse
+from roundoff.program.signatures import function_name
+from roundoff.tools.bound.proof.cases import Pivots
+from roundoff.tools.bound.proof.enclosure import Enclosure
+from roundoff.tools.bound.proof.facts import Facts
+from roundoff.tools.bound.proof.graph import MAX_NODES, Graph, Guard, Node, NoProof, PastLimit
+from roundoff.tools.bound.proof.intervals import Interval
+from roundoff.tools.bound.proof.plain_numpy import Doubt
+from roundoff.tools.bound.proof.schedule import Schedule
+from roundoff.tools.bound.proof.tracing import Tracer
+from roundoff.tools.bound.proof.watching import WatchedRunner
+
+ENTRY = Step("the inputs", 0)
+"""Stands for the rounding of the inputs on entry."""
+
+
+@dataclass(frozen=True)
+class BoxSlot:
+    """Where a box was among the arguments. Its entries are the inputs from `start` on."""
+
+    start: int
+    ends: Interval
+    """As they were given."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.ends.lo.shape
+
+    @property
+    def inputs(self) -> range:
+        return range(self.start, self.start + math.prod(self.shape))
+
+
+class Trouble(NamedTuple):
+    step: Step | None
+    words: str
+    """They follow the name of that line."""
+    inputs: Indices
+    """Those that have a part in it."""
+
+
+class Route(NamedTuple):
+    """What chooses a path."""
+
+    pins: tuple[tuple[int, float], ...] = ()
+    """Inputs that have one value, and are computed on exactly."""
+    decisions: tuple[bool, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    schedule: Schedule
+    guards: list[Guard]
+    results: list[Node]
+    ending: Trouble | None
+    """If the run does not return."""
+    doubts: list[Doubt]
+    """Why a bound on this path may not hold in plain NumPy."""
+    is_past_limit: bool
+    needs_branches: bool
+    """Whether it ends only because `max` and `min` were taken for operations."""
+
+    def turning_at(self, place: int, route: Route) -> Route:
+        """The route that follows this path, which `route` has chosen, up to a guard, and then leaves it."""
+        decisions = [guard.holds for guard in self.guards[: place + 1]]
+        return Route(route.pins, (*decisions[:-1], not decisions[-1]))
+
+    @cached_property
+    def pivots(self) -> Pivots:
+        return Pivots(self.schedule)
+
+    @cached_property
+    def result_rows(self) -> Indices:
+        return np.array([self.schedule.row[node] for node in self.results], np.intp)
+
+    @cached_property
+    def branches(self) -> list[Node]:
+        return [guard.node for guard in self.guards if guard.is_branch]
+
+    def outline(self) -> list[object]:
+        """Equal for two paths that compute the same."""
+        row = self.schedule.row
+        nodes = [(x.operation, x.exact, [row[y] for y in x.operands]) for x in self.schedule.nodes]
+        return [nodes, self.result_rows.tolist(), [(row[guard.node], guard.holds) for guard in self.guards]]
+
+
+@dataclass(frozen=True, eq=False)
+class BoundProblem:
+    function: Callable[..., Any]
+    given: Sequence[Any]
+    """The arguments, with a `BoxSlot` for each box."""
+    arguments: Sequence[Any]
+    """The same, but other floats are numbers of the context already, unless their rounding is to count."""
+    options: Mapping[str, Any]
+    ctx: Context
+    box: Interval
+    """All inputs, in one row."""
+    rounded_inputs: bool
+    is_relative: bool
+    ulps: float
+    """By how much the library's elementary functions may err; zero if they round correctly."""
+    joins_extremes: bool = True
+    """Whether Python's `max` and `min` are taken for operations, and not for branches."""
+
+    def at(self, point: Doubles) -> list[Any]:
+        return _filled(self.arguments, partial(_plain, point))
+
+    def as_given(self, point: Doubles) -> tuple[Any, ...]:
+        return tuple(_filled(self.given, partial(_plain, point)))
+
+    @cached_property
+    def sample(self) -> Doubles:
+        """Off the middle, which is too often zero."""
+        shares = 0.25 + (np.arange(1, len(self.box.lo) + 1) * 0.6180339887 % 1) / 2
+        return np.clip(self.box.lo * (1 - shares) + self.box.hi * shares, self.box.lo, self.box.hi)
+
+    def traced(self, route: Route) -> Path:
+        graph = Graph(route.decisions)
+        package = package_folder_of(self.function)
+        tracer = Tracer(self.ctx, graph, package, self.ulps)
+        runner = WatchedRunner(tracer, package, self.joins_extremes)
+        results: list[Node] = []
+        failure: BaseException | None = None
+        try:
+            with warnings.catch_warnings(action="ignore"):  # a real run gives them
+                results = self._run(runner, tracer, dict(route.pins))
+        except (Exception, NoProof, Endless) as error:
+            failure = error
+        tracer.has_ended = True
+        failure = next(iter(graph.stops), failure)
+        if tracer.operations_left < 0 and not isinstance(failure, Endless | NoProof):  # the code caught it
+            failure = Endless()
+        tracer.operations_left = math.inf
+        if needs_branches := runner.extremes.need_branches:
+            failure = NoProof("depends on which argument max or min returns")
+        schedule = Schedule(graph.nodes, [*results, *(guard.node for guard in graph.guards)])
+        ending = None
+        if failure is not None:
+            inputs = schedule.inputs_of(*(guard.node for guard in graph.guards))
+            place = failing_place(failure, package)
+            ending = Trouble(Step(*place) if place else None, _words(failure), inputs)
+            traceback.clear_frames(failure.__traceback__)
+        is_past_limit = isinstance(failure, PastLimit | Endless)
+        return Path(
+            schedule, graph.guards, results, ending, runner.doubts.all(), is_past_limit, needs_branches
+        )
+
+    def _run(self, runner: WatchedRunner, tracer: Tracer, pins: dict[int, float]) -> list[Node]:
+        graph, grid = tracer.graph, tracer.grid
+
+        def one_input(k: int) -> Node:
+            if k in pins:
+                return graph.constant(pins[k], grid, ENTRY)
+            if not self.rounded_inputs:
+                return graph.input(k, float(self.sample[k]), grid)
+            return graph.apply("convert", [graph.input(k, float(self.sample[k]), None)], grid, ENTRY)
+
+        def entries(slot: BoxSlot) -> Array:
+            terms = tracer.terms(list(map(one_input, slot.inputs)), are_inputs=True)
+            array = Array(terms.reshape(slot.shape), tracer)
+            return array if slot.shape else Float.of(array)
+
+        tracer.whole_call = ENTRY
+        arguments = entered(_filled(self.arguments, entries), tracer)
+        tracer.whole_call = Step(function_name(self.function), 0)
+        result = run_with(runner, self.function, arguments, self.options)
+        if result is None:
+            raise NoProof("returns nothing")
+        return list(map(tracer.node, entries_in(result)))
+
+
+class Paths:
+    """The paths of a problem, each traced once, and a count of the work that is done on them."""
+
+    def __init__(self, problem: BoundProblem) -> None:
+        self.problem = problem
+        self._traced: dict[Route, Path] = {}
+        self.work = 0.0
+        """In the units of a schedule's costs."""
+
+    def __getitem__(self, route: Route) -> Path:
+        if route not in self._traced:
+            self._traced[route] = path = self.problem.traced(route)
+            self.work += 2000 + 50 * len(path.schedule.nodes)
+        return self._traced[route]
+
+    def __iter__(self) -> Iterator[Path]:
+        """Those that have been traced so far."""
+        return iter(self._traced.values())
+
+    def enclosure(
+        self, path: Path, boxes: Interval, facts: Sequence[Facts], counted: Mask | None = None
+    ) -> Enclosure:
+        cost = path.schedule.cost_of_a_pass + len(facts) * path.schedule.cost_of_a_box
+        self.work += 1.5 * cost if any(facts) else cost
+        return Enclosure(path.schedule, boxes, facts, counted)
+
+
+def _filled(arguments: Sequence[Any], entries: Callable[[BoxSlot], Any]) -> list[Any]:
+    return list(
+        mapped(lambda value: entries(value) if isinstance(value, BoxSlot) else value, list(arguments))
+    )
+
+
+def _plain(point: Doubles, slot: BoxSlot) -> Any:
+    if slot.shape:
+        return point[slot.inputs].reshape(slot.shape)
+    return point[slot.start].item()
+
+
+def entries_in(result: Any) -> Iterator[Any]:
+    """The single numbers of a result, with counts and flags. A complex number counts as its two parts."""
+    if is_dataclass(result) and not isinstance(result, type):
+        result = [getattr(result, field.name) for field in fields(result)]
+    for part in leaves(list(result.values()) if isinstance(result, dict) else result):
+        if isinstance(part, Array | Sparse):
+            array = part if isinstance(part, Array) else part.toarray()
+            yield from interleaved(array.data).ravel().tolist()
+        elif isinstance(part, dict) or is_dataclass(part):
+            yield from entries_in(part)
+        elif kind_of(part) in "biufc":
+            yield from np.ravel([np.real(part), np.imag(part)] if kind_of(part) == "c" else part).tolist()
+        elif not (part is None or isinstance(part, str)):
+            raise TypeError(f"a bound is for numbers and arrays, but the result has a {type(part).__name__}")
+
+
+def _words(failure: BaseException) -> str:
+    if isinstance(failure, NoProof):
+        return str(failure)
+    if isinstance(failure, Endless):
+        return f"is in a loop that does not seem to end; the limit is {MAX_NODES:,} operations"
+    if isinstance(failure, ZeroDivisionError):
+        return "may divide by zero"
+    return f"may raise {type(failure).__name__} ({failure})"

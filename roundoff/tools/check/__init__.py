@@ -1,0 +1,1 @@
+"""`roundoff check`, and `verify` in Python: whether a claimed bound holds."""

@@ -1,0 +1,123 @@
+"""Checks and measurements as plain data. What is missing or not finite is null."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from roundoff.arithmetic.exact import log10
+from roundoff.experiments.curve import Curve, Point
+from roundoff.experiments.exponent import Measurement
+from roundoff.tools.check.counterexample import Counterexample
+from roundoff.tools.check.covered import Coverage
+from roundoff.tools.check.verdicts import Case, Verification
+
+
+def verification_dict(result: Verification) -> dict[str, Any]:
+    return {
+        "claim": result.claim.name,
+        "verdict": str(result.verdict),
+        "sharp": result.sharp,
+        "known_misprint": result.known_misprint,
+        "seed": int(result.options["seed"]),
+        "counterexample": result.counterexample and _counterexample(result.counterexample),
+        "notes": list(dict.fromkeys(note for case in result.cases for note in case.notes)),
+        "coverage": _coverage(result.coverage),
+        "cases": [_case(case) for case in result.cases],
+    }
+
+
+def measurement_dict(result: Measurement) -> dict[str, Any]:
+    return {
+        "exponent": result.exponent,
+        "interval": result.interval and list(result.interval),
+        "is_lower_bound": result.is_lower_bound,
+        "notes": list(result.notes),
+        "seed": int(result.seed),
+        "cases": [
+            _curve(
+                curve,
+                {
+                    "log10_failure_kappa": curve.log10_failure,
+                    "failure": curve.failure,
+                    "lower_bound": curve.lower_bound,
+                    "obstacle": curve.obstacle,
+                },
+            )
+            for curve in result.cases
+        ],
+    }
+
+
+def _counterexample(found: Counterexample) -> dict[str, Any]:
+    numbers = {"log10_kappa": found.kappa, "log10_error": found.error, "log10_bound": found.bound}
+    return {
+        "context": found.ctx.name,
+        "shapes": [list(part.shape) for part in found.inputs],
+        **{key: None if value is None else _finite(log10(value)) for key, value in numbers.items()},
+        "breakdown": found.breakdown,
+    }
+
+
+def _coverage(coverage: Coverage) -> dict[str, Any]:
+    return {
+        "log10_covered": {name: list(span) for name, span in coverage.covered.items()},
+        "log10_claimed": {name: list(map(_finite, span)) for name, span in coverage.claimed.items()},
+        "inputs": coverage.inputs,
+        "hunted": coverage.hunted,
+        "log10_nearest": _finite(coverage.log10_nearest),
+        "gaps": list(coverage.gaps),
+    }
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _curve(curve: Curve, details: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "algorithm": curve.algorithm,
+        "context": curve.context,
+        "family": curve.family,
+        **{letter: int(size) for letter, size in vars(curve.shape).items()},
+        "sizes": dict(curve.sizes),
+        "measure": curve.measure,
+        "log10_u": curve.log10_u,
+        "measured_exponent": curve.measured_exponent,
+        "interval": curve.interval and list(curve.interval),
+        **details,
+        "points": [_point(point, curve.variable) for point in curve.points],
+    }
+
+
+def _case(case: Case) -> dict[str, Any]:
+    residual = case.residual
+    return _curve(
+        case,
+        {
+            "verdict": str(case.verdict),
+            "reason": case.reason,
+            "sharp": case.sharp,
+            "only_special_inputs": case.only_special_inputs,
+            "coverage": _coverage(case.coverage),
+            "bound": None if case.bound is None else str(case.bound),
+            "bound_exponent": case.bound_exponent,
+            "log10_constant": _finite(case.log10_constant),
+            "hypotheses": [str(hypothesis) for hypothesis in case.hypotheses],
+            "log10_limit": _finite(case.log10_limit),
+            "threshold_exponent": case.threshold_exponent,
+            "measured_threshold_exponent": case.measured_threshold_exponent,
+            "measured_eps_exponent": case.measured_eps_exponent,
+            "residual": residual
+            and {"verdict": str(residual.verdict), "log10_constant": _finite(residual.log10_constant)},
+        },
+    )
+
+
+def _point(point: Point, variable: str) -> dict[str, Any]:
+    return {
+        f"log10_{variable}": point.log10_x,
+        "log10_loo" if variable == "kappa" else "log10_error": _finite(point.log10_error),
+        "in_hypothesis": point.in_hypothesis,
+        "breakdown": point.breakdown,
+        "fitted": point.fitted,
+    }

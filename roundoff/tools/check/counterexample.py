@@ -1,0 +1,94 @@
+"""Inputs that refute a claim: to look at, to save and to run again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import Real, log10, mpfr_context, to_real
+from roundoff.experiments.engine import run_subject
+from roundoff.experiments.sampling import Experiment
+from roundoff.files.save import MATRIX_SUFFIXES, TEXT_SUFFIXES, save_matrices
+from roundoff.files.writing import FilePath, check_output, unused
+from roundoff.text.phrases import short_number
+from roundoff.tools.check.gauge import Gauge, JudgedRun
+
+_ENTRIES_TO_PRINT = 6
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    inputs: tuple[Array, ...] = field(repr=False)
+    ctx: Context
+    error: Real | None
+    """None after a breakdown."""
+    bound: Real
+    kappa: Real | None = None
+    """None if the claim has no κ."""
+    breakdown: str | None = None
+    measure: str = "loo"
+    experiment: Any = field(default=None, repr=False, compare=False)
+
+    @property
+    def block_size(self) -> int:
+        return int(self.experiment.shape.s)
+
+    @property
+    def log10_excess(self) -> float:
+        return (0 if self.error is None else log10(self.error)) - log10(self.bound)
+
+    def repeat(self) -> Real | None:
+        """Run the algorithm on these inputs again, and return its error; None if it breaks down."""
+        ctx = self.ctx.restarted()
+        inputs = self.experiment.subject.admit([ctx.array(part) for part in self.inputs])
+        return run_subject(self.experiment.subject, inputs, self.block_size).errors.get(self.measure)
+
+    def save(self, path: FilePath) -> list[Path]:
+        """Write the first input to `path`, and the others to x-2.mtx and so on beside it, with all their
+        bits.
+        Numbers that no double holds go to .mtx files, whatever binary format was asked for."""
+        target = check_output(path, MATRIX_SUFFIXES)
+        if self.inputs[0].data.dtype.hasobject and target.suffix.lower() not in TEXT_SUFFIXES:
+            target = unused(target.with_suffix(".mtx"))
+        paths = [target, *(target.with_stem(f"{target.stem}-{i + 1}") for i in range(1, len(self.inputs)))]
+        names = ["X", *(f"X{i + 1}" for i in range(1, len(paths)))]
+        columns = (part.reshape(len(part) if part.ndim else 1, -1) for part in self.inputs)
+        save_matrices(dict(zip(names, zip(paths, columns, strict=True), strict=True)))
+        return paths
+
+    def __str__(self) -> str:
+        where = f"in {self.ctx.name}" + (f" at κ = {short_number(self.kappa, 3)}" if self.kappa else "")
+        sizes = " and ".join("×".join(map(str, part.shape)) or "a number" for part in self.inputs)
+        if sum(part.size for part in self.inputs) <= _ENTRIES_TO_PRINT and self.ctx.precision <= 53:
+            sizes = ", ".join(repr(part.to_numpy().tolist()) for part in self.inputs)
+        found = self.breakdown or f"the error is {short_number(self.error, 3)}"
+        return f"{where} (inputs: {sizes}), {found}, and the bound is {short_number(self.bound, 3)}"
+
+
+def from_run(experiment: Experiment, measure: str, inputs: Sequence[Array], run: JudgedRun) -> Counterexample:
+    sample, reading = run
+    log10_kappa = sample.log10_x if experiment.axis.is_measured else sample.data.get("kappa")
+    return Counterexample(
+        tuple(inputs),
+        experiment.ctx,
+        None if reading.error is None else _power(reading.error),
+        _power(reading.bound),
+        None if log10_kappa is None else _power(log10_kappa),
+        str(sample.breakdown) if sample.breakdown else None,
+        measure,
+        replace(
+            experiment, shape=experiment.source.shape_at(experiment.shape, sample.log10_x), progress=None
+        ),
+    )
+
+
+def on_inputs(gauge: Gauge, inputs: Sequence[Array], log10_x: float) -> Counterexample:
+    """The error and the bound on these inputs. Random rounding goes on from where their context stands."""
+    run = gauge.read(gauge.experiment.measure(inputs, log10_x))
+    return from_run(gauge.experiment, gauge.measure, inputs, run)
+
+
+def _power(exponent: float) -> Real:
+    return to_real(mpfr_context(53).exp10(exponent))

@@ -1,0 +1,74 @@
+"""Holding runs against a statement, so that they become numbers for the rules."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from roundoff.arithmetic.breakdown import OVERFLOW
+from roundoff.experiments.sample import Sample
+from roundoff.experiments.sampling import LOG10_MARGIN, Experiment
+from roundoff.theory.statement import Statement
+from roundoff.tools.check.evidence import Reading, Terms
+
+
+class JudgedRun(NamedTuple):
+    sample: Sample
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """One measure of an experiment, and its bound; None for that if the claim does not cover the case."""
+
+    experiment: Experiment
+    statement: Statement
+    measure: str
+    bound: Any
+
+    @cached_property
+    def terms(self) -> Terms:
+        experiment, statement = self.experiment, self.statement
+        constant = experiment.log10_plausible_constant
+        return Terms(statement.explicit, constant, statement.promises_result, experiment.log10_saturation)
+
+    @cached_property
+    def log10_limit(self) -> float:
+        """Of the points that are judged."""
+        margin = 0 if self.statement.explicit else LOG10_MARGIN
+        stated = self.statement.log10_limit(self.experiment.log10_u + margin)
+        return min(stated, self.experiment.log10_underflow_limit)
+
+    def holds(self, sample: Sample, log10_constant: float) -> bool:
+        """Whether the hypothesis holds with this constant in front of ε."""
+        return self.statement.holds(self.experiment.log10_u + log10_constant, sample.log10_x, sample.data)
+
+    def is_judged(self, sample: Sample) -> bool:
+        if sample.fault or sample.log10_x > self.experiment.log10_underflow_limit:
+            return False
+        return self.holds(sample, self.terms.margin)
+
+    def log10_bound(self, log10_x: float, data: Any) -> float:
+        if self.bound is None:
+            return math.nan
+        return self.statement.log10_bound(self.bound, self.experiment.log10_u, log10_x, data)
+
+    def log10_kappa(self, sample: Sample) -> float | None:
+        if self.experiment.axis.is_measured:
+            return sample.log10_x
+        return sample.data.get("kappa")
+
+    def read(self, sample: Sample) -> JudgedRun:
+        """For a sample that is judged."""
+        terms, kappa = self.terms, self.log10_kappa(sample)
+        spare = (one for one in (terms.constant, terms.common_constant) if self.holds(sample, one))
+        margin = next(spare, terms.margin)
+        reading = Reading(
+            sample.log10_x,
+            sample.log10_errors.get(self.measure),
+            self.log10_bound(sample.log10_x, sample.data),
+            margin,
+            is_overflow=sample.breakdown is not None and sample.breakdown.reason == OVERFLOW,
+            is_singular=kappa is not None and kappa + self.experiment.log10_u + terms.common_constant > 0,
+        )
+        return JudgedRun(sample, reading)

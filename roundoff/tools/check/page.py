@@ -1,0 +1,74 @@
+"""Checks as HTML, with their formulas in MathML."""
+
+import re
+from collections.abc import Sequence
+from html import escape, unescape
+
+import sympy
+
+from roundoff.output.page import bullets, embedded, scrolling, section, whole_page
+from roundoff.theory.formulas import SYMBOLS
+from roundoff.tools.check import tables, wording
+from roundoff.tools.check.plot import plot_checks
+from roundoff.tools.check.repeat import command_to_repeat
+from roundoff.tools.check.verdicts import Verification
+
+_MARKS = {"consistent": "✓", "violated": "✗", "inconclusive": "?"}
+_ACCENTS = {"Ḡ": "¯", "G̃": "˜"}
+_ACCENTED_G = (
+    '<mover accent="true"><mi mathvariant="normal" style="padding-top:0.12em">G</mi>'
+    '<mo stretchy="false">{}</mo></mover>'
+)
+
+
+def _with_accents(name: re.Match[str]) -> str:
+    """Fonts for mathematics bury a combining accent in the capital, and ‖Ḡ−G̃‖ then reads ‖G−G‖."""
+    pieces = re.split(f"({'|'.join(_ACCENTS)})", unescape(name[1]))
+    if len(pieces) == 1:
+        return name[0]
+    parts = [
+        _ACCENTED_G.format(_ACCENTS[part]) if part in _ACCENTS else f"<mtext>{escape(part)}</mtext>"
+        for part in pieces
+    ]
+    return f"<mrow>{''.join(parts)}</mrow>"
+
+
+def _typeset(phrase: wording.Phrase) -> str:
+    def mathml(expression: sympy.Basic) -> str:
+        greek = expression.xreplace({SYMBOLS["eps"]: sympy.Symbol("epsilon")})
+        markup = sympy.mathml(greek, printer="presentation", fold_short_frac=True)
+        markup = re.sub("<mi>([^<]*)</mi>", _with_accents, markup)
+        if any(power.exp.is_negative for power in expression.atoms(sympy.Pow)):
+            markup = f'<mstyle displaystyle="true">{markup}</mstyle>'  # inline, long fractions are tiny
+        return f"<math>{markup}</math>"
+
+    return "".join(
+        escape(part).replace("\n", "<br>") if isinstance(part, str) else mathml(part) for part in phrase
+    )
+
+
+def verification_html(result: Verification, command: str | None = None) -> list[str]:
+    verdict = wording.claim_verdict(result)
+    caveat = escape(wording.caveat(result))
+    command = command or command_to_repeat(result)
+    return [
+        f"<h2>{escape(wording.heading(result))}</h2>",
+        f"<blockquote>{_typeset(wording.statement(result))}</blockquote>",
+        f"<p><strong>{_MARKS[result.verdict]} Verdict: {verdict}.</strong> {caveat}</p>",
+        scrolling(tables.case_table(result).to_html()),
+        bullets([wording.setting(result.cases[0], result.options["seed"]), *wording.notes(result)]),
+        f"<p>To repeat: <code>{escape(command)}</code></p>" if command else "",
+    ]
+
+
+def page(results: Sequence[Verification], command: str | None = None) -> str:
+    """One page for several checks. `command` is how it was made, if not by the commands that they spell."""
+    if len(results) > 1:
+        parts = [scrolling(tables.summary_table(results).to_html())]
+    else:
+        parts = []
+    for result in results:
+        picture = embedded(plot_checks([result]), result.claim.title)
+        parts.append(section([*verification_html(result, command), picture]))
+    title = results[0].claim.title if len(results) == 1 else f"{len(results)} claims"
+    return whole_page(f"roundoff: {title}", parts)

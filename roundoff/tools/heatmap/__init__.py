@@ -1,0 +1,1 @@
+"""`roundoff heatmap`: each block method with each inner routine."""

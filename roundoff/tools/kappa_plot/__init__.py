@@ -1,0 +1,1 @@
+"""`roundoff kappa-plot`: the errors of several methods against κ."""

@@ -1,0 +1,208 @@
+"""The three errors of several algorithms on the same matrices, as curves over κ."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from roundoff.algorithms.factorization import Algorithm, Choice, by_label, configure
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import Real, log10, mpfr_context, to_real
+from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.matrix_entry import tall_matrix
+from roundoff.experiments.engine import Outcome, run_grid
+from roundoff.experiments.subjects import MEASURES, QRSubject, known_measures
+from roundoff.matrices.catalog import find_family
+from roundoff.matrices.family import MAX_DIFFICULTY, Family, Shape, log10_of_kappa
+from roundoff.matrices.steering import steer
+from roundoff.measures.qr_errors import condition_number
+from roundoff.output.numbers import from_log10
+from roundoff.output.page import scrolling
+from roundoff.output.result import Result
+from roundoff.output.table import Table
+from roundoff.text.arguments import block_size_or_s, whole_number
+from roundoff.text.names import choose
+from roundoff.text.phrases import short_from_log10
+from roundoff.theory.claim import several
+
+if TYPE_CHECKING:
+    from roundoff.output.figures import Canvas
+
+DEFAULT_POINTS = 16
+MAX_POINTS = 500
+
+
+@dataclass(frozen=True, repr=False)
+class Curves(Result):
+    """For each algorithm's label, one outcome at each κ. The κ are measured, and in rising order.
+
+    Examples:
+        >>> import roundoff as ro
+        >>> curves = ro.kappa_curves(["MGS", "CholQR"], kappas=[1e2, 1e6], m=12, p=3)
+        >>> [round(x) for x in curves.log10_kappas], list(curves.only("MGS").outcomes)
+        ([2, 6], ['MGS'])
+    """
+
+    title: str
+    log10_u: float
+    measures: tuple[str, ...]
+    log10_kappas: tuple[float, ...]
+    outcomes: Mapping[str, tuple[Outcome, ...]]
+
+    def log10_errors(self, label: str, measure: str = "loo") -> list[float]:
+        """One curve, with NaN at its breakdowns."""
+        measure = choose("measure", measure, self.measures)
+        outcomes = self.outcomes[self._label(label)]
+        return [outcome.log10_errors.get(measure, math.nan) for outcome in outcomes]
+
+    def only(self, *labels: str) -> "Curves":
+        """Some of the curves, to be drawn without running anything again."""
+        return replace(self, outcomes={label: self.outcomes[self._label(label)] for label in labels})
+
+    def breakdowns(self) -> dict[int, list[float]]:
+        """For the index of each curve that has breakdowns, log₁₀ κ at them."""
+        places = (
+            [x for x, outcome in zip(self.log10_kappas, outcomes, strict=True) if outcome.breakdown]
+            for outcomes in self.outcomes.values()
+        )
+        return {index: xs for index, xs in enumerate(places) if xs}
+
+    def table(self) -> Table:
+        """One row for each point."""
+        return curves_table({("", ""): self})
+
+    def __repr__(self) -> str:
+        return str(curves_summary(self))
+
+    def _title(self) -> str:
+        return self.title
+
+    def _data(self) -> dict[str, object]:
+        def entry(outcome: Outcome) -> dict[str, object]:
+            errors = {name: outcome.errors.get(name) for name in self.measures}
+            return errors | {"syncs": outcome.syncs, "breakdown": outcome.breakdown}
+
+        outcomes = {label: [entry(one) for one in curve] for label, curve in self.outcomes.items()}
+        return vars(self) | {"outcomes": outcomes}
+
+    def _draw(self, canvas: "Canvas") -> str:
+        from roundoff.tools.kappa_plot.kappa_plot import draw_kappa_plot
+
+        return draw_kappa_plot(canvas, [self], None)
+
+    def _html(self) -> list[str]:
+        return [scrolling(curves_summary(self).to_html())]
+
+    def _label(self, spelling: str) -> str:
+        """A curve answers to its label, and to any spelling that makes it, such as "BCGS:CholQR"."""
+        with suppress(ValueError):
+            spelling = spelling if spelling in self.outcomes else configure(spelling).label
+        return choose("curve", spelling, self.outcomes)
+
+
+@block_size_or_s
+def kappa_curves(
+    methods: Choice | Iterable[Choice | Algorithm],
+    matrices: str | Family | Iterable[object] = "default",
+    *,
+    kappas: Iterable[Real] | None = None,
+    m: int = 100,
+    p: int = 10,
+    s: int = 2,
+    seed: int = 0,
+    ctx: str | Context = "fp64",
+    measures: str | Iterable[str] = MEASURES,
+    progress: Callable[[str], None] | None = None,
+) -> Curves:
+    """The errors of each method on each matrix, for `kappa_plot`.
+
+    Args:
+        methods: names, such as "HouseQR", "TSQR", "MGS", "CGS", "CholQR", "CholQR2", "BCGSI+A-1S" or
+            "BCGSI+A:CholQR" (`roundoff methods` lists all), or functions.
+        matrices: a list of matrices, or a family: "piled", "piled_hard", "nested", "glued", "default",
+            "monomial" or "lauchli".
+        kappas: to which a family is steered; by default 16 values from 10 to 1/u.
+        m: rows.
+        p: blocks.
+        s: columns in a block; also called `block_size`.
+        seed: of all that is random.
+        ctx: a context or its name: "fp16", "bf16", "fp32", "fp64", "mp256", "fp16:rounding=up" and so on;
+            see `context`.
+        measures: any of "loo", "residual" and "cholesky_residual".
+        progress: called with a line of text as the work goes on.
+
+    Examples:
+        >>> import roundoff as ro
+        >>> curves = ro.kappa_curves(["MGS", "CholQR"], "glued", kappas=[1e2, 1e6], m=12, p=3)
+        >>> curves.log10_errors("CholQR")[1] > curves.log10_errors("MGS")[1] + 3
+        True
+    """
+    ctx, measures, s = context(ctx), known_measures(measures), whole_number("block_size", s, 1)
+    algorithms = by_label(one if isinstance(one, Algorithm) else configure(one) for one in several(methods))
+    if isinstance(matrices, str | Family):
+        family, shape = find_family(matrices), Shape(m, p, s)
+        if not family.steerable:
+            raise ValueError(f"{family.name} is one matrix, which gives no curve over κ; use a heat map")
+        targets = list(map(log10_of_kappa, spaced_kappas(ctx) if kappas is None else several(kappas)))
+        # Targets that the family cannot reach give the same matrix, which is kept once.
+        steered = (steer(family, shape, target, seed, ctx) for target in targets)
+        points = list({reached: X for X, reached in steered}.items())
+        title = f"{family.name} matrices, m = {m}, p = {p}, s = {s}, {ctx.name}"
+    else:
+        if kappas is not None:
+            raise ValueError("kappas steers a family; matrices that are given have their own")
+        rounded = [tall_matrix(X, ctx) for X in matrices]
+        points = [(log10(condition_number(X)), X) for X in rounded]
+        title = f"s = {s}, {ctx.name}"
+    if not points:
+        raise ValueError("there is no matrix to factor: give at least one matrix or κ")
+    points.sort(key=lambda point: point[0])
+    subjects = [QRSubject(algorithm, measures) for algorithm in algorithms.values()]
+    outcomes = run_grid(subjects, [(f"at κ = 1e{x:.0f}", X) for x, X in points], s, progress)
+    return Curves(title, log10(ctx.unit_roundoff), measures, tuple(x for x, _ in points), outcomes)
+
+
+def spaced_kappas(
+    ctx: Context, log10_span: tuple[float, float] | None = None, points: int | None = None
+) -> list[Real]:
+    """Values of κ spaced evenly in log, by default from 10 (less in a very coarse format) to 1/u."""
+    top = min(-log10(ctx.unit_roundoff), MAX_DIFFICULTY)
+    first, last = log10_span or (min(1, top / 4), top)
+    points = whole_number("the number of points", DEFAULT_POINTS if points is None else points, 1, MAX_POINTS)
+    return [to_real(mpfr_context(53).exp10(float(power))) for power in np.linspace(first, last, points)]
+
+
+def outcome_cells(outcome: Outcome, measures: Iterable[str]) -> list[object]:
+    """The measures, the sync points and the breakdown, as cells of a table."""
+    errors = [None if outcome.breakdown else from_log10(outcome.log10_errors[name], 3) for name in measures]
+    return [*errors, outcome.syncs, outcome.breakdown]
+
+
+def curves_table(studies: Mapping[tuple[str, str], Curves]) -> Table:
+    """The plotted numbers, one row for each point. Several studies are told apart by context and family."""
+    first = next(iter(studies.values()))
+    header = ["algorithm", "context", "family", "kappa", *first.measures, "syncs", "breakdown"]
+    rows = [
+        [label, ctx, family, from_log10(x, 3), *outcome_cells(outcome, curves.measures)]
+        for (ctx, family), curves in studies.items()
+        for label, outcomes in curves.outcomes.items()
+        for x, outcome in zip(curves.log10_kappas, outcomes, strict=True)
+    ]
+    if len(studies) > 1:
+        return Table(header, rows)
+    return Table(["algorithm", *header[3:]], [[row[0], *row[3:]] for row in rows], first.title)
+
+
+def curves_summary(curves: Curves) -> Table:
+    """For each curve, the worst of each measure where it did not break down, and the first κ where it did."""
+    broken, rows = curves.breakdowns(), []
+    for index, label in enumerate(curves.outcomes):
+        worst = [np.fmax.reduce(curves.log10_errors(label, measure)) for measure in curves.measures]
+        cells = [None if math.isnan(error) else from_log10(error) for error in worst]
+        rows.append([label, *cells, from_log10(broken[index][0]) if index in broken else None])
+    header = ["algorithm", *(f"worst {name}" for name in curves.measures), "first breakdown at κ"]
+    span = f"κ from {short_from_log10(curves.log10_kappas[0])} to {short_from_log10(curves.log10_kappas[-1])}"
+    return Table(header, rows, f"{curves.title}, {span}")

@@ -1,0 +1,1 @@
+"""`roundoff measure`: how the error grows with κ or a size, when no bound is given."""

@@ -1,0 +1,131 @@
+"""What is proven of a method, and what can be measured without a theorem: β and θ."""
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from roundoff.algorithms.factorization import Algorithm
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.factory import context
+from roundoff.experiments import exponent
+from roundoff.experiments.coverage import applicable_claims
+from roundoff.experiments.fit import LOG10_SATURATION, fit_growth
+from roundoff.experiments.hardest import hardest_family
+from roundoff.experiments.sampling import Experiment
+from roundoff.experiments.sources import Source
+from roundoff.experiments.subjects import QRSubject
+from roundoff.experiments.threshold import LogBound, measure_threshold
+from roundoff.matrices.catalog import find_family
+from roundoff.matrices.family import Shape
+from roundoff.parallel.tasks import run_tasks
+from roundoff.text.phrases import Progress
+from roundoff.theory.claim import Claim
+from roundoff.theory.statement import Statement
+from roundoff.tools.methods.sync_cost import sync_cost
+
+FAMILIES = (*exponent.FAMILIES, "monomial")
+SHAPE = Shape(40, 5, 4)
+SEED = 0
+SLOPE_CONTEXT = "mp800"
+LOG10_SLOPE_LIMIT = 20
+"""u^(−1/12) in that context, so that the slope is that of the first regime for any θ up to 12."""
+THRESHOLD_TRIALS = 6
+
+_SCATTER = 0.1
+"""Exponents this close together are the same."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    algorithm: Algorithm
+    syncs: str
+    proof: tuple[Claim, Statement] | None
+    beta: float
+    family: str
+    """The first that shows this slope."""
+    theta: float | None
+    """None if the error keeps to its slope for as far as the search goes, which is κ = u^(−0.9)."""
+
+
+@dataclass(frozen=True)
+class _Remembered(Source):
+    """A family that builds each matrix once: steering takes longer than most factorizations."""
+
+    drawn: dict[object, tuple[list[Array], float]] = field(default_factory=dict, compare=False)
+
+    def draw(
+        self, shape: Shape, target: float, seed: int, trial: int, ctx: Context
+    ) -> tuple[list[Array], float]:
+        if (key := (shape, target, seed, trial, ctx)) not in self.drawn:
+            self.drawn[key] = super().draw(*key)
+        return self.drawn[key]
+
+
+def survey(
+    algorithms: Iterable[Algorithm], families: Iterable[str] = FAMILIES, progress: Progress | None = None
+) -> list[Profile]:
+    algorithms, sources = list(algorithms), [_Remembered(find_family(family)) for family in families]
+    for algorithm in algorithms:
+        if algorithm.high is not None:
+            raise ValueError(
+                f"{algorithm.label} has a fixed second precision, and β and θ are measured in precisions of "
+                "their own; leave out high, or use kappa-plot"
+            )
+    tasks = [partial(_profile, algorithm, sources, len(sources) == len(FAMILIES)) for algorithm in algorithms]
+    profiles = {}
+    with closing(run_tasks(tasks, None if tasks[1:] else 1)) as finished:
+        for task, profile in finished:
+            profiles[task] = profile
+            if progress:
+                progress(f"{len(profiles)} of {len(tasks)} methods")
+    return [replace(profiles[task], algorithm=task.args[0]) for task in tasks]
+
+
+def _profile(algorithm: Algorithm, sources: Sequence[Source], search: bool) -> Profile:
+    subject = QRSubject(algorithm)
+    searched = [Source(hardest_family(subject, "loo", SHAPE, SEED))] if search else []
+    experiments = [
+        Experiment(subject, one, context(SLOPE_CONTEXT), SHAPE, SEED) for one in (*sources, *searched)
+    ]
+    slopes = {experiment.source.name: _slope(experiment) for experiment in experiments}
+    beta = max(slopes.values())
+    family = next(name for name, slope in slopes.items() if slope > beta - _SCATTER)
+    # Over hundreds of decades, the scatter in a measured slope would pass for a departure from it.
+    power = round(beta) if abs(beta - round(beta)) < _SCATTER else math.ceil(beta)
+    ceiling = LOG10_SATURATION - experiments[0].log10_plausible_constant
+
+    def log10_bound(log10_u: float, log10_kappa: float, data: object) -> float:
+        return min(log10_u + power * log10_kappa, ceiling)
+
+    theta = _largest_threshold(experiments, log10_bound)
+    return Profile(algorithm, sync_cost(algorithm), find_proof(algorithm), beta, family, theta)
+
+
+def _largest_threshold(experiments: Iterable[Experiment], log10_bound: LogBound) -> float | None:
+    """One matrix ranks the families, and only those that may be the worst are measured on several."""
+    rough = [
+        (measure_threshold(experiment, "loo", log10_bound, trials=1) or 0, experiment)
+        for experiment in experiments
+    ]
+    largest = 0.0
+    for estimate, experiment in sorted(rough, key=lambda pair: -pair[0]):
+        if estimate > largest + _SCATTER:
+            largest = max(largest, measure_threshold(experiment, "loo", log10_bound, THRESHOLD_TRIALS) or 0)
+    return largest or None
+
+
+def _slope(experiment: Experiment) -> float:
+    samples = experiment.sweep(LOG10_SLOPE_LIMIT)
+    pairs = [(sample.log10_x, sample.log10_errors["loo"]) for sample in samples if not sample.failed]
+    fit = fit_growth(pairs, experiment.log10_floor)
+    if fit is None:
+        raise ValueError(f"{experiment.subject.label} shows no slope on {experiment.source.name} matrices")
+    return fit.slope
+
+
+def find_proof(algorithm: Algorithm) -> tuple[Claim, Statement] | None:
+    """A claim about the algorithm, or about the method of which it is a special case."""
+    return next(iter(applicable_claims(algorithm, SHAPE.m, SHAPE.n, SHAPE.s)), None)

@@ -1,1 +1,0 @@
-"""`verify` and `measure_exponent`; `roundoff check` and `roundoff measure`."""
