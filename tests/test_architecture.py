@@ -19,7 +19,7 @@ LAYERS = [
 ]
 """A package may import those of the layers before its own."""
 MAY_IMPORT = {
-    package: {lower for below in LAYERS[:k] for lower in below} - {"output"}
+    package: {lower for below in LAYERS[:k] for lower in below}
     for k, layer in enumerate(LAYERS)
     for package in layer
 }

@@ -1,14 +1,13 @@
 """Contexts in which the precision depends on the line that is running."""
 
 import linecache
-import math
 import os
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from types import FrameType
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,10 +22,6 @@ from roundoff.arithmetic.values import mapped
 
 _METHODS = PACKAGE + "algorithms" + os.sep
 _PLUMBING = tuple(_METHODS + name for name in ("mixed.py", "spaces.py", "factorization.py", "user.py"))
-_LINEAR = ("matmul", "matmul_add", "column_sums")
-
-Paths: TypeAlias = str | tuple[str, ...]
-"""The beginnings of the paths of some source files. An empty string stands for none."""
 
 
 class Step(NamedTuple):
@@ -62,18 +57,27 @@ def is_built_in(file: str) -> bool:
     return file.startswith(_METHODS) and file not in _PLUMBING
 
 
-class Endless(BaseException):
-    """Ends a run that has used up its operations, through any `except Exception` of the user's."""
+class CountedLines(NamedTuple):
+    """Which lines count, besides the user's own."""
+
+    folder: str = ""
+    """The beginning of the paths of a library's source files. An empty string stands for none."""
+    built_in: bool = False
+    """Whether the lines of our own methods count."""
+    files: tuple[str, ...] = ()
+    """Further source files of libraries."""
+
+
+USERS_LINES = CountedLines()
 
 
 class ByLine(Relay):
-    """`inner` holds the numbers. The lines that count are the user's, those in the `installed` folders or
-    files, and with `built_in` those of our own methods."""
+    """A relay that knows which line is running. `inner` holds the numbers."""
 
-    def __init__(self, inner: Context, installed: Paths = "", built_in: bool = False) -> None:
+    def __init__(self, inner: Context, counted: CountedLines = USERS_LINES) -> None:
         super().__init__(inner)
-        self._installed, self._built_in = _as_tuple(installed), built_in
-        self.operations_left = math.inf
+        self._installed = tuple(filter(None, (counted.folder, *counted.files)))
+        self._built_in = counted.built_in
         self.whole_call: Step | None = None
         """While it is set, it stands for whatever runs on no line that counts."""
         self._outside = {id(frame) for frame, _ in traceback.walk_stack(sys._getframe())}
@@ -81,9 +85,6 @@ class ByLine(Relay):
 
     def running_step(self) -> Step | None:
         """The innermost line that counts. Whoever made this context is not part of the algorithm."""
-        self.operations_left -= 1
-        if self.operations_left < 0:
-            raise Endless
         frame: FrameType | None = sys._getframe(1)
         found = None
         while frame is not None and id(frame) not in self._outside:
@@ -103,19 +104,16 @@ class ByLine(Relay):
         """The operation as `ctx` does it, on operands that are rounded into it first."""
         if operation == "convert":
             return self.held(ctx.convert(*operands))
-        lowered = (ctx.convert(_entries(x)) if isinstance(x, np.ndarray) else x for x in operands)
+        lowered = (ctx.convert(as_operand(x)) if isinstance(x, np.ndarray) else x for x in operands)
         return self.held(perform(ctx, operation, *lowered))
 
     def held(self, entries: Storage) -> Storage:
-        return self.inner.convert(_entries(entries))
+        return self.inner.convert(as_operand(entries))
 
 
-def _entries(storage: Storage) -> Storage:
+def as_operand(storage: Storage) -> Storage:
+    """The entries in a form that the `convert` of any context takes."""
     return storage if storage.dtype == object else storage.astype(np.float64, copy=False)
-
-
-def _as_tuple(paths: Paths) -> tuple[str, ...]:
-    return tuple(filter(None, [paths] if isinstance(paths, str) else paths))
 
 
 @cache
@@ -135,8 +133,7 @@ class Mixed(ByLine):
         low: Context,
         high: Context,
         high_lines: Iterable[object],
-        installed: Paths = "",
-        built_in: bool = False,
+        counted: CountedLines = USERS_LINES,
         file: str | None = None,
     ) -> None:
         if high.precision < low.precision or high.largest < low.largest:
@@ -144,7 +141,7 @@ class Mixed(ByLine):
         self.low, self._high_lines, self._file = low, set(high_lines), file
         named = [line.file for line in self._high_lines if isinstance(line, Step)]
         libraries = [path for path in (*named, file) if path and owner_of(path) is Owner.LIBRARY]
-        super().__init__(high, (*_as_tuple(installed), *libraries), built_in)
+        super().__init__(high, counted._replace(files=tuple(libraries)))
         self.whole_call = next((x for x in self._high_lines if isinstance(x, Step) and x.is_whole_call), None)
         self.reached: set[Any] = set()
 
@@ -174,40 +171,3 @@ class Mixed(ByLine):
 
     def release(self, result: Any) -> Any:
         return mapped(lambda x: self.low.array(x) if isinstance(x, Array) and x.ctx == self else x, result)
-
-
-class OneLine(ByLine):
-    """Only the `chosen` step rounds into `low`; all the others are as good as exact. Notes every step that
-    would round."""
-
-    def __init__(
-        self, low: Context, exact: Context, chosen: Step | None, installed: Paths, built_in: bool
-    ) -> None:
-        super().__init__(exact, installed, built_in)
-        self._low, self._chosen = low, chosen
-        self.steps: dict[Step, None] = {}
-
-    @property
-    def format(self) -> Format | None:
-        """So that tolerances and step sizes from `np.finfo` are those of the real run."""
-        return self._low.format or self.inner.format
-
-    def apply(self, operation: str, *operands: Any) -> Storage:
-        step = self.running_step()
-        is_chosen = step is not None and step == self._chosen
-        if is_chosen and operation in _LINEAR:
-            return self.in_context(self._low, operation, *operands)
-        result = super().apply(operation, *operands)
-        if is_chosen:
-            return self._rounded(result)
-        is_new = self._chosen is None and step not in self.steps
-        if (
-            step
-            and is_new
-            and (operation not in ("convert", "ldexp") or (self._rounded(result) != result).any())
-        ):
-            self.steps[step] = None
-        return result
-
-    def _rounded(self, entries: Storage) -> Storage:
-        return self.held(self._low.convert(_entries(entries)))

@@ -1,5 +1,6 @@
 """A context that leaves the arithmetic to another, and sees each operation on its way."""
 
+from collections.abc import Callable, Sequence
 from functools import partialmethod
 from typing import Any
 
@@ -26,7 +27,10 @@ def perform(ctx: Context, operation: str, *operands: Any) -> Storage:
 
 
 class Relay(Context):
-    """Subclasses override `apply`, through which everything passes that may round."""
+    """A context that computes as `inner` does. Subclasses override `apply`, which sees all that may round."""
+
+    on_operation: Callable[[str, Sequence[Storage], Storage], None] | None = None
+    """If it is set, it is told each operation's name, operands and result."""
 
     def __init__(self, inner: Context) -> None:
         self.inner = inner
@@ -35,7 +39,14 @@ class Relay(Context):
         return perform(self.inner, operation, *operands)
 
     def function(self, name: str, *operands: Any) -> Storage:
-        return self.apply(name, *operands)
+        result = self.apply(name, *operands)
+        if self.on_operation:
+            self.on_operation(name, operands, result)
+        return result
+
+    def beside(self, second: Context) -> Context:
+        """What stands for a second context that a run in this one asks for."""
+        return second.restarted()
 
     convert = partialmethod(function, "convert")
     add = partialmethod(function, "add")

@@ -12,7 +12,7 @@ import numpy as np
 from roundoff.adapter.calls.libraries import as_refusal
 from roundoff.adapter.entry import entered as entered
 from roundoff.adapter.kinds import unmarked
-from roundoff.adapter.lines import Mixed, Step, is_built_in
+from roundoff.adapter.lines import CountedLines, Mixed, Step, is_built_in
 from roundoff.adapter.notes import report
 from roundoff.adapter.operators.numeric import check_foreign
 from roundoff.adapter.packages import holds_foreign_floats
@@ -78,12 +78,12 @@ def run(function: Callable[..., Any], /, *arguments: Any, ctx: Any = None, **opt
     lines, high = options.pop("high_lines"), options.pop("high", None)
     if lines is None or high is None:
         raise ValueError("give both high, a context, and high_lines; a cure that is None has found no lines")
-    if not isinstance(lines, Iterable):
+    if hasattr(lines, "place") or not isinstance(lines, Iterable):
         lines = [lines]
     steps = {getattr(line, "place", line) for line in lines}
     built_in = any(isinstance(step, Step) and is_built_in(step.file) for step in steps)
     file = getattr(_code_of(function), "co_filename", None)
-    mixed = Mixed(ctx, context(high), steps, package_folder_of(function), built_in, file=file)
+    mixed = Mixed(ctx, context(high), steps, CountedLines(package_folder_of(function), built_in), file=file)
     result = mixed.release(run_in(mixed, entered(inputs, mixed)))
     if idle := sorted(map(str, steps - mixed.reached - {step for step in steps if isinstance(step, Step)})):
         raise ValueError(
@@ -152,8 +152,7 @@ def run_with(
         )
 
     try:
-        given = mapped(partial(_each_array, numbers.adopt), list(arguments), {})
-        return mapped(released, runner.call(function)(*given, **options), {})
+        return mapped(released, runner.call(function)(*adopted(runner, arguments), **options), {})
     except (TypeError, AttributeError) as error:
         if (refusal := as_refusal(error)) is None:
             raise
@@ -165,9 +164,15 @@ def run_with(
             report(note)
 
 
+def adopted(runner: Runner, arguments: Sequence[object]) -> list[object]:
+    """The very objects that the function gets. Whoever holds them can see what it writes into them."""
+    return list(mapped(partial(_each_array, runner.numbers.adopt), list(arguments), {}))
+
+
 def _each_array(change: Callable[[Array], Array], value: Any) -> Any:
     if isinstance(value, Sparse):
-        return value.with_entries(change(value.entries))
+        entries = change(value.entries)
+        return value if entries is value.entries else value.with_entries(entries)
     return change(value) if isinstance(value, Array) else value
 
 

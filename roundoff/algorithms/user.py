@@ -14,12 +14,11 @@ from roundoff.arithmetic.breakdown import Breakdown, require_finite
 from roundoff.arithmetic.factory import finer_than
 from roundoff.library.linalg.triangular import divide_right
 from roundoff.library.numpy.registry import enter
+from roundoff.program.program import Program
 from roundoff.program.signatures import (
     block_size_parameter,
     function_name,
     signature_of,
-    user_results,
-    with_arguments,
 )
 
 
@@ -43,8 +42,8 @@ class _CheckedQR:
         return tuple(names)
 
     def __call__(self, X: Array, s: int | None = None, **options: Any) -> Factors:
-        results = user_results(with_arguments(self.function, **options), [X], s)
-        return _thin_factors(function_name(self.function), X, results)
+        program = Program(self.function, options).with_block_size(s, inputs=1)
+        return _thin_factors(program.name, X, list(program.run_as_algorithm([X]).parts.values()))
 
 
 def _thin_factors(name: str, X: Array, results: Sequence[Any]) -> Factors:

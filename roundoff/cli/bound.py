@@ -16,9 +16,14 @@ def add_arguments(parser: Parser) -> None:
         "refuted and 3 otherwise. Ctrl-C gives the best bound so far."
     )
     about = "FILE.py:NAME, or 'FILE.py:NAME(3, tol=0.1)' with the arguments that follow the boxes"
-    add_call(parser, about, "a fixed array from a file, for the next argument")
+    add_call(
+        parser,
+        about,
+        "a fixed array from a file, for the next argument",
+        "all numbers from LO to HI, for the next argument",
+    )
     option = parser.add_argument
-    option("--ctx", default="fp64", help="the arithmetic (fp64)")
+    option("--ctx", help="the arithmetic (fp64)")
     option("--error", default="absolute", metavar="KIND", help="absolute or relative (absolute)")
     option(
         "--rounded-inputs", action="store_true", help="take real inputs, and count their rounding on entry"
@@ -35,27 +40,47 @@ def _answer(upper: float | None, lower: float, tolerance: float) -> str:
     return "refuted" if lower > tolerance else "undecided"
 
 
+def _with_boxes(inputs: list[object], ctx: str) -> list[object]:
+    """If there is no box, the proof is about the one input that is given, rounded into `ctx`."""
+    from roundoff.arithmetic.factory import context
+    from roundoff.arithmetic.values import has_floats, leaves, mapped
+    from roundoff.matrices.boxes import Box, between
+
+    parts: list[object] = []
+    mapped(parts.append, inputs)
+    if any(isinstance(part, Box) for part in parts):
+        return inputs
+    if not any(map(has_floats, leaves(inputs))):
+        raise ValueError("give --box LO HI for each argument that varies")
+
+    def point(value: object) -> Box:
+        rounded = context(ctx).array(value).to_numpy()
+        return between(rounded, rounded)
+
+    return [point(x) if any(map(has_floats, leaves(x))) else x for x in inputs]
+
+
 def run(args: Namespace) -> int:
     from roundoff.output.result import dumps
     from roundoff.tools.bound.bound import error_bound
 
     if args.at_most is not None and not 0 <= args.at_most < math.inf:
         raise ValueError(f"--at-most takes a finite error that is not negative, not {args.at_most}")
-    if not args.boxes:
-        raise ValueError("give --box LO HI for each argument that varies")
+    call = read_call(args)
     options = {
-        "ctx": args.ctx,
+        "ctx": call.ctx or "fp64",
         "error": args.error,
         "rounded_inputs": args.rounded_inputs,
         "budget": args.budget,
     }
     if args.ulps is not None:
         options["ulps"] = args.ulps
-    function, arguments, named = read_call(args, "bound", options)
-    if isinstance(function, str):
-        raise ValueError(f"bound takes a function, as FILE.py:NAME, and not the method {function}")
+    call.refuse_options("bound", options)
+    if isinstance(call.function, str):
+        raise ValueError(f"bound takes a function, as FILE.py:NAME, and not the method {call.function}")
+    inputs = _with_boxes(call.inputs, "fp64" if args.rounded_inputs else options["ctx"])
     with working() as progress:
-        found = error_bound(function, *arguments, progress=progress, **options, **named)
+        found = error_bound(call.function, *inputs, progress=progress, **options, **call.options)
     if args.at_most is None:
         print(dumps(found.to_dict()) if args.json else found)
         status = INCONCLUSIVE if found.upper is None else 0

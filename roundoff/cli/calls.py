@@ -1,16 +1,23 @@
 """A function and its arguments on the command line: a written call, files and boxes."""
 
 import argparse
-import ast
 import re
 from argparse import Namespace
 from collections.abc import Iterable
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from roundoff.cli.literals import written_call
 from roundoff.cli.options import is_method
 from roundoff.cli.parser import Parser
 from roundoff.cli.user_code import resolve
 
+if TYPE_CHECKING:
+    from roundoff.arithmetic.exact import Storage
+    from roundoff.matrices.boxes import Box
+
+_QR = "ro.qr("
+_THROUGH_RUN = re.compile(r"(?P<source>.*?):ro\.run\((?P<name>[\w.]+),(?P<rest>.*\))", re.DOTALL)
 _CALL = re.compile(r"(?P<function>.*?:[\w.]+)(?P<arguments>\(.*\))\s*", re.DOTALL)
 
 
@@ -31,70 +38,118 @@ class _Shape(argparse.Action):
         namespace.boxes[-1]["shape"] = tuple(map(int, re.findall(r"\d+", values)))
 
 
-def add_call(parser: Parser, about: str, about_matrix: str) -> None:
-    parser._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1e-3 for an option
-    parser.add_operand("function", is_method, help=about)
-    parser.add_list("--matrix", metavar="FILE", help=about_matrix)
-    about = "all numbers from LO to HI, for the next argument"
+def add_boxes(parser: Parser, about: str = "all numbers from LO to HI, for the next argument") -> None:
+    parser._negative_number_matcher = re.compile(r"-(\.?\d|pi$)")  # argparse takes -1e-3 for an option
     parser.add_argument(
         "--box", nargs=2, action=_Box, dest="boxes", default=[], metavar=("LO", "HI"), help=about
     )
-    parser.add_argument("--shape", action=_Shape, metavar="5x3", help="makes the last box one of arrays")
+    parser.add_argument("--shape", action=_Shape, metavar="5x3", help="make the last box one of arrays")
 
 
-def read_call(args: Namespace, command: str, taken: Iterable[str]) -> tuple[Any, list[Any], dict[str, Any]]:
-    """The function, its arguments and its options, of which none may have a name that is `taken`. Files and
-    boxes come first, and the written arguments after them."""
-    call = _CALL.fullmatch(args.function)
-    written, named = _written_arguments(call["arguments"]) if call else ([], {})
-    function = resolve(call["function"] if call else args.function)
-    if name := min(named.keys() & {*taken, "budget", "progress"}, default=None):
-        raise ValueError(f"{name} is also an option of {command}; give that argument by position")
-    return function, [*_files_and_boxes(args, isinstance(function, str)), *written], named
+def add_call(parser: Parser, about: str, about_matrix: str, about_box: str) -> None:
+    """The operand `function`, and the options that give its inputs."""
+    parser.add_operand("function", lambda word: word.startswith(_QR) or is_method(word), help=about)
+    parser.add_list("--matrix", metavar="FILE", help=about_matrix)
+    add_boxes(parser, about_box)
 
 
-def _value(node: ast.expr) -> Any:
-    """A literal, which may stand inside np.array(...), as in the report's own code."""
-    import numpy as np
+class WrittenCall(NamedTuple):
+    """A function and its inputs, as the command line gives them."""
 
-    if isinstance(node, ast.Call) and ast.unparse(node.func) == "np.array" and not node.keywords:
-        (entries,) = node.args
-        return np.array(ast.literal_eval(entries))
-    return ast.literal_eval(node)
+    function: Any
+    """A function, a claim, or the name of a method."""
+    given: list[object]
+    """The inputs from files and boxes, which come first."""
+    written: list[object]
+    options: dict[str, Any]
+    ctx: str | None
+    """From `--ctx`, or else from the call itself."""
+
+    @property
+    def inputs(self) -> list[object]:
+        return [*self.given, *self.written]
+
+    def refuse_options(self, command: str, taken: Iterable[str]) -> None:
+        """An option of the function's would be mistaken for one of the command's, if they share a name."""
+        if name := min(self.options.keys() & {*taken, "budget", "progress"}, default=None):
+            raise ValueError(f"{name} is also an option of {command}; give that argument by position")
 
 
-def _written_arguments(text: str) -> tuple[list[Any], dict[str, Any]]:
-    try:
-        call: Any = ast.parse(f"f{text}", mode="eval").body
-        if not isinstance(call.func, ast.Name) or not all(keyword.arg for keyword in call.keywords):
-            raise ValueError
-        return list(map(_value, call.args)), {keyword.arg: _value(keyword.value) for keyword in call.keywords}
-    except (SyntaxError, ValueError, TypeError, AttributeError, RecursionError):
-        raise ValueError(
-            f"arguments are plain values, as in ([1, 2, 3.5], 0.1, tol=1e-8), not {text}"
-        ) from None
+def read_call(args: Namespace, keeps_digits: bool = False) -> WrittenCall:
+    """It also reads the calls of `ro.run` and `ro.qr` that our reports print.
+
+    If it `keeps_digits`, files are read with all the digits that the context has, and else as doubles.
+    """
+    text = args.function.strip()
+    if inside := _THROUGH_RUN.fullmatch(text):
+        text = f"{inside['source']}:{inside['name']}({inside['rest']}"
+    written: list[object] = []
+    options: dict[str, Any] = {}
+    if text.startswith(_QR):
+        (*written, function), options = _factorization(text)
+    elif call := _CALL.fullmatch(text):
+        (written, options), function = written_call(call["arguments"]), resolve(call["function"])
+    else:
+        function = resolve(text)
+    written_ctx = options.pop("ctx", None) if inside or text.startswith(_QR) else None
+    ctx = args.ctx or written_ctx
+    return WrittenCall(function, _files_and_boxes(args, function, ctx, keeps_digits), written, options, ctx)
+
+
+def _factorization(text: str) -> tuple[list[object], dict[str, object]]:
+    arguments, options = written_call(text.removeprefix("ro.qr"))
+    if len(arguments) != 2 or not isinstance(arguments[1], str):
+        raise ValueError("write the matrix and then the method, as in ro.qr(np.array([[1.0], [2.0]]), 'MGS')")
+    return arguments, options
+
+
+def boxes_of(args: Namespace) -> list["Box"]:
+    from roundoff.matrices.boxes import between
+
+    return [between(_end(box["ends"][0]), _end(box["ends"][1]), box["shape"]) for box in args.boxes]
 
 
 def _end(text: str) -> Any:
     try:
-        return ast.literal_eval(text)
-    except (SyntaxError, ValueError, TypeError, RecursionError):
+        ((end,), _) = written_call(f"(({text}))")
+    except ValueError:
         raise ValueError(f"the ends of --box are numbers, or lists such as [0,1], not {text}") from None
+    return end
 
 
-def _files_and_boxes(args: Namespace, keep_columns: bool) -> list[Any]:
+def _files_and_boxes(args: Namespace, function: object, ctx: str | None, keeps_digits: bool) -> list[object]:
     from roundoff.arithmetic.factory import context
     from roundoff.files.readers.load import load_for
-    from roundoff.matrices.boxes import between
 
-    arguments: list[Any] = []
-    for path in args.matrix or ():
-        A = load_for(context("fp64"), path)
-        if not keep_columns and 1 in A.shape:  # a file cannot tell a vector from a column
-            A = A.reshape(()) if A.size == 1 else A.ravel()
-        arguments.append(A)
-    for k, box in enumerate(args.boxes):
-        files = sum(len(word.split(",")) for word in box["files"] if word != args.function)
-        lo, hi = map(_end, box["ends"])
-        arguments.insert(files + k, between(lo, hi, box["shape"]))
-    return arguments
+    def shaped(A: "Storage") -> "Storage":
+        """A file cannot tell a vector from a column, nor a number from a vector of one entry."""
+        if 1 not in A.shape or (isinstance(function, str) and is_method(function)):
+            return A
+        return A.reshape(()) if A.size == 1 and not keeps_digits else A.ravel()
+
+    reading = context(ctx if ctx and keeps_digits else "fp64")
+    files: list[list[object]] = [
+        [shaped(A) for A in _by_parameters(path, function) or [load_for(reading, path)]]
+        for path in args.matrix or ()
+    ]
+    for k, (box, given) in enumerate(zip(boxes_of(args), args.boxes, strict=True)):
+        before = sum(len(word.split(",")) for word in given["files"] if word != args.function)
+        files.insert(before + k, [box])
+    return [argument for arguments in files for argument in arguments]
+
+
+def _by_parameters(path: str, function: object) -> list["Storage"]:
+    """The variables of a file that are named like the first parameters, as `stability --save` writes them.
+
+    Empty unless there are several.
+    """
+    from roundoff.files.readers.load import load_matrix
+    from roundoff.program.signatures import signature_of
+
+    signature = signature_of(function) if callable(function) else None
+    arrays = []
+    if signature and path.lower().endswith((".npz", ".mat")):
+        with suppress(ValueError):  # at the first parameter that the file lacks
+            for name in signature.parameters:
+                arrays.append(load_matrix(path, var=name))
+    return arrays if len(arrays) > 1 else []

@@ -1,7 +1,9 @@
 """`roundoff explain`: which line makes the error."""
 
 from argparse import Namespace
+from typing import Any
 
+from roundoff.cli.calls import WrittenCall, add_call, read_call
 from roundoff.cli.options import (
     PROBLEM,
     ROUTINES,
@@ -16,25 +18,27 @@ from roundoff.cli.options import (
     add_sizes,
     given,
     inner_product,
-    is_method,
     look,
     working,
 )
 from roundoff.cli.parser import Parser
-from roundoff.cli.user_code import resolve
 
 
 def add_arguments(parser: Parser) -> None:
     parser.epilog = "Exit status 1 means that no set of lines gives the cure that was asked for."
-    parser.add_operand("method", is_method, help="FILE.py:FUNCTION, a method's name, or a claim's")
+    add_call(
+        parser,
+        "FILE.py:NAME, a call such as 'FILE.py:NAME([1.5, 2], 0.1)', or the name of a method or a claim",
+        "explain the error on these inputs, with a file for each",
+        "one random input from LO to HI, for the next argument",
+    )
     option = parser.add_argument
-    parser.add_list("--matrix", metavar="FILE", help="explain the error on these inputs, a file for each")
-    option("--ctx", help="the arithmetic for those inputs (fp64)")
+    option("--ctx", help="the arithmetic for given inputs (fp64)")
     option(
         "--cure",
         metavar="EXPONENT",
         type=float,
-        help="the fewest lines that need more precision for this exponent; with --matrix, this error",
+        help="the fewest lines that need more precision for this exponent; on given inputs, this error",
     )
     parser.add_list("--family", help="families of matrices, or FILE.py:NAME")
     add_complex(parser)
@@ -47,21 +51,57 @@ def add_arguments(parser: Parser) -> None:
     add_outputs(parser, "plot", "table", "html", "json")
 
 
+def _options_of_explain(call: WrittenCall) -> dict[str, object]:
+    """The written options that are ours and not the function's: those of a method, and `dtypes`."""
+    if isinstance(call.function, str):
+        return call.options
+    return {"dtypes": call.options["dtypes"]} if "dtypes" in call.options else {}
+
+
+def _method_and_inputs(call: WrittenCall, is_on_a_family: bool) -> tuple[Any, list[object]]:
+    """Written arguments are the inputs, unless the function gets its first input from a file or a family."""
+    from functools import partial
+
+    from roundoff.program.signatures import with_arguments
+
+    if not callable(call.function):
+        return call.function, call.inputs
+    options = {name: value for name, value in call.options.items() if name != "dtypes"}
+    function = partial(call.function, **options) if options else call.function
+    follow_one_input = len(call.given) == 1 or (
+        not call.given and (is_on_a_family or _factors(function, call.written))
+    )
+    if follow_one_input:
+        return with_arguments(function, *call.written), call.given
+    return function, call.inputs
+
+
+def _factors(function: Any, further: list[object]) -> bool:
+    """Whether it is a QR method that takes these arguments after its matrix, as in FILE.py:qr(4)."""
+    from roundoff.algorithms.factorization import qr
+    from roundoff.matrices.steering import make_matrix
+    from roundoff.measures.qr_errors import loss_of_orthogonality
+    from roundoff.program.signatures import with_arguments
+
+    if not further:
+        return True
+    try:
+        factors = qr(make_matrix("default", 10), with_arguments(function, *further))
+    except Exception:
+        return False
+    return bool(loss_of_orthogonality(factors.Q) < 0.1)
+
+
 def run(args: Namespace) -> int:
-    from roundoff.arithmetic.factory import context
-    from roundoff.files.readers.load import load_for
     from roundoff.output.numbers import json_number
     from roundoff.output.result import dumps
     from roundoff.output.terminal import wrapped
     from roundoff.tools.explain.explain import explain
 
-    options = given(
-        args, "ctx", "family", "m", "p", "s", "seed", "search", "complex", "trials", *ROUTINES, *PROBLEM
-    )
-    method = resolve(args.method)
-    inputs = [load_for(context(args.ctx or "fp64"), path) for path in args.matrix or ()]
-    if not (isinstance(method, str) and is_method(method)):  # a file cannot tell a vector from a column
-        inputs = [A.ravel() if 1 in A.shape else A for A in inputs]
+    options = given(args, "family", "m", "p", "s", "seed", "search", "complex", "trials", *ROUTINES, *PROBLEM)
+    call = read_call(args, keeps_digits=True)
+    method, inputs = _method_and_inputs(call, is_on_a_family=bool(options.keys() & {"family", *PROBLEM}))
+    options |= {"ctx": call.ctx} | _options_of_explain(call)
     cure, advice = None, ""
     with working() as progress:
         found = explain(method, *inputs, progress=progress, **options, **inner_product(args))

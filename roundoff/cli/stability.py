@@ -25,7 +25,12 @@ _STATUS = {"unstable": VIOLATED, "inconclusive": INCONCLUSIVE}
 def add_arguments(parser: Parser) -> None:
     parser.epilog = "The exit status is 0 for the two stable grades, 1 for unstable and 3 for inconclusive."
     about = "a call on a harmless example, as in 'FILE.py:NAME([1, 2, 3.5], 0.1)', or a method's name"
-    add_call(parser, about, "an example from a file, for the next argument")
+    add_call(
+        parser,
+        about,
+        "an example from a file, for the next argument",
+        "all numbers from LO to HI, for the next argument",
+    )
     option = parser.add_argument
     option("--family", help="search inside this family of matrices, or FILE.py:NAME")
     option("--ctx", help="the arithmetic of the real runs (fp64)")
@@ -50,10 +55,11 @@ def run(args: Namespace) -> int:
     if args.save:
         check_output(args.save, SUFFIXES)
     options = given(args, "family", "seed", "budget", "componentwise", "s", "high", *ROUTINES)
-    options["ctx"] = args.ctx or "fp64"
-    function, arguments, named = read_call(args, "stability", [*options, "family"])
+    call = read_call(args)
+    options["ctx"] = call.ctx or "fp64"
+    call.refuse_options("stability", [*options, "family"])
     with working() as progress:
-        found = stability(function, *arguments, progress=progress, **options, **named)
+        found = stability(call.function, *call.inputs, progress=progress, **options, **call.options)
     print(dumps(found.to_dict()) if args.json else found)
     if args.save:
         files = ", ".join(map(str, found.save(args.save)))

@@ -1,6 +1,5 @@
 """Loading `file.py:name` or `package.module:name`, an object that the user wrote."""
 
-import ast
 import re
 import sys
 import traceback
@@ -11,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from roundoff.cli.importing import can_import, import_by_name, import_file, is_users, privately_named
+from roundoff.cli.literals import written_call
 from roundoff.text.names import unknown_name
 
 _NAME = r"(?::(?P<name>[\w.]*)(?P<arguments>\(.*\))?)"
@@ -67,14 +67,7 @@ def resolve(text: Any) -> Any:
 def _with_literals(function: Any, text: str) -> Any:
     from roundoff.program.signatures import with_arguments
 
-    try:
-        call: Any = ast.parse(f"f{text}", mode="eval").body
-        arguments = list(map(ast.literal_eval, call.args))
-        options = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
-    except (SyntaxError, ValueError, AttributeError, RecursionError):
-        raise ValueError(
-            f"further arguments are plain values, as in (3, tol=1e-8, mode='thin'), not {text}"
-        ) from None
+    arguments, options = written_call(text)
     return with_arguments(function, *arguments, **options)
 
 

@@ -9,10 +9,12 @@ from roundoff.adapter.running import entered, run_entered
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.exact import Real
 from roundoff.arithmetic.factory import context
-from roundoff.experiments.cost import Cost, count_cost
+from roundoff.experiments.cost import count_cost
 from roundoff.experiments.engine import Subject
 from roundoff.experiments.sampling import LOG10_MARGIN, Experiment
 from roundoff.experiments.subjects import ClaimedSubject, FunctionSubject
+from roundoff.program.budget import Budget
+from roundoff.program.results import Results
 from roundoff.theory.statement import Statement
 
 _SECONDS_FOR_THE_LARGEST_SIZE, _SECONDS_AT_MOST = 0.6, 30
@@ -138,7 +140,7 @@ def _over_a_size(
 def affordable_size(experiment: Experiment, start: int, top: int, seconds: float) -> int:
     """The largest size up to `top` that fits the limits, by the growth of the cost over small sizes."""
 
-    def cost(size: int) -> Cost:
+    def cost(size: int) -> Budget:
         target = math.log10(size)
         inputs, _ = experiment.source.draw(experiment.shape, target, experiment.seed, 0, context("fp64"))
         return count_cost(
@@ -151,11 +153,11 @@ def affordable_size(experiment: Experiment, start: int, top: int, seconds: float
     earlier, later = cost(size), cost(size := 2 * size)
     while later.seconds < 0.02 and 2 * size < top:
         earlier, later = later, cost(size := 2 * size)
-    limits = seconds / experiment.trials, _ENTRIES_AT_MOST
-    reaches = [
-        size * (limit / b) ** (1 / max(math.log2(b / a), 0.5))
-        for limit, a, b in zip(limits, earlier, later, strict=True)
+    growths = [
+        (seconds / experiment.trials, earlier.seconds, later.seconds),
+        (_ENTRIES_AT_MOST, earlier.entries, later.entries),
     ]
+    reaches = [size * (limit / b) ** (1 / max(math.log2(b / a), 0.5)) for limit, a, b in growths]
     return top if min(reaches) >= top else max(start, int(float(f"{min(reaches):.2g}")))
 
 
@@ -190,8 +192,10 @@ class _WithMeasures(Subject):
     def run(self, inputs: Sequence[Array], block_size: int) -> None:
         subject, ctx = self.subject, inputs[0].ctx
         result = subject.run(inputs, block_size)
-        results = result if isinstance(result, list) else [result.Q, result.R]
-        given = [results[0] if len(results) == 1 else tuple(results), *inputs]
+        given = [
+            result.for_error_function() if isinstance(result, Results) else (result.Q, result.R),
+            *inputs,
+        ]
         calls: list[tuple[Callable[..., Any] | None, Sequence[Any]]] = [(self.condition, inputs)]
         if isinstance(subject, ClaimedSubject):
             calls += [(function, given) for function in subject.quantities.values()]

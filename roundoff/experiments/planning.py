@@ -205,7 +205,8 @@ def _with_its_scale(experiment: Experiment, measure: str) -> Experiment:
     if measure == "absolute":
         with suppress(SetupFault):
             inputs, _ = experiment.draw(target, 0)
-            values = [*inputs, *(run_subject(subject, inputs, experiment.shape.s).result or ())]
+            result = run_subject(subject, inputs, experiment.shape.s).result
+            values = [*inputs, *(result.parts.values() if result else ())]
             magnitudes += [part.max_exponent() * math.log10(2) for part in values if isinstance(part, Array)]
     return replace(experiment, is_relative=False, log10_scale=max(magnitudes))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.exact import Real, to_real
 from roundoff.experiments.engine import Subject
+from roundoff.program.results import Results
 from roundoff.solvers.running import Solve, solved
 from roundoff.solvers.solver import Solver
 from roundoff.solvers.system import System
@@ -36,8 +37,8 @@ class SolverAsFunction:
     def __name__(self) -> str:
         return self.solver.label
 
-    def __call__(self, *inputs: Array) -> list[Array]:
+    def __call__(self, *inputs: Array) -> Results:
         """Solve Ax = b. Return the x of least backward error, and the largest κ of a basis (1 for CG)."""
         log, ctx = SolveSubject(self.solver).run(inputs, 1).log, inputs[0].ctx
         condition = max((cycle.condition(len(cycle.R)) for cycle in log.cycles), default=1.0)
-        return [log.x, ctx.array(min(condition, ctx.largest, 1e300))]
+        return Results.of(x=log.x, kappa=ctx.array(min(condition, ctx.largest, 1e300)))

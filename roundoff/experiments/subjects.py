@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
-import gmpy2
 import numpy as np
 
 from roundoff.adapter.running import entered, run_entered
@@ -17,15 +16,16 @@ from roundoff.algorithms.method import SLOTS
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown
-from roundoff.arithmetic.exact import Real, gmpy_numbers, mpfr_context, to_real
+from roundoff.arithmetic.exact import Real, to_real
 from roundoff.arithmetic.factory import context, finer_than
 from roundoff.arithmetic.matrix_entry import tall_matrix
-from roundoff.arithmetic.values import as_tuple
 from roundoff.experiments.engine import SetupFault, Subject
 from roundoff.experiments.solver_subjects import SolverAsFunction
-from roundoff.measures.accurate import two_norm
 from roundoff.measures.qr_errors import QR_MEASURES, loss_of_orthogonality
-from roundoff.program.signatures import block_size_parameter, function_name, user_results, with_arguments
+from roundoff.program.program import Program
+from roundoff.program.results import Results
+from roundoff.program.signatures import block_size_parameter, function_name, with_arguments
+from roundoff.program.truth import Truth, reference_results
 from roundoff.solvers.solver import names_a_solver, parse_solver
 from roundoff.text.names import choose
 from roundoff.theory.claim import AGAINST_THE_TRUE_ANSWER, Claim, ClaimVariant, several
@@ -164,82 +164,43 @@ class FunctionSubject(ClaimedSubject):
             return self.function.method.blocked
         return block_size_parameter(self.function) is not None
 
-    def run(self, inputs: Sequence[Array], block_size: int) -> list[Any]:
+    def program(self, ctx: Context, inputs: int, block_size: int) -> Program:
+        """The user's function with its further precisions and its block size, for a run in `ctx`."""
+        assert not isinstance(self.function, Algorithm)
+        return Program(self.function, self.contexts_beside(ctx)).with_block_size(block_size, inputs)
+
+    def run(self, inputs: Sequence[Array], block_size: int) -> Results:
         if isinstance(self.function, Algorithm):
             factorization = self._factor(self.function, inputs, block_size)
-            return [factorization.Q, factorization.R]
+            return Results.of(Q=factorization.Q, R=factorization.R)
         if isinstance(self.function, SolverAsFunction):
             return self.function(*inputs)
-        function = with_arguments(self.function, **self.contexts_beside(inputs[0].ctx))
-        return user_results(function, inputs, block_size)
+        return self.program(inputs[0].ctx, len(inputs), block_size).run_as_algorithm(inputs)
 
-    def errors(self, result: list[Any], inputs: Sequence[Array], block_size: int) -> Mapping[str, Real]:
+    def errors(self, result: Results, inputs: Sequence[Array], block_size: int) -> Mapping[str, Real]:
+        given = [result.for_error_function()] if self.error or self.quantities else []
         if self.error:
-            error = accurate_number(self.error, inputs, result, self.extra_bits)
+            error = accurate_number(self.error, inputs, given, self.extra_bits)
         else:
-            error = self._distance(result, inputs, block_size)
-        return {self.measure: error, **self._quantities(result, inputs)}
+            error = self._truth(inputs, block_size).error(result, self.distance)
+        return {self.measure: error, **self._quantities(given, inputs)}
 
-    def _distance(self, result: list[Any], inputs: Sequence[Array], block_size: int) -> Real:
-        """The largest of any of the results."""
+    def _truth(self, inputs: Sequence[Array], block_size: int) -> Truth:
+        """From one run, since there are thousands. A run that would refute is repeated with far more bits."""
         fine = _reference_context(inputs[0].ctx, self.extra_bits)
-        exact_inputs = [fine.array(part) for part in inputs]
         with _as_setup("the reference" if self.reference else f"{self.label} in {fine.name}"):
             if self.reference is None:
-                exact = [part for part in self.run(exact_inputs, block_size) if isinstance(part, Array)]
-            else:
-                answer = run_entered(self.reference, [part.copy() for part in exact_inputs], {}, fine)
-                exact = [fine.array(part) for part in as_tuple(answer)]
-        distances = []
-        for computed, true in zip(
-            (fine.array(x) for x in result if isinstance(x, Array)), exact, strict=False
-        ):
-            if computed.squeeze().shape != true.squeeze().shape:
-                raise ValueError(
-                    f"{self.label} returns shape {computed.shape}, and the true answer has {true.shape}"
-                )
-            if not true.isfinite().all():
-                raise SetupFault("the true answer is not finite")
-            difference = computed.reshape(true.shape) - true
-            with mpfr_context(53):
-                distances.append(_DISTANCES[self.distance](difference, true, inputs[0].ctx))
-        return to_real(max(distances))
-
-
-def _relative(difference: Array, true: Array, ctx: Context) -> Any:
-    error = _norm(difference)
-    return error / _norm(true) if error else error
-
-
-def _absolute(difference: Array, true: Array, ctx: Context) -> Any:
-    return max(map(abs, gmpy_numbers(difference.data).flat))
-
-
-def _in_ulps(difference: Array, true: Array, ctx: Context) -> Any:
-    """The unit is the gap between the context's numbers where the true answer lies."""
-
-    def ulps(error: Any, value: Any) -> Any:
-        size = max(abs(value), gmpy2.mpfr(ctx.smallest_normal))
-        if not (error and size):
-            return gmpy2.inf() if error else error
-        return abs(error) * gmpy2.exp2(ctx.precision - gmpy2.get_exp(size))
-
-    # In 53 bits, a value just below a power of two would be rounded up into the next binade.
-    with mpfr_context(true.ctx.precision):
-        return max(map(ulps, gmpy_numbers(difference.data).flat, gmpy_numbers(true.data).flat))
-
-
-_DISTANCES = dict(zip(AGAINST_THE_TRUE_ANSWER, (_relative, _absolute, _in_ulps), strict=True))
+                return Truth.of(self.run([fine.array(part) for part in inputs], block_size))
+            answer = reference_results(self.reference, inputs, fine)
+        if not all(array.isfinite().all() for array in answer.arrays.values()):
+            raise SetupFault("the true answer is not finite")
+        return Truth.of(answer, is_given=True)
 
 
 @lru_cache(maxsize=64)
 def _reference_context(ctx: Context, extra_bits: int) -> Context:
     fine = finer_than(ctx)
     return context(f"mp{fine.precision + extra_bits}") if extra_bits else fine
-
-
-def _norm(array: Array) -> Any:
-    return two_norm(array.data.reshape(len(array) if array.ndim else 1, -1))
 
 
 @contextmanager

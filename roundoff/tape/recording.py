@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from roundoff.adapter.lines import ByLine, Paths, Step
+from roundoff.adapter.lines import USERS_LINES, ByLine, CountedLines, Step
 from roundoff.adapter.notes import DoubleWarning
 from roundoff.adapter.places import Owner, owner_of
 from roundoff.adapter.relay import perform
@@ -25,9 +25,10 @@ from roundoff.arithmetic.exact import Real, Storage
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.values import mapped
-from roundoff.library.sparse import Sparse
+from roundoff.program.budget import OverBudget, Stop
+from roundoff.program.results import arrays_in
 from roundoff.tape.rounding_model import options_of
-from roundoff.tape.tape import SUMS, Nodes, NoTape, Record, Tape
+from roundoff.tape.tape import SUMS, Nodes, NoTape, Record, Tape, TooLarge
 
 MAX_NUMBERS = 1_000_000
 MAX_OPERATIONS = 100_000
@@ -38,17 +39,14 @@ _WHOLE_ARRAY = (*SUMS, "exact_sum", "spectral_norm")
 
 
 def require_room(operations: int, numbers: int, terms: int) -> None:
+    """Raises `OverBudget` if a tape cannot hold so much."""
     for needed, limit, what in (
         (operations, MAX_OPERATIONS, "operations"),
         (numbers, MAX_NUMBERS, "numbers"),
         (terms, MAX_TERMS, "terms of sums and products"),
     ):
         if needed > limit:
-            raise NoTape(f"the run is too large for the tape, which holds {limit:,} {what}")
-
-
-class _EndOfRecording(BaseException):
-    """Ends a recording, through any `except Exception` of the user's."""
+            raise OverBudget(f"is too large for the tape, which holds {limit:,} {what}")
 
 
 class _Graph:
@@ -67,10 +65,7 @@ class _Graph:
 
     def reserve(self, numbers: int, terms: int) -> None:
         self.terms += terms
-        try:
-            require_room(len(self.records) + 1, len(self.values) + numbers, self.terms)
-        except NoTape as reason:
-            raise _EndOfRecording(str(reason)) from None
+        require_room(len(self.records) + 1, len(self.values) + numbers, self.terms)
 
     def add(
         self, operation: str, operands: tuple[Nodes, ...], result: Storage, step: Step | None, target: Context
@@ -89,18 +84,18 @@ class _Graph:
 class Recorder(ByLine):
     """Computes in `bits` bits. To code that asks for its format or its u, it is the `target`."""
 
-    def __init__(self, target: Context, bits: int, installed: Paths = "", built_in: bool = False) -> None:
-        super().__init__(context(f"mp{bits}"), installed, built_in)
+    def __init__(self, target: Context, bits: int, counted: CountedLines = USERS_LINES) -> None:
+        super().__init__(context(f"mp{bits}"), counted)
         self.target = target
         self._graph = _Graph()
         self._constants = {value: self._leaf(np.array(float(value))) for value in (0, 1)}
 
-    def beside(self, target: Context) -> Self:
+    def beside(self, second: Context) -> Self:
         """A recorder on the same tape, for the part of a run that is in a second precision."""
         other = copy(self)
-        other.target = target
+        other.target = second
         # Where arrays of two contexts meet, the one with more bits wins.
-        other.inner = context(f"mp{self.precision + int(np.sign(target.precision - self.target.precision))}")
+        other.inner = context(f"mp{self.precision + int(np.sign(second.precision - self.target.precision))}")
         other.scalars = {name: other.scalar_operation(name) for name in self.scalars}
         return other
 
@@ -169,11 +164,11 @@ class Recorder(ByLine):
     def _leaf(self, entries: Storage, operation: str = "constant") -> Storage:
         self._graph.reserve(entries.size, 0)
         if self._graph.exit:
-            raise _EndOfRecording(f"{self._graph.exit}, and the tape cannot follow them back")
+            raise Stop(f"{self._graph.exit}, and the tape cannot follow them back")
         if self._graph.strangers:
             for entry in entries.flat:
                 if stranger := self._graph.strangers.get(id(entry)):
-                    raise _EndOfRecording(stranger[1])
+                    raise Stop(stranger[1])
         return self._recorded(operation, self.inner.convert(entries))
 
     def _converted(self, entries: Storage) -> Storage:
@@ -228,7 +223,9 @@ class Recorder(ByLine):
                     warnings.simplefilter("ignore", DoubleWarning)
                 result = call(*given)
             outputs = self._nodes_in(result)
-        except _EndOfRecording as stop:
+        except OverBudget as limit:
+            raise TooLarge(f"the run {limit}") from None
+        except Stop as stop:
             raise NoTape(str(stop)) from None
         values = np.fromiter(graph.values, object, len(graph.values))
         result = mapped(lambda x: Array(x.data, self.inner) if isinstance(x, Array) else x, result)
@@ -241,21 +238,6 @@ class Recorder(ByLine):
 
     def _own(self, array: Array) -> Array:
         return array if isinstance(array.ctx, Recorder) else self.array(array)
-
-
-def arrays_in(values: object) -> list[Array]:
-    """Our arrays in sparse matrices, nested lists, tuples, dictionaries and arrays of objects, in order."""
-    if isinstance(values, Array):
-        return [values]
-    if isinstance(values, Sparse):
-        return [values.entries]
-    if isinstance(values, dict):
-        values = list(values.values())
-    if isinstance(values, np.ndarray) and values.dtype == object:
-        values = values.ravel().tolist()
-    if isinstance(values, list | tuple):
-        return [array for part in values for array in arrays_in(part)]
-    return []
 
 
 def _size(operation: str, operands: Sequence[Any]) -> tuple[int, int]:
@@ -293,5 +275,5 @@ def record(
         >>> [one.operation for one in tape.records if one.operands], float(tape.result)
         (['multiply', 'subtract'], 0.5)
     """
-    recorder = Recorder(target, bits or default_bits(target), package_folder_of(function))
+    recorder = Recorder(target, bits or default_bits(target), CountedLines(package_folder_of(function)))
     return recorder.run(lambda *given: run_entered(function, given, options or {}, recorder), arguments)

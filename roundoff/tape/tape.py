@@ -20,7 +20,11 @@ SUMS = ("matmul", "matmul_add", "column_sums")
 
 
 class NoTape(ValueError):
-    """The run is too large for the tape, or its numbers leave it."""
+    """A run cannot be recorded. The message says why."""
+
+
+class TooLarge(NoTape):
+    """A run has passed a limit of the tape or of its budget."""
 
 
 class Record(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.exact import Storage, mpfr_context
-from roundoff.tape.recording import arrays_in
+from roundoff.program.results import arrays_in
 from roundoff.tape.sweeps import ZERO, Linearization
 from roundoff.tape.tape import Tape, joined
 

@@ -65,7 +65,7 @@ def test_boxes_files_and_written_arguments(capsys):
         ("formulas.py:third", "give --box"),
         ("formulas.py:third --box 2 1", "lo is above hi"),
         ("formulas.py:third --box 0 1 --at-most nan", "--at-most"),
-        ("formulas.py:inverse --box 0 1 --box 0 1", "cannot be called on these 2 inputs"),
+        ("formulas.py:inverse --box 0 1 --box 0 1", "cannot be called on 2 inputs"),
         ("MGS --box 0 1 --shape 3x2", "takes a function"),
     ],
 )

@@ -11,12 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import roundoff as ro
+from roundoff.adapter.lines import CountedLines
 from roundoff.adapter.relay import Relay
 from roundoff.algorithms.factorization import configure
 from roundoff.arithmetic import summation
 from roundoff.arithmetic.array import Array
+from roundoff.program.results import arrays_in
 from roundoff.tape import derivatives, recording
-from roundoff.tape.recording import Recorder, arrays_in, record
+from roundoff.tape.recording import Recorder, record
 from roundoff.tape.rounding_model import options_of
 from roundoff.tape.sweeps import Linearization, jacobians
 from roundoff.tape.tape import NoTape
@@ -78,7 +80,7 @@ def test_built_in_methods_have_the_right_derivatives_at_a_condition_of_1e30(meth
         return found.Q, found.R
 
     X = ro.make_matrix("default", 1e30, m=5, p=2, s=2, ctx="mp200")
-    assert_matches_differences(Recorder(FP64, 600, built_in=True).run(factors, [X]), factors, X)
+    assert_matches_differences(Recorder(FP64, 600, CountedLines(built_in=True)).run(factors, [X]), factors, X)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout, suppress
 from dataclasses import replace
 from numbers import Real
@@ -13,12 +13,15 @@ import numpy as np
 
 from roundoff.adapter.running import entered, has_parameter
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.arithmetic.hardware import SMALLEST, flushing
 from roundoff.arithmetic.values import mapped
 from roundoff.matrices.boxes import Box
-from roundoff.program.signatures import function_name, require_callable_on
-from roundoff.text.arguments import whole_number
+from roundoff.program.lines import Line, in_source_order
+from roundoff.program.program import Program
+from roundoff.program.results import PlainDoubles
+from roundoff.program.signatures import require_callable_on
+from roundoff.text.arguments import Function, whole_number
 from roundoff.text.names import choose
 from roundoff.text.phrases import Progress
 from roundoff.tools.bound.proof.intervals import Interval
@@ -28,7 +31,7 @@ from roundoff.tools.bound.proof.pieces import parts_by_line
 from roundoff.tools.bound.proof.splitting import Failure, Splitting
 from roundoff.tools.bound.proof.tracing import why_no_model
 from roundoff.tools.bound.real_errors import largest_result, real_error, result_in
-from roundoff.tools.bound.report import ErrorBound, Part
+from roundoff.tools.bound.report import ErrorBound
 from roundoff.tools.bound.witness import ErrorWitness, worst_found
 from roundoff.tools.bound.words import reason_for
 
@@ -37,10 +40,10 @@ _MOST_ULPS = 1_000_000
 
 
 def error_bound(
-    function: Callable[..., Any],
+    function: Function,
     /,
     *arguments: Any,
-    ctx: Any = "fp64",
+    ctx: ContextLike = "fp64",
     error: str = "absolute",
     rounded_inputs: bool = False,
     budget: int | None = None,
@@ -116,7 +119,7 @@ def _past_a_limit(splitting: Splitting) -> Trouble | None:
 
 
 def _problem(
-    function: Callable[..., Any],
+    function: Function,
     arguments: Sequence[Any],
     options: Mapping[str, Any],
     ctx: Context,
@@ -145,7 +148,7 @@ def _problem(
         raise ValueError("a bound needs a box for some argument, as in ro.error_bound(f, ro.between(0, 1))")
     box = Interval(*(np.concatenate([getattr(box, end).ravel() for box in boxes]) for end in ("lo", "hi")))
     held = given if rounded_inputs else entered(given, ctx.restarted())
-    return BoundProblem(function, given, held, options, ctx, box, rounded_inputs, is_relative, ulps)
+    return BoundProblem(Program(function, options), given, held, ctx, box, rounded_inputs, is_relative, ulps)
 
 
 def _require_a_run(splitting: Splitting) -> None:
@@ -155,6 +158,8 @@ def _require_a_run(splitting: Splitting) -> None:
         with np.errstate(all="ignore"):
             point = splitting.cutter.snapped(problem.sample)
         result_in(problem.ctx.restarted(), problem, point)
+    except PlainDoubles:
+        pass  # the trace names the line that leaves the context
     except Exception as failure:
         path = splitting.paths[Route()]
         if isinstance(failure, TypeError) or (path.ending and not path.guards):
@@ -208,10 +213,12 @@ def _why_no_proof(splitting: Splitting, witness: ErrorWitness, stopped: str) -> 
     problem, worst = splitting.problem, splitting.worst
     if splitting.failure:
         return reason_for(problem, splitting.failure, is_final=True)
+    if all(path.parts and path.parts.is_idle for path in splitting.paths):
+        return "the function returns nothing, and writes into none of its arguments"
     if worst.bound < math.inf:
         if witness.error <= worst.bound:
             return ""
-        return f"a real run of {function_name(problem.function)} does not compute what was traced"
+        return f"a real run of {problem.program.name} does not compute what was traced"
     if trouble := splitting.first_trouble():
         return reason_for(problem, Failure(trouble, None), is_final=False)
     if stopped == "interrupted":
@@ -219,17 +226,16 @@ def _why_no_proof(splitting: Splitting, witness: ErrorWitness, stopped: str) -> 
     return "the function has more paths than the budget allows; np.maximum and abs need no branch"
 
 
-def _lines(splitting: Splitting) -> tuple[Part, ...]:
+def _lines(splitting: Splitting) -> tuple[Line, ...]:
     worst = splitting.worst
     if not worst.bound:
         return ()
     alone = parts_by_line(splitting.paths, worst)
     # The parts are not quite additive: two lines' errors can cancel, or multiply.
     weights = {step or ENTRY: min(part, worst.bound) / worst.bound for step, part in alone.items() if part}
-    files = [ENTRY.file, *(step.file for step in weights)]
-    steps = sorted(weights, key=lambda step: (files.index(step.file), step.lineno))
+    steps = sorted(in_source_order(weights), key=lambda step: step != ENTRY)
     whole = math.fsum(weights.values()) or 1
     return tuple(
-        Part(step, "" if step == ENTRY else step.text.strip(), worst.bound * (weights[step] / whole))
+        Line(step, "" if step == ENTRY else step.text.strip(), part=worst.bound * (weights[step] / whole))
         for step in steps
     )

@@ -3,18 +3,17 @@
 import math
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
 
 import gmpy2
 
 from roundoff.adapter.relay import Relay
-from roundoff.adapter.running import entered, run_entered
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Doubles, Real, mpfr_context
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import context, finer_than
 from roundoff.arithmetic.formats import Format
+from roundoff.program.results import Results
 from roundoff.tools.bound.proof.intervals import DOWN
-from roundoff.tools.bound.proof.paths import BoundProblem, entries_in
+from roundoff.tools.bound.proof.paths import BoundProblem
 from roundoff.tools.bound.proof.tracing import TRUE_BITS
 
 
@@ -34,10 +33,8 @@ class _Reference(Relay):
         return self._target.unit_roundoff
 
 
-def result_in(ctx: Context, problem: BoundProblem, point: Doubles) -> list[Any]:
-    """Its entries, as integers, floats or MPFR numbers."""
-    result = run_entered(problem.function, entered(problem.at(point), ctx), problem.options, ctx)
-    return list(entries_in(result))
+def result_in(ctx: Context, problem: BoundProblem, point: Doubles) -> Results:
+    return problem.program.run(problem.at(point), ctx)
 
 
 def largest_result(problem: BoundProblem, points: Iterable[Doubles]) -> float:
@@ -45,31 +42,36 @@ def largest_result(problem: BoundProblem, points: Iterable[Doubles]) -> float:
     sizes = [0.0]
     for point in points:
         with suppress(Exception):
-            sizes += [abs(float(entry)) for entry in result_in(problem.ctx.restarted(), problem, point)]
+            results = result_in(problem.ctx.restarted(), problem, point)
+            sizes += [abs(float(entry)) for entry in results.entries(results.arrays)]
     return max(sizes)
 
 
 def real_error(problem: BoundProblem, point: Doubles, is_rough: bool = False) -> float:
-    """Rounded down. Infinite if only the rounded run fails, and NaN if there is no true result.
+    """The error of a run, rounded down. Infinite if only that run fails, and NaN if there is no true result.
 
-    A rough one is quicker, and can be wrong after a cancellation of more than twice the context's bits.
+    The truth has so many bits that its own error is below the least double, since a bound may be zero. A
+    rough error is quicker, and can be wrong after a cancellation of more than twice the context's bits.
     """
     ctx = problem.ctx
-    bits = 3 * ctx.precision + (64 if is_rough else TRUE_BITS)
+    bits = finer_than(ctx).precision + (0 if is_rough else TRUE_BITS)
     try:
         truth = result_in(_Reference(ctx, bits), problem, point)
     except Exception:
         return math.nan
-    if not all(map(gmpy2.is_finite, truth)):
+    true_entries = truth.entries(truth.parts)
+    if not all(map(gmpy2.is_finite, true_entries)):
         return math.nan
     try:
-        computed = result_in(ctx.restarted(), problem, point)
+        results = result_in(ctx.restarted(), problem, point)
     except Exception:
         return math.inf
-    if len(computed) != len(truth) or not all(map(gmpy2.is_finite, computed)):
+    if not results.has_parts_like(truth) or not all(map(gmpy2.is_finite, results.entries(truth.parts))):
         return math.inf
     with mpfr_context(bits):
-        errors = [abs(gmpy2.mpfr(x) - y) for x, y in zip(computed, truth, strict=True)]
+        errors = [
+            abs(gmpy2.mpfr(x) - y) for x, y in zip(results.entries(truth.parts), true_entries, strict=True)
+        ]
         if problem.is_relative:
-            errors = [error and error / abs(y) for error, y in zip(errors, truth, strict=True)]
+            errors = [error and error / abs(y) for error, y in zip(errors, true_entries, strict=True)]
     return float(gmpy2.mpfr(max(errors, default=0), 0, DOWN))

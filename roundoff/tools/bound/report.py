@@ -8,45 +8,28 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from decimal import Context as Digits
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from roundoff.adapter.lines import Step
 from roundoff.arithmetic.base import Context
 from roundoff.matrices.boxes import Box
 from roundoff.output.result import NothingToPlot, Result, plain_arguments
 from roundoff.output.table import Table
 from roundoff.output.terminal import readable, wrapped
-from roundoff.program.signatures import function_name
+from roundoff.program.lines import Line
 from roundoff.text.phrases import counted, listed
 from roundoff.tools.bound.proof.paths import BoundProblem
 from roundoff.tools.bound.proof.plain_numpy import Doubt, numpy_type_of
 from roundoff.tools.bound.survey import Survey, surveyed
 from roundoff.tools.bound.witness import ErrorWitness
-from roundoff.tools.bound.words import as_code, boxes_in_words, doubt_in_words, input_names, named_boxes
+from roundoff.tools.bound.words import boxes_in_words, call_at, doubt_in_words, input_names, named_boxes
 
 if TYPE_CHECKING:
     from roundoff.output.figures import Canvas
 
 _LABEL_WIDTH = 15
 _MOST_LINES = 8
-
-
-class Part(NamedTuple):
-    """A line of the function, and its part of a bound."""
-
-    place: Step
-    source: str
-    part: float
-
-    @property
-    def file(self) -> str:
-        return self.place.file
-
-    @property
-    def lineno(self) -> int:
-        return self.place.lineno
 
 
 def _figure(value: float, rounding: str = ROUND_CEILING, digits: int = 4) -> str:
@@ -74,7 +57,7 @@ class ErrorBound(Result):
     """Proven for every input in the boxes. None if there is no proof."""
     reason: str
     """Why there is none; else empty."""
-    lines: tuple[Part, ...]
+    lines: tuple[Line, ...]
     """In the order of the source. Their parts add up to `upper`."""
     pieces: int
     """How many pieces of the box were examined. `budget` limits that."""
@@ -130,7 +113,7 @@ class ErrorBound(Result):
         return self.upper is not None and 2 * self.lower < size <= self.upper
 
     def _title(self) -> str:
-        return f"the {self.error} error of {function_name(self._problem.function)} in {self.ctx.name}"
+        return f"the {self.error} error of {self._problem.program.name} in {self.ctx.name}"
 
     def _with_units(self, value: float, rounding: str) -> str:
         units = _figure(value / float(self.ctx.unit_roundoff), rounding, 3)
@@ -159,7 +142,7 @@ class ErrorBound(Result):
     def _first_lines(self) -> list[str]:
         return [self._headline()] if self.upper is None else [self._headline(), self._about_numpy()]
 
-    def _line_name(self, line: Part) -> str:
+    def _line_name(self, line: Line) -> str:
         return line.place.name(with_file=len({x.file for x in self.lines if x.lineno}) > 1)
 
     def _rows(self) -> Iterator[tuple[str, str, bool]]:
@@ -169,10 +152,10 @@ class ErrorBound(Result):
             if self.upper:
                 found += f", which is {math.floor(100 * self.lower / self.upper)}% of the bound"
             yield "largest found" if self.upper is not None else "real error", found, False
-            yield "on the input", as_code(self._problem, self._witness.point), True
-        largest = sorted(self.lines, key=lambda line: -line.part)[:_MOST_LINES]
+            yield "on the input", call_at(self._problem, self._witness.point), True
+        largest = sorted(self.lines, key=lambda line: -(line.part or 0))[:_MOST_LINES]
         for k, line in enumerate(line for line in self.lines if line in largest):
-            text = f"{line.part / (self.upper or 1):4.0%}  {self._line_name(line)}"
+            text = f"{(line.part or 0) / (self.upper or 1):4.0%}  {self._line_name(line)}"
             if line.source:
                 text += f": {line.source}"
             yield "" if k else "parts", text, True
@@ -207,7 +190,7 @@ class ErrorBound(Result):
 
     def _data(self) -> dict[str, object]:
         return {
-            "function": function_name(self._problem.function),
+            "function": self._problem.program.name,
             "ctx": self.ctx.name,
             "error": self.error,
             "rounded_inputs": self._problem.rounded_inputs,
@@ -251,7 +234,7 @@ class ErrorBound(Result):
             draw = picture.over_a_line if len(self._axes) == 1 else picture.over_a_plane
             draw(canvas, survey, names, label, [*self._witness.point[self._axes], self.lower / u])
         elif self.lines:
-            parts = {self._line_name(x): x.part / u for x in self.lines}
+            parts = {self._line_name(x): (x.part or 0) / u for x in self.lines}
             picture.by_line(canvas, parts, label, boxes, self.lower / u)
         else:
             raise NothingToPlot(

@@ -8,29 +8,27 @@ import numpy as np
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.exact import Doubles
 from roundoff.arithmetic.values import mapped
-from roundoff.program.signatures import function_name, parameter_names
+from roundoff.program.writing import abridged, as_code
 from roundoff.text.phrases import listed
 from roundoff.tools.bound.proof.intervals import Interval
 from roundoff.tools.bound.proof.paths import ENTRY, BoundProblem, BoxSlot
 from roundoff.tools.bound.proof.plain_numpy import Doubt
 from roundoff.tools.bound.proof.splitting import Failure
 
-_MOST_ENTRIES, _MOST_RANGES = 24, 6
+_MOST_RANGES = 6
 
 
-def as_code(problem: BoundProblem, point: Doubles) -> str:
-    """With every digit, since the last ones decide the error."""
-    with np.printoptions(formatter={"float": lambda x: repr(float(x))}, threshold=_MOST_ENTRIES, edgeitems=2):
-        arguments = [" ".join(repr(value).split()) for value in problem.as_given(point)]
-    arguments = [f"np.{text}" if text.startswith("array(") else text for text in arguments]
-    name = function_name(problem.function)
-    return f"{name if name.isidentifier() else 'f'}({', '.join(arguments)})"
+def call_at(problem: BoundProblem, point: Doubles) -> str:
+    """The code that repeats the run on an input."""
+    return abridged(
+        as_code(problem.program, problem.as_given(point), problem.ctx, not problem.rounded_inputs)
+    )
 
 
 def named_boxes(problem: BoundProblem) -> dict[str, Interval]:
     """Each box under the name of its parameter."""
     boxes: dict[str, Interval] = {}
-    names = parameter_names(problem.function, len(problem.given))
+    names = problem.program.parameter_names(len(problem.given))
     for name, argument in zip(names, problem.given, strict=True):
         parts: list[object] = []
         mapped(parts.append, argument)
@@ -99,7 +97,7 @@ def reason_for(problem: BoundProblem, failure: Failure, is_final: bool) -> str:
     step, words, _ = failure.trouble
     reason = f"{_place(step)} {words}"
     if failure.point is not None:
-        return f"{reason}, as in {as_code(problem, failure.point)}"
+        return f"{reason}, as in {call_at(problem, failure.point)}"
     if is_final:
         return reason
     return f"{reason}; no such input was found, so a larger budget or smaller boxes may give a proof"

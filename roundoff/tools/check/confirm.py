@@ -1,19 +1,17 @@
 """Before a run may refute a claim: is it the algorithm's doing, and not the reference's or the range's?"""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.complex.pairs import parts_of
-from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.native import NativeContext
 from roundoff.arithmetic.unit_context import UnitContext
 from roundoff.experiments.engine import SetupFault
 from roundoff.experiments.sampling import Experiment
+from roundoff.program.truth import binades_spanned
 from roundoff.tools.check.evidence import Reading
 from roundoff.tools.check.gauge import Gauge, JudgedRun
 from roundoff.tools.check.rules import THREE_DIGITS
@@ -34,7 +32,8 @@ def repeated(
     """The run again, with its error, its κ and its hypothesis measured in far more bits. None if it then
     turns out to lie outside the hypothesis."""
     ctx = gauge.experiment.ctx
-    finer = gauge.experiment.with_finer_reference(6 * ctx.precision + 128 + 4 * _exponent_reach(inputs))
+    binades = binades_spanned([part.data for part in inputs])
+    finer = gauge.experiment.with_finer_reference(6 * ctx.precision + 128 + 4 * binades)
     copies = [inputs]
     if fresh_streams and ctx.is_random:
         copies = [_entered(inputs, ctx.restarted(finer.seed, stream)) for stream in range(_STREAMS)]
@@ -47,13 +46,6 @@ def repeated(
         return None
     runs = sorted(map(gauge.read, samples), key=lambda run: run.reading.ratio)
     return Repeated(runs[len(runs) // 2], finer)
-
-
-def _exponent_reach(inputs: Sequence[Array]) -> int:
-    """How many binades the inputs lie from 1. A reference may cancel that many bits, as 1 − exp(−x) does."""
-    sizes = [abs(part[part != 0]) for array in inputs for part in parts_of(array.data)]
-    ends = [end for size in sizes if size.size for end in (size.min(), size.max())]
-    return math.ceil(max((abs(log10(end)) for end in ends), default=0) * math.log2(10))
 
 
 def _entered(inputs: Sequence[Array], ctx: Context) -> list[Array]:

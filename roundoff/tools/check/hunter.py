@@ -22,7 +22,7 @@ from roundoff.hunt.draws import Drawn, Draws
 from roundoff.hunt.patterns import classic_points
 from roundoff.hunt.shaken import Shaken
 from roundoff.matrices.family import seeded_generator
-from roundoff.program.watchdog import Runaway, watchdog
+from roundoff.program.budget import OverBudget, watchdog
 from roundoff.tools.check import rules
 from roundoff.tools.check.confirm import is_spoilt_by_range, repeated
 from roundoff.tools.check.counterexample import Counterexample, from_run
@@ -136,7 +136,7 @@ class ClaimHunter:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
                 yield
-        except Runaway:
+        except OverBudget:
             self.obstacle, self.ran_away = "a run took far longer than expected, and may never end", True
 
     def _watched(self, runs: int = 1) -> AbstractContextManager[None]:

@@ -11,7 +11,7 @@ from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.values import has_floats, is_plain_sparse, kind_of, leaves
-from roundoff.tape.recording import arrays_in
+from roundoff.program.results import arrays_in
 
 
 def readings(inputs: Sequence[Any], ctx: Context) -> Iterator[list[Any]]:

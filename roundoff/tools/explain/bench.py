@@ -2,29 +2,30 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
-from itertools import combinations
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from roundoff.adapter.lines import ByLine, Endless, Mixed, OneLine, Step
+from roundoff.adapter.lines import ByLine, CountedLines, Mixed, Step
 from roundoff.adapter.notes import DoubleWarning
 from roundoff.adapter.relay import Relay
 from roundoff.adapter.running import entered
 from roundoff.algorithms.catalog import BUILT_IN
-from roundoff.algorithms.factorization import Algorithm, Factorization
+from roundoff.algorithms.factorization import Algorithm
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exact import Real
 from roundoff.experiments.solver_subjects import SolverAsFunction
 from roundoff.experiments.subjects import ClaimedSubject, FunctionSubject, QRSubject
+from roundoff.program.budget import Budget, OverBudget
+from roundoff.program.program import Program
+from roundoff.program.results import Results
 from roundoff.program.same_draws import SameDraws
-from roundoff.tools.explain.results import Truth, called
-from roundoff.tools.explain.source import installed_source
-
-_SUBSETS_AT_MOST = 60
+from roundoff.program.truth import Truth, reference_results
+from roundoff.text.arguments import Function
+from roundoff.tools.explain.contexts import OneLine
 
 
 @contextmanager
@@ -44,15 +45,10 @@ class BenchRun(NamedTuple):
     failure: BaseException | None = None
 
 
-class CountedLines(NamedTuple):
-    """Which lines count besides the user's; the arguments of `ByLine`."""
-
-    installed: str
-    built_in: bool
-
-
 @dataclass(frozen=True)
 class Bench:
+    """A subject, with all that its runs in `explain` have in common."""
+
     subject: ClaimedSubject
     measure: str
     block_size: int
@@ -69,8 +65,8 @@ class Bench:
     """An error function of the user's runs in three times these bits, if they are more than the run's."""
     failures: type[Exception] = Breakdown
     """What counts as rounding's doing."""
-    most_operations: float = math.inf
-    """Rounding may keep a loop from ever ending."""
+    most_work: float = math.inf
+    """A limit on each run, since rounding may keep a loop from ever ending."""
 
     @cached_property
     def function(self) -> Any:
@@ -88,22 +84,34 @@ class Bench:
 
     @cached_property
     def counted(self) -> CountedLines:
-        if self.function is None:
-            return CountedLines("", built_in=True)
-        return CountedLines(installed_source(self.function), built_in=False)
+        return CountedLines(built_in=True) if self.function is None else Program(self.function).counted
 
     @property
     def is_forward(self) -> bool:
         return isinstance(self.subject, FunctionSubject) and self.subject.error is None
 
+    @property
+    def reference(self) -> Function | None:
+        return self.subject.reference if isinstance(self.subject, FunctionSubject) else None
+
     def run(self, arguments: Sequence[Any], ctx: Context) -> Any:
-        """On arguments that have entered `ctx`."""
+        """The subject's result for arguments that have entered `ctx`."""
         with self.draws.rewound(), self._as_one_line(ctx):
-            if not self.takes_anything:
+            if not (self.takes_anything and isinstance(self.subject, FunctionSubject)):
                 return self.subject.run(arguments, self.block_size)
-            options = self.subject.contexts_beside(ctx)
-            dtypes = {name: chosen or ctx for name, chosen in self.dtypes.items()}
-            return called(self.function, arguments, options, self.block_size, dtypes, ctx)
+            program = replace(self.subject.program(ctx, len(arguments), self.block_size), dtypes=self.dtypes)
+            return program.finite(program.run(arguments, ctx))
+
+    def true_results(self, inputs: Sequence[object], fine: Context) -> Results:
+        if self.reference is None:
+            results: Results = self.run(entered(list(inputs), fine), fine)
+            results.require_effect(self.subject.label)
+            return results
+        with self.draws.rewound():
+            results = reference_results(self.reference, inputs, fine)
+        if not all(array.isfinite().all() for array in results.arrays.values()):
+            raise ValueError("the true answer is not finite")
+        return results
 
     @contextmanager
     def _as_one_line(self, ctx: Context) -> Iterator[None]:
@@ -120,17 +128,16 @@ class Bench:
         """The result is measured as `ctx` hands it back."""
         arguments = entered(list(inputs), ctx)
         if isinstance(ctx, ByLine):
-            ctx.operations_left = self.most_operations
+            Budget(self.most_work).metering(ctx)
         try:
             result = self.run(arguments, ctx)
-        except (self.failures, Endless) as failure:
+        except (self.failures, OverBudget) as failure:
             return BenchRun(math.inf, None, failure)
         if isinstance(ctx, Relay):
-            if isinstance(result, Factorization):
-                result = replace(result, **ctx.release(vars(result)))
-            result, arguments = ctx.release((result, arguments))
+            ctx.on_operation = None
+            result, arguments = replace(result, **ctx.release(vars(result))), ctx.release(arguments)
         if self.truth:
-            return BenchRun(self.truth.error(result), result)
+            return BenchRun(self.truth.error(result, self.measure), result)
         if self.measuring and self.measuring.precision > ctx.precision:
             arguments = entered(arguments, self.measuring)
         try:
@@ -140,20 +147,20 @@ class Bench:
             return BenchRun(math.inf, None, failure)
 
     def steps(self, inputs: Sequence[Any], low: Context, exact: Context) -> list[Step]:
-        """Those that would round."""
-        noting = OneLine(low, exact, None, *self.counted)
-        noting.operations_left = self.most_operations
-        with suppress(self.failures, Endless):
+        """The lines that would round."""
+        noting = OneLine(low, exact, None, self.counted)
+        Budget(self.most_work).metering(noting)
+        with suppress(self.failures, OverBudget):
             self.run(entered(list(inputs), noting), noting)
         return list(noting.steps)
 
     def alone(self, step: Step, inputs: Sequence[Any], low: Context, exact: Context) -> BenchRun:
-        return self.trial(inputs, OneLine(low.restarted(), exact, step, *self.counted))
+        return self.trial(inputs, OneLine(low.restarted(), exact, step, self.counted))
 
     def error_with(
         self, high_steps: Iterable[Step], inputs: Sequence[Any], low: Context, high: Context
     ) -> Real:
-        return self.trial(inputs, Mixed(low.restarted(), high, high_steps, *self.counted)).error
+        return self.trial(inputs, Mixed(low.restarted(), high, high_steps, self.counted)).error
 
     def beside(self, contexts: dict[str, Context]) -> "Bench":
         """The same, with these as its further precisions."""
@@ -166,24 +173,3 @@ class Bench:
         if isinstance(method, Algorithm) and method.high:
             contexts.setdefault("high", method.high)
         return contexts
-
-
-def fewest(
-    needed: Sequence[Step], others: Sequence[Step], suffices: Callable[[frozenset[Step]], bool]
-) -> list[Step] | None:
-    """The `needed` steps and as few `others`, which come most suspect first, as make a set that suffices."""
-    enough = cache(suffices)
-    grown = next((k for k in range(len(others) + 1) if enough(frozenset([*needed, *others[:k]]))), None)
-    if grown is None:
-        return None
-    extra = list(others[:grown])
-    for step in reversed(others[:grown]):
-        if enough(frozenset([*needed, *extra]) - {step}):
-            extra.remove(step)
-    # No one of these can be spared, but a smaller set of others may do. Try them all, if they are few.
-    for size in range(1, len(extra)):
-        if math.comb(len(others), size) <= _SUBSETS_AT_MOST:
-            for subset in combinations(others, size):
-                if enough(frozenset([*needed, *subset])):
-                    return [*needed, *subset]
-    return [*needed, *extra]

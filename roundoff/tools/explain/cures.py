@@ -2,26 +2,26 @@
 
 from collections.abc import Sequence
 from functools import cache, partial
-from typing import Any
 
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real
 from roundoff.arithmetic.factory import context
+from roundoff.program.cure import Cure, fewest, usual_high
+from roundoff.program.lines import Line
 from roundoff.text.phrases import short_number
-from roundoff.tools.explain.bench import Bench, doubles_allowed, fewest
-from roundoff.tools.explain.explanation import Cure, Line
+from roundoff.tools.explain.bench import Bench, doubles_allowed
 
 
 class Cures:
-    """An explanation keeps this, and so it must not hold the tape."""
+    """Finds cures on demand. An explanation keeps it, and so it must not hold the tape."""
 
     def __init__(
-        self, bench: Bench, inputs: list[Any], low: Context, lines: Sequence[Line], most_bits: int
+        self, bench: Bench, inputs: list[object], low: Context, lines: Sequence[Line], most_bits: int
     ) -> None:
         self._bench, self._inputs, self._low, self._lines = bench, inputs, low, lines
         self._most_bits = most_bits
-        self.high = context("fp64") if low.precision <= 26 else context(f"mp{2 * low.precision}")
+        self.high = usual_high(low)
 
     def _error(self, high: Context, steps: frozenset[Step]) -> Real:
         with doubles_allowed(self._low):
@@ -60,6 +60,5 @@ class Cures:
         steps = fewest([], [line.place for line in ranked], lambda steps: bool(reached(steps) <= tol))
         if steps is None:
             return None
-        return Cure(
-            (line for line in self._lines if line.place in steps), reached(frozenset(steps)), high.name
-        )
+        lines = [line for line in self._lines if line.place in steps]
+        return Cure(lines, high.name, "error", reached(frozenset(steps)))

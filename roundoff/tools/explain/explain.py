@@ -2,10 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+
 from roundoff.algorithms.factorization import DEFAULT_BLOCK_SIZE, Choice
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.exact import Doubles
+from roundoff.arithmetic.factory import ContextLike, context
+from roundoff.arithmetic.values import mapped
 from roundoff.experiments.planning import plan_measurement
 from roundoff.experiments.settings import Settings
+from roundoff.matrices.boxes import Box, FamilyLike
+from roundoff.matrices.family import seeded_generator
 from roundoff.text.arguments import block_size_or_s, whole_number
 from roundoff.text.phrases import Progress
 from roundoff.theory.catalog import CLAIMS
@@ -20,8 +26,8 @@ from roundoff.tools.explain.source import require_source
 def explain(
     method: Choice | Claim,
     *inputs: object,
-    ctx: Any = None,
-    family: Any = None,
+    ctx: ContextLike | None = None,
+    family: FamilyLike | list[FamilyLike] | None = None,
     seed: int = 0,
     m: int | None = None,
     p: int | None = None,
@@ -36,7 +42,7 @@ def explain(
     Each line gets the exponent of κ and the constant of the error that it alone causes; the options are those
     of `measure_exponent`. With `inputs`, each gets its part of the error on them in `ctx`, in units of u, and
     the report says where overflow, underflow and heavy cancellation first happen.
-    The inputs are passed as by `run`.
+    The inputs are passed as by `run`. A box from `between` stands for one random input in it.
 
     `worst_case` is the error if each operation errs by the worst relative δ up to u, to first order.
     `condition` is the same if only the entries of the inputs do.
@@ -62,6 +68,8 @@ def explain(
             if value is not None:
                 raise ValueError(f"{name} describes test inputs, and you have given your own; leave it out")
         block_size = whole_number("block_size", DEFAULT_BLOCK_SIZE if s is None else s, 1)
+        rng = seeded_generator(whole_number("seed", seed, 0), 0)
+        inputs = mapped(lambda x: _drawn(x, rng, ctx) if isinstance(x, Box) else x, inputs)
         return explain_on_inputs(method, inputs, ctx, block_size, options, progress)
     settings = Settings(
         context(ctx or "mp200"),
@@ -76,6 +84,11 @@ def explain(
         complex=complex,
     )
     return explain_over_a_range(plan_measurement(method, settings), progress, full_search=bool(search))
+
+
+def _drawn(box: Box, rng: np.random.Generator, ctx: ContextLike | None) -> Doubles | float:
+    values = box(rng, context(ctx or "fp64"))
+    return values if box.shape else float(values)
 
 
 def _require_sources(method: Choice | Claim, may_be_one_line: bool) -> None:

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from roundoff.adapter.lines import Step
 from roundoff.adapter.places import file_name
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, real_number
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.files.writing import FilePath, write_text
 from roundoff.output.labels import measure_name, variable_name
 from roundoff.output.numbers import decimals
@@ -20,73 +19,13 @@ from roundoff.output.page import bullets, preformatted, whole_page
 from roundoff.output.result import Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import fitted, readable, wrapped
+from roundoff.program.cure import Cure
+from roundoff.program.lines import Line
 from roundoff.text.phrases import short_number
 from roundoff.tools.explain.listing import NO_EFFECT, listing_as_html, listing_as_text, power_of, weight
-from roundoff.tools.explain.source import step_name
 
 if TYPE_CHECKING:
     from roundoff.output.figures import Canvas
-
-
-@dataclass(frozen=True)
-class Line:
-    """A line that rounds something, and the error that it alone causes."""
-
-    place: Step = field(repr=False)
-    source: str
-    step: str | None = None
-    """In a built-in method, the paper's name for it."""
-    exponent: float | None = None
-    """None: no effect of first order, or the inputs were given."""
-    constant: Real | None = None
-    family: str | None = None
-    error: float | None = None
-    """On given inputs, in units of u; infinite if this line's rounding alone ends the run. None if it
-    cannot round alone: it computes in another precision, or a loop then never ends."""
-    events: tuple[str, ...] = ()
-    worst_case: Real | None = None
-    """Its part of the explanation's `worst_case`."""
-
-    @property
-    def file(self) -> str:
-        return self.place.file
-
-    @property
-    def lineno(self) -> int:
-        return self.place.lineno
-
-    @property
-    def name(self) -> str:
-        if self.place.is_whole_call:
-            return self.file
-        return f"line {self.lineno}" + (f" ({self.step})" if self.step else "")
-
-
-def lines_of(steps: Iterable[Step], findings: Callable[[Step], dict[str, Any]]) -> tuple[Line, ...]:
-    """In the order of the source, file by file."""
-    steps = list(steps)
-    files = list(dict.fromkeys(step.file for step in steps))
-    ordered = sorted(steps, key=lambda step: (files.index(step.file), *step[1:]))
-    return tuple(Line(step, step.text, step_name(step), **findings(step)) for step in ordered)
-
-
-class Cure(list[Line]):
-    """The lines that need more precision. `reached` is the exponent or the error of the run that
-    confirmed it."""
-
-    def __init__(self, lines: Iterable[Line], reached: Real, high: str | None) -> None:
-        super().__init__(lines)
-        self.reached, self.high = reached, high
-
-    def __repr__(self) -> str:
-        if self.high is None:
-            result = f"an exponent of {decimals(self.reached)}"
-        else:
-            result = f"an error of {short_number(self.reached, 3)}"
-        if not self:
-            return f"No line needs more precision: a run gives {result}."
-        heading = f"With these lines in {self.high or 'twice the precision'}, a run gives {result}:"
-        return fitted(heading, *(f"  {line.name}: {line.source.strip()}" for line in self))
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,7 +68,7 @@ class Explanation(Result):
         return max(self.lines, key=lambda line: (weight(line, self), line.worst_case or 0))
 
     def cure(
-        self, exponent: float | None = None, *, tol: Real | None = None, high: Any = None
+        self, exponent: float | None = None, *, tol: Real | None = None, high: ContextLike | None = None
     ) -> Cure | None:
         """The fewest lines that need more precision to reach `exponent` or, on given inputs, an error of
         `tol`. For a `tol` they run in the context `high`: by default fp64, or twice the bits if that is more.

@@ -22,7 +22,7 @@ from roundoff.tape.tape import NoTape
 from roundoff.text.phrases import Progress
 from roundoff.tools.explain.bench import Bench
 from roundoff.tools.explain.first_order import FirstOrder
-from roundoff.tools.explain.source import installed_source, no_source
+from roundoff.tools.explain.source import no_source
 
 AGREEING = 0.15
 
@@ -85,7 +85,7 @@ class Exponents:
         self._real_errors: dict[int, tuple[SlopePoint, Real]] = {}
         self.log10_u = moved[0].log10_u
         found = [self._series(moved[0])]
-        if installed_source(bench.function) and isinstance(found[0], Series):
+        if bench.counted.folder and isinstance(found[0], Series):
             self._require_lines(found[0])
         for experiment in moved[1:]:
             found.append(self._series(experiment) if full_search else self._in_short(experiment, found))

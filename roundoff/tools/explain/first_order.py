@@ -17,15 +17,16 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex.pairs import interleaved
 from roundoff.arithmetic.exact import Storage, mpfr_context
 from roundoff.arithmetic.operators import operator_in
-from roundoff.experiments.subjects import QRSubject
+from roundoff.experiments.subjects import FunctionSubject, QRSubject
 from roundoff.library.linalg.triangular import divide_right
 from roundoff.matrices.family import seeded_generator
-from roundoff.tape.recording import Recorder, arrays_in
+from roundoff.program.errors import size_of
+from roundoff.program.results import Results, arrays_in
+from roundoff.tape.recording import Recorder
 from roundoff.tape.sweeps import ZERO, Linearization
 from roundoff.tape.tape import NoTape, joined
 from roundoff.tape.worst import ChangeGauge, TwoNorm, Worst, by_step, input_reach, worst_case
 from roundoff.tools.explain.bench import Bench
-from roundoff.tools.explain.results import size_of
 from roundoff.tools.explain.users_measure import UsersMeasure
 
 _TYPICAL_DELTA = 0.425
@@ -48,7 +49,8 @@ class FirstOrder:
     def __init__(
         self, bench: Bench, inputs: Sequence[Any], target: Context, bits: int, seed: int = 0
     ) -> None:
-        recorder = Recorder(target, bits, *bench.counted)
+        recorder = Recorder(target, bits, bench.counted)
+        self._users_error = bench.subject.error if isinstance(bench.subject, FunctionSubject) else None
         contexts = bench.further_contexts(target)
         self._bench = bench.beside({name: recorder.beside(one) for name, one in contexts.items()})
         self.tape = recorder.run(lambda *given: self._measured(recorder, given), inputs)
@@ -62,8 +64,8 @@ class FirstOrder:
     def _measured(self, recorder: Recorder, given: Sequence[Any]) -> Any:
         """What the error is a norm of. Operations out here are on no line, so they count as exact."""
         result = self._bench.run(given, recorder)
-        if not isinstance(result, Factorization):
-            return result
+        if isinstance(result, Results):
+            return result.for_error_function() if self._users_error else result.arrays
         X, Q, R = given[0], result.Q, result.R
         # A factor that the user's function does not return has been worked out off the tape.
         if self._bench.measure != "cholesky_residual" and not recorder.knows(Q):
@@ -85,12 +87,12 @@ class FirstOrder:
         return EUCLIDEAN
 
     def _gauges_for(self, inputs: Sequence[Any]) -> list[ChangeGauge]:
-        if error := getattr(self._bench.subject, "error", None):
-            return [UsersMeasure(error, self._linear, inputs, self._reach)]
+        if self._users_error:
+            return [UsersMeasure(self._users_error, self._linear, inputs, self._reach)]
         truth, tape = self._bench.truth, self.tape
         scales = [size_of(array.data) for array in arrays_in(tape.result)]
-        for k, is_zero in enumerate(truth.is_zero[: len(scales)] if truth else ()):
-            if is_zero:
+        for k, name in enumerate(list(truth.arrays)[: len(scales)] if truth else ()):
+            if truth and (name in truth.zeros or self._bench.measure == "absolute"):
                 scales[k] = 1
         return [TwoNorm(tape, k, scale or 1) for k, scale in enumerate(scales)]
 
@@ -156,11 +158,12 @@ class FirstOrder:
         with mpfr_context(53):
             return max(max(self._reach @ abs(adjoints)) for adjoints in self._adjoints)
 
-    def start_also_from(self, result: Any) -> None:
+    def start_also_from(self, result: Results) -> None:
         """Let the search for the worst case start from a real run's error too, if it may need that."""
-        arrays, measure = [interleaved(array.data) for array in arrays_in(result)], self._gauges[0]
-        shapes = [nodes.shape for nodes in self.tape.outputs]
-        if not isinstance(measure, UsersMeasure) or [array.shape for array in arrays] != shapes:
+        if not isinstance(measure := self._gauges[0], UsersMeasure):
+            return
+        arrays = [interleaved(array.data) for array in arrays_in(result.for_error_function())]
+        if [array.shape for array in arrays] != [nodes.shape for nodes in self.tape.outputs]:
             return
         with self._linear.precision(), suppress(NoTape):
             computed = np.concatenate([array.astype(object).ravel() for array in arrays])

@@ -1,11 +1,9 @@
 """An explanation as the source, with each line's findings in columns beside it."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 from roundoff.adapter.lines import Step
 from roundoff.adapter.places import file_name
@@ -13,11 +11,9 @@ from roundoff.arithmetic.exact import log10
 from roundoff.output.labels import variable_name
 from roundoff.output.numbers import decimals
 from roundoff.output.terminal import readable, terminal_width
+from roundoff.program.lines import Line
 from roundoff.text.phrases import short_number
 from roundoff.tools.explain.source import lines_to_show
-
-if TYPE_CHECKING:
-    from roundoff.tools.explain.explanation import Explanation, Line
 
 NO_EFFECT = "no effect"
 _SHADES = ("#e3f2e1", "#fff3c4", "#ffd2a0", "#f8a99c")
@@ -44,13 +40,26 @@ class ListedLine(NamedTuple):
 _HEADING = Cells(size="error", worst="worst case")
 
 
-def weight(line: Line, found: Explanation) -> float:
+class Findings(Protocol):
+    """What a listing shows of an explanation."""
+
+    @property
+    def lines(self) -> tuple[Line, ...]: ...
+
+    @property
+    def variable(self) -> str: ...
+
+    @property
+    def error(self) -> float | None: ...
+
+
+def weight(line: Line, found: Findings) -> float:
     """The line's exponent, or on given inputs the decades of its error in units of u."""
     value = line.exponent if found.error is None else log10(line.error or 0)
     return -math.inf if value is None else value
 
 
-def shade(line: Line, found: Explanation) -> str:
+def shade(line: Line, found: Findings) -> str:
     level = weight(line, found)
     if level == -math.inf:
         return "#f0f0f0"
@@ -75,7 +84,7 @@ def error_in_words(line: Line) -> str:
     return "no error" if line.worst_case else NO_EFFECT
 
 
-def cells_of(line: Line | None, found: Explanation) -> Cells:
+def cells_of(line: Line | None, found: Findings) -> Cells:
     if line is None:
         return Cells()
     remarks = ", ".join(filter(None, (line.step, *line.events)))
@@ -88,7 +97,7 @@ def cells_of(line: Line | None, found: Explanation) -> Cells:
     return Cells(size, power_of(found.variable, line.exponent), "", remarks)
 
 
-def _listed_files(found: Explanation) -> list[tuple[str, list[ListedLine]]]:
+def _listed_files(found: Findings) -> list[tuple[str, list[ListedLine]]]:
     """A line with several products is listed once for each, with its code beside the first."""
     files = []
     for file, numbers in lines_to_show(line.place for line in found.lines).items():
@@ -102,7 +111,7 @@ def _listed_files(found: Explanation) -> list[tuple[str, list[ListedLine]]]:
     return files
 
 
-def listing_as_text(found: Explanation) -> list[str]:
+def listing_as_text(found: Findings) -> list[str]:
     def readable_cells(line: Line | None) -> Cells:
         return Cells(*map(readable, cells_of(line, found)))
 
@@ -142,7 +151,7 @@ def _in_one_phrase(cells: Cells) -> str:
     return ", ".join(filter(None, (cells.size + cells.power, worst, cells.remarks)))
 
 
-def listing_as_html(found: Explanation) -> list[str]:
+def listing_as_html(found: Findings) -> list[str]:
     """Long lines of code wrap, so that the page never cuts them off."""
     has_heading = any(cells_of(line, found).worst for line in found.lines)
 

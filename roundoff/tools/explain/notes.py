@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from roundoff.adapter.lines import Endless
 from roundoff.adapter.places import failing_place
 from roundoff.arithmetic.breakdown import Breakdown
+from roundoff.program.budget import OverBudget
+from roundoff.program.lines import Line
 from roundoff.text.phrases import short_number
 from roundoff.tools.explain.cures import Cures
-from roundoff.tools.explain.explanation import Line
-from roundoff.tools.explain.study import InputStudy
+from roundoff.tools.explain.study import NEGLIGIBLE, InputStudy, bits_lost
 
 
 def notes_on(study: InputStudy, lines: Sequence[Line], cures: Cures) -> tuple[str, ...]:
@@ -26,15 +26,17 @@ def _event_notes(study: InputStudy, lines: Sequence[Line]) -> Iterator[str]:
     names, firsts = {line.place: line.name for line in lines}, dict(reversed(study.events))
     for kind in dict.fromkeys(kind for kind, _ in study.events):
         yield f"The first {kind} is in {names[firsts[kind]]}."
-    if endless := [names[step] for step, trial in study.alone.items() if isinstance(trial.failure, Endless)]:
+    if endless := [
+        names[step] for step, trial in study.alone.items() if isinstance(trial.failure, OverBudget)
+    ]:
         yield f"A loop does not seem to end if only {' or only '.join(endless)} rounds."
-    if isinstance(failure := study.real.failure, Endless):
+    if isinstance(failure := study.real.failure, OverBudget):
         yield (
-            f"In {study.low.name} a loop does not seem to end: the run was stopped after "
-            f"{study.bench.most_operations:,} operations, and in fp64 it takes {study.cost.operations:,}."
+            f"In {study.low.name} a loop does not seem to end: the run {failure}, "
+            f"and in fp64 it takes {study.cost.operations:,}."
         )
     elif failure and not isinstance(failure, Breakdown):
-        place = failing_place(failure, study.bench.counted.installed)
+        place = failing_place(failure, study.bench.counted.folder)
         where = f" in line {place.lineno}" if place else ""
         yield (
             f"In {study.low.name} the run ends{where} with {type(failure).__name__}: {failure}. "
@@ -46,7 +48,7 @@ def _truth_notes(study: InputStudy, lines: Sequence[Line]) -> Iterator[str]:
     """What one relative error in the 2-norm does not say."""
     if (truth := study.bench.truth) is None:
         return
-    if any(truth.is_zero):
+    if truth.zeros:
         yield f"A true result is zero, as far as {truth.bits} bits tell, so its error is absolute."
     if not truth.is_settled:
         yield (
@@ -73,7 +75,7 @@ def _truth_notes(study: InputStudy, lines: Sequence[Line]) -> Iterator[str]:
 
 def _order_notes(study: InputStudy, lines: Sequence[Line]) -> Iterator[str]:
     """Where the parts, or the worst case, do not account for the whole."""
-    if study.background >= 1e-3:
+    if study.background >= NEGLIGIBLE:
         yield (
             f"With no rounding at all the error is still {short_number(study.background)} u. That comes "
             "from the method, or from a tolerance that depends on the format, and is not in the worst case."
@@ -111,9 +113,9 @@ def _order_notes(study: InputStudy, lines: Sequence[Line]) -> Iterator[str]:
 def _bits_note(study: InputStudy, cures: Cures) -> Iterator[str]:
     """If the usual high precision is no cure."""
     limit, high = study.low.unit_roundoff**0.5, cures.high
-    if study.real.error <= limit or study.background >= 1e-3:
+    if study.real.error <= limit or study.background >= NEGLIGIBLE:
         return
-    if study.first_order and study.bits_lost() < high.precision / 2:
+    if study.first_order and bits_lost(study.first_order) < high.precision / 2:
         return
     if cures.with_all_in(high) > limit and (enough := cures.enough_for(4 * study.low.unit_roundoff)):
         yield (

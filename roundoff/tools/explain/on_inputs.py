@@ -1,6 +1,6 @@
 """`explain` on given inputs: what is run and measured, and the result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 
 from roundoff.adapter.lines import Step
-from roundoff.adapter.running import entered
+from roundoff.adapter.running import entered, has_parameter
 from roundoff.algorithms.factorization import Choice
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.factory import context, finer_than
-from roundoff.experiments.cost import Count, count_run
+from roundoff.arithmetic.factory import ContextLike, context, finer_than
 from roundoff.experiments.engine import run_subject
 from roundoff.experiments.planning import measured_claim
-from roundoff.experiments.subjects import ClaimedSubject, claim_subject
+from roundoff.experiments.subjects import ClaimedSubject, FunctionSubject, claim_subject
+from roundoff.program.budget import Budget, cost_of
+from roundoff.program.program import contexts_for_types
+from roundoff.program.results import arrays_in
 from roundoff.program.same_draws import SameDraws
-from roundoff.program.signatures import function_name, signature_of
-from roundoff.tape.recording import arrays_in
-from roundoff.text.phrases import Progress, short_number
+from roundoff.program.signatures import function_name
+from roundoff.text.phrases import Progress, listed, short_number
 from roundoff.theory.claim import Claim
 from roundoff.tools.explain.arguments import readings, require_finite
 from roundoff.tools.explain.bench import Bench, doubles_allowed
@@ -29,7 +30,7 @@ from roundoff.tools.explain.cures import Cures
 from roundoff.tools.explain.explanation import Explanation
 from roundoff.tools.explain.notes import notes_on
 from roundoff.tools.explain.source import has_users_lines
-from roundoff.tools.explain.study import SECONDS_FOR_A_RUN, InputStudy
+from roundoff.tools.explain.study import SECONDS_FOR_A_RUN, studied
 
 _WRONG_ARGUMENTS = (TypeError, LookupError, AttributeError, ValueError)
 
@@ -37,7 +38,7 @@ _WRONG_ARGUMENTS = (TypeError, LookupError, AttributeError, ValueError)
 def explain_on_inputs(
     method: Choice | Claim,
     inputs: Sequence[Any],
-    ctx: Any,
+    ctx: ContextLike | None,
     block_size: int,
     options: dict[str, Any],
     progress: Progress | None,
@@ -46,10 +47,10 @@ def explain_on_inputs(
     draws = SameDraws([method, inputs, options])
     with doubles_allowed(low):
         bench, arguments, cost = _accepted(method, inputs, low, block_size, options, draws)
-        study = InputStudy(
-            _with_a_line(bench, arguments, low), arguments, low, cost, progress or (lambda message: None)
+        study = studied(
+            _with_a_line(bench, arguments, low), arguments, low, cost, progress or (lambda _: None)
         )
-        lines, first_order = study.lines(), study.first_order
+        lines, first_order = tuple(map(study.line, study.steps)), study.first_order
         cures = Cures(study.bench, arguments, low, lines, 2 * study.bits)
         return Explanation(
             bench.subject.label,
@@ -70,8 +71,14 @@ def explain_on_inputs(
 
 def _setting(low: Context, arguments: Sequence[Any]) -> str:
     setting = f"{low.name}, u = {short_number(low.unit_roundoff, 3)}"
-    shapes = ["×".join(map(str, part.shape)) or "a number" for part in arguments if hasattr(part, "shape")]
-    return f"{setting}; inputs: {' and '.join(shapes)}" if shapes else setting
+    inputs = [_described(part) for part in arguments if hasattr(part, "shape")]
+    return f"{setting}; inputs: {listed(inputs)}" if inputs else setting
+
+
+def _described(part: Array) -> str:
+    if part.ndim > 1:
+        return "×".join(map(str, part.shape))
+    return f"a vector of {part.size}" if part.ndim else str(part)
 
 
 def _with_a_line(bench: Bench, arguments: Sequence[Any], low: Context) -> Bench:
@@ -89,6 +96,8 @@ def _subject_for(
     """Unless the error is named, that of a QR factorization is its LOO, and any other the forward error."""
     claim, others = measured_claim(method, options)
     subject, measure, _ = claim_subject(claim, claim.variants[0], others)
+    if measure == "ulps" and isinstance(subject, FunctionSubject):  # the report counts in units of u
+        return replace(subject, distance="forward"), "forward"
     if not callable(method) or options.keys() & {"error", "reference"}:
         return subject, measure
     if len(inputs) == 1 and isinstance(X := inputs[0], Array) and X.ndim:
@@ -98,16 +107,6 @@ def _subject_for(
             if errors and max(errors.values()) < X.ctx.unit_roundoff:
                 return subject, measure
     return _subject_for(method, inputs, block_size, options | {"error": "forward"})
-
-
-def _parameters(method: object) -> list[str]:
-    signature = signature_of(method) if callable(method) else None
-    return list(signature.parameters) if signature else []
-
-
-def _relative_to(low: Context, dtypes: Mapping[str, Any]) -> dict[str, Context | None]:
-    chosen = {name: context(choice) for name, choice in dtypes.items()}
-    return {name: None if ctx == low else ctx for name, ctx in chosen.items()}
 
 
 def _run(bench: Bench, arguments: list[Any], ctx: Context) -> None:
@@ -121,10 +120,11 @@ def _accepted(
     block_size: int,
     options: dict[str, Any],
     draws: SameDraws,
-) -> tuple[Bench, list[Any], Count]:
+) -> tuple[Bench, list[Any], Budget]:
     """The first reading of the inputs that the function takes, and the cost of a run."""
     refused, options = [], dict(options)
-    dtypes = {} if "dtypes" in _parameters(method) else options.pop("dtypes", {})
+    takes_dtypes = callable(method) and has_parameter(method, "dtypes")
+    dtypes = contexts_for_types({} if takes_dtypes else options.pop("dtypes", {}), low)
     if dtypes and not options.keys() & {"error", "reference"}:
         options["error"] = "forward"
     for arguments in readings(inputs, low):
@@ -132,13 +132,13 @@ def _accepted(
         subject, measure = _subject_for(method, arguments, block_size, options)
         bench = Bench(subject, measure, block_size, draws)
         if bench.is_forward and bench.function is not None:
-            bench = replace(bench, takes_anything=True, dtypes=_relative_to(low, dtypes))
+            bench = replace(bench, takes_anything=True, dtypes=dtypes)
         elif dtypes:
             raise ValueError("dtypes goes only with the forward error of a function")
         else:
             first = arguments[0] if isinstance(arguments[0], Array) else low.array(arguments[0])
             arguments = list(subject.admit([first, *arguments[1:]]))
-        cost, failure = count_run(partial(_run, bench, arguments), SECONDS_FOR_A_RUN)
+        cost, failure = cost_of(partial(_run, bench, arguments), SECONDS_FOR_A_RUN)
         if not isinstance(failure, _WRONG_ARGUMENTS) or isinstance(failure, np.linalg.LinAlgError):
             return bench, arguments, cost
         refused.append((bench, arguments, cost))

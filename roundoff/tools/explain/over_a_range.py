@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
-from typing import Any
 
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.base import Context
@@ -12,11 +12,13 @@ from roundoff.experiments.planning import Planned
 from roundoff.experiments.subjects import ClaimedSubject
 from roundoff.output.labels import variable_name
 from roundoff.output.numbers import decimals
+from roundoff.program.cure import Cure, fewest
+from roundoff.program.lines import Line, in_source_order
 from roundoff.program.same_draws import SameDraws
 from roundoff.tape.tape import NoTape
 from roundoff.text.phrases import Progress
-from roundoff.tools.explain.bench import Bench, fewest
-from roundoff.tools.explain.explanation import Cure, Explanation, Line, lines_of
+from roundoff.tools.explain.bench import Bench
+from roundoff.tools.explain.explanation import Explanation
 from roundoff.tools.explain.exponents import AGREEING, Exponents, LinesByRuns, LinesByTape
 from roundoff.tools.explain.source import nothing_rounds
 
@@ -35,16 +37,16 @@ def explain_over_a_range(
         source = LinesByRuns(found, reason)
     worst = source.worst_case
 
-    def findings(step: Step) -> dict[str, Any]:
-        of_line: dict[str, Any] = {"worst_case": to_real(worst.lines.get(step, 0.0))} if worst else {}
+    def line(step: Step) -> Line:
+        found = Line(step, step.text, worst_case=to_real(worst.lines.get(step, 0.0)) if worst else None)
         if growth := source.growth_of(step):
             constant = to_real(mpfr_context(53).exp10(growth.log10_constant))
-            of_line |= {"exponent": growth.exponent, "constant": constant, "family": growth.family}
-        return of_line
+            return replace(found, exponent=growth.exponent, constant=constant, family=growth.family)
+        return found
 
     if not source.steps:
         raise nothing_rounds(bench.function, source.no_worst_case)
-    lines, total = lines_of(source.steps, findings), found.total.exponent
+    lines, total = tuple(map(line, in_source_order(source.steps))), found.total.exponent
     ranked = sorted(lines, key=lambda line: math.inf if line.exponent is None else -line.exponent)
 
     def cure(wanted: float, high: Context | None) -> Cure | None:
@@ -57,7 +59,9 @@ def explain_over_a_range(
         steps = fewest(steep, others, lambda steps: reached(steps) <= limit)
         if steps is None:
             return None
-        return Cure((line for line in lines if line.place in steps), reached(frozenset(steps)), None)
+        return Cure(
+            (line for line in lines if line.place in steps), None, "exponent", reached(frozenset(steps))
+        )
 
     notes = [*planned[0].notes, _agreement(ranked, total, variable_name(first.variable))]
     if len(experiments) < len(planned):

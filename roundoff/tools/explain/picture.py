@@ -1,21 +1,16 @@
 """An explanation as a bar for each line."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 from roundoff.output.figures import Canvas, literal_text
 from roundoff.output.labels import variable_latex
 from roundoff.output.numbers import decimals, latex_number
+from roundoff.program.lines import Line
 from roundoff.text.phrases import short_number
-from roundoff.tools.explain.listing import NO_EFFECT, error_in_words, power_of, shade, weight
-
-if TYPE_CHECKING:
-    from roundoff.tools.explain.explanation import Explanation, Line
+from roundoff.tools.explain.listing import NO_EFFECT, Findings, error_in_words, power_of, shade, weight
 
 
-def draw_bars(found: Explanation, canvas: Canvas) -> None:
+def draw_bars(found: Findings, canvas: Canvas) -> None:
     lines, width = found.lines, canvas.width or 7
     (axes,) = canvas.panels(1, 1, min(width, 7) * 0.5 + 3.5, 1.1 + 0.3 * len(lines))
     weights = [weight(line, found) for line in lines]
@@ -43,7 +38,7 @@ def draw_bars(found: Explanation, canvas: Canvas) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _finding(line: Line, found: Explanation) -> str:
+def _finding(line: Line, found: Findings) -> str:
     if found.error is not None:
         size = error_in_words(line)
         if line.error and line.error < math.inf:

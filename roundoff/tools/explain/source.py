@@ -1,53 +1,40 @@
 """The source text around the steps that round."""
 
 import ast
-import re
 from collections.abc import Iterable
-from typing import Any
 
 from roundoff.adapter.compiling.source import definitions_in, rewritten
-from roundoff.adapter.lines import Step, is_built_in
+from roundoff.adapter.lines import Step
 from roundoff.adapter.places import Owner, owner_of
 from roundoff.adapter.running import package_folder_of, underlying
+from roundoff.program.program import Program
 from roundoff.program.signatures import function_name
-
-_COMMENT = re.compile(r"  # (.{,16})$")
-"""A short comment at the end of a line names the step."""
-_ROUTINE = re.compile(r"\b(io(?:_[a12])?|first)\(")
-_LETTERS = {"Omega": "Ω"}
+from roundoff.text.arguments import Function
 
 
-def installed_source(function: Any) -> str:
-    """Where the lines of an installed function lie: its package or, in NumPy and SciPy, its own file."""
-    code = getattr(underlying(function), "__code__", None)
-    if code is None or owner_of(code.co_filename) is not Owner.LIBRARY:
-        return ""
-    return package_folder_of(function) or str(code.co_filename)
-
-
-def no_source(function: Any) -> ValueError:
+def no_source(function: Function) -> ValueError:
     return ValueError(
         f"{function_name(function)} has no Python source of yours to show; "
         "call it from a function of your own, with a line for each step"
     )
 
 
-def nothing_rounds(function: Any, no_tape: str) -> ValueError:
+def nothing_rounds(function: Function | None, no_tape: str) -> ValueError:
     """A library function that we replace with our own never runs its lines."""
-    if function is not None and installed_source(function):
+    if function is not None and Program(function).counted.folder:
         return no_source(function)
     complaint = "no line rounds anything, so there is nothing to explain"
     return ValueError(f"{complaint}; {no_tape}" if no_tape else complaint)
 
 
-def has_users_lines(function: Any) -> bool:
+def has_users_lines(function: Function) -> bool:
     code = getattr(underlying(function), "__code__", None)
     return code is not None and (
         owner_of(code.co_filename) is Owner.USER or bool(package_folder_of(function))
     )
 
 
-def require_source(function: Any, may_be_one_line: bool = False) -> None:
+def require_source(function: Function, may_be_one_line: bool = False) -> None:
     if may_be_one_line and not has_users_lines(function):
         return
     code = getattr(underlying(function), "__code__", None)
@@ -58,27 +45,6 @@ def require_source(function: Any, may_be_one_line: bool = False) -> None:
             f"the source of {function_name(function)} cannot be found, "
             "or has changed since it was imported; define it in a file or a notebook cell, and import it anew"
         )
-
-
-def step_name(step: Step) -> str | None:
-    """For our own methods: the paper's number of the step, and the letter of what it forms."""
-    if not is_built_in(step.file):
-        return None
-    text, words = step.text, []
-    if number := _COMMENT.search(text):
-        words.append(number[1])
-    if routine := _ROUTINE.search(text):
-        first = routine[1] in ("io_a", "first")
-        words.append("first block" if first else f"inner QR ({routine[1].upper()})")
-    elif targets := re.match(r"\s*([\w\[\], ]+?) = ", text):
-        if targets[1].startswith("["):
-            parts = re.findall(r"\[(.*?)\]", targets[1])
-        else:
-            parts = [targets[1]]
-        words.append(
-            re.sub(r"\w+", lambda name: _LETTERS.get(name[0], name[0]), parts[min(step.part, len(parts) - 1)])
-        )
-    return " ".join(words) or None
 
 
 def lines_to_show(steps: Iterable[Step]) -> dict[str, list[int]]:

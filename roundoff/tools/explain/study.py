@@ -1,197 +1,215 @@
-"""The runs behind an explanation on given inputs: the reference, the tape, and each line rounding alone."""
+"""The runs behind an explanation on given inputs: the truth, the tape, and each line rounding alone."""
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from roundoff.adapter.lines import Endless, OneLine, Step
-from roundoff.adapter.running import entered, run_entered
+from roundoff.adapter.lines import Step
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Real, gmpy_numbers, log10
+from roundoff.arithmetic.exact import Real, log10
 from roundoff.arithmetic.factory import context, finer_than
-from roundoff.arithmetic.values import as_tuple
-from roundoff.experiments.cost import Count
-from roundoff.tape.recording import arrays_in, default_bits, require_room
+from roundoff.program.budget import Budget, OverBudget
+from roundoff.program.lines import Line, in_source_order
+from roundoff.program.results import arrays_in
+from roundoff.program.truth import Truth, binades_spanned, in_about, settled_truth
+from roundoff.tape.recording import default_bits, require_room
 from roundoff.tape.tape import NoTape
 from roundoff.text.phrases import Progress
 from roundoff.tools.explain.bench import Bench, BenchRun
-from roundoff.tools.explain.events import Watch
-from roundoff.tools.explain.explanation import Line, lines_of
+from roundoff.tools.explain.contexts import OneLine, Watch
 from roundoff.tools.explain.first_order import FirstOrder
-from roundoff.tools.explain.results import MOST_BITS, binades_spanned, in_about, settled_truth
 from roundoff.tools.explain.source import nothing_rounds
 
 SECONDS_FOR_A_RUN = 60
-_SECONDS_FOR_A_LONG_REFERENCE = 0.5
+NEGLIGIBLE = 1e-3
+"""An error below this, in units of u, does not show in a report's digits."""
+_MOST_BITS = 8192
+"""Beyond the format's own, the truth gets no more than about this many."""
+_SECONDS_FOR_A_LONG_TRUTH = 0.5
 """A run that takes longer is not repeated in thousands of bits."""
 _OPERATIONS_IN_A_LONG_LOOP = 1_000_000
-_SPARE_OPERATIONS = 50_000
-"""With these beyond 100 times those of a run in fp64, a loop is taken to be endless."""
+_SPARE_WORK = 50_000
+"""With this much beyond 100 times the work of a run in fp64, a loop is taken to be endless."""
 _GUARD_BITS = 24
+"""The truth has so many more bits than the run, so that its error does not show in any printed digit."""
+_SHORT_FORMAT = 11
+"""For a format of up to so many bits, fp64 can stand for exact arithmetic, and is far quicker than MPFR."""
 
 
+class _Setting(NamedTuple):
+    bench: Bench
+    inputs: list[object]
+    low: Context
+    cost: Budget
+    progress: Progress
+
+
+@dataclass(frozen=True)
 class InputStudy:
-    def __init__(
-        self, bench: Bench, inputs: list[Any], low: Context, cost: Count, progress: Progress
-    ) -> None:
-        self.bench, self.inputs, self.low, self.cost, self.progress = bench, inputs, low, cost, progress
-        # Large arrays are quick in fp64, which is as good as exact for a short format. Long loops are not.
-        is_quick = low.precision <= 11 and cost.operations < _OPERATIONS_IN_A_LONG_LOOP
-        if cost.seconds > SECONDS_FOR_A_RUN and not is_quick:
-            raise ValueError(
-                f"each line takes a run in {finer_than(low).name}, too long at this size; "
-                "use some of the rows and columns"
-            )
-        self.no_tape = ""
-        self.first_order: FirstOrder | None = None
-        self.bits = finer_than(low).precision + min(binades_spanned(inputs), MOST_BITS)
-        self._find_truth_and_worst_case()
-        self.bench = replace(self.bench, measuring=context(f"mp{self.bits // 3}"))
-        self.exact, self.unrounded = self._exact_context()
-        self.background = self.in_units(self.unrounded.error)
-        # The function runs in exact arithmetic, so from here on whatever it raises is rounding's doing.
-        self.bench = replace(
-            self.bench, failures=Exception, most_operations=100 * cost.operations + _SPARE_OPERATIONS
-        )
-        watch = Watch(low.restarted(), *bench.counted)
-        self.real, self.events = self.bench.trial(inputs, watch), list(watch.events)
-        if self.first_order and not self.real.failure:
-            self.first_order.start_also_from(self.real.result)
-        self.alone: dict[Step, BenchRun] = {}
+    """All that the runs on one set of inputs have shown."""
+
+    bench: Bench
+    low: Context
+    cost: Budget
+    """The count for a run in fp64."""
+    bits: int
+    """So many stand for exact arithmetic."""
+    first_order: FirstOrder | None
+    no_tape: str
+    """Why there is no `first_order`; else empty."""
+    unrounded: BenchRun
+    real: BenchRun
+    events: list[tuple[str, Step]]
+    alone: dict[Step, BenchRun]
+    """For each line, the run in which only that line rounds."""
+    steps: list[Step]
 
     def in_units(self, error: Real) -> float:
         return float(error / self.low.unit_roundoff)
 
-    # The reference and the tape
+    @property
+    def background(self) -> float:
+        """The error that is left if no line rounds, in units of u."""
+        return self.in_units(self.unrounded.error)
 
-    def _find_truth_and_worst_case(self) -> None:
-        """The worst case says how many bits are lost, and so whether the reference has had enough."""
-        most = self.bits + (MOST_BITS if self.cost.seconds < _SECONDS_FOR_A_LONG_REFERENCE else 0)
-        needed = self.low.precision + _GUARD_BITS
-        while True:
-            if self.bench.is_forward:
-                self.progress("the true result")
-                with self._without_rounding():
-                    truth = settled_truth(self._true_parts, self.bits, needed, most)
-                if getattr(self.bench.subject, "reference", None):
-                    truth = replace(truth, is_given=True)
-                self.bench = replace(self.bench, truth=truth)
-                if not any(truth.is_zero) and truth.is_settled:
-                    self.bits = truth.bits // 2
-            self._record()
-            if not self.bits < self._bits_needed() <= most:
-                return
-            self.bits = 2 * self._bits_needed()
-
-    def _true_parts(self, fine: Context) -> list[Any]:
-        arguments = entered(self.inputs, fine)
-        if (reference := getattr(self.bench.subject, "reference", None)) is None:
-            return list(self.bench.run(arguments, fine))
-        with self.bench.draws.rewound():
-            answer = run_entered(reference, arguments, {}, fine)
-        parts = [fine.array(part) for part in as_tuple(answer)]
-        if not all(part.isfinite().all() for part in parts):
-            raise ValueError("the true answer is not finite")
-        return parts
-
-    @contextmanager
-    def _without_rounding(self) -> Iterator[None]:
-        try:
-            yield
-        except (np.linalg.LinAlgError, ArithmeticError) as failure:
-            watch = Watch(finer_than(self.low), *self.bench.counted)
-            replace(self.bench, failures=Exception).trial(self.inputs, watch)
-            causes = [getattr(failure, "reason", str(failure))]
-            causes += [
-                f"the first {kind} is in line {step.lineno}"
-                for kind, step in watch.events
-                if kind != "cancellation"
-            ]
-            raise ValueError(
-                f"{self.bench.subject.label} breaks down on these inputs even in mp{self.bits}, "
-                f"so no line's rounding is the cause: {'; '.join(causes[:2])}"
-            ) from None
-
-    def _record(self) -> None:
-        self.progress("the worst case")
-
-        def first_order(fine: Context) -> FirstOrder | NoTape:
-            try:
-                found = FirstOrder(self.bench, self.inputs, self.low, fine.precision)
-                found.worst_case  # noqa: B018  # the user's measure may refuse here
-            except NoTape as reason:
-                return reason
-            return found
-
-        try:
-            require_room(self.cost.operations, self.cost.numbers, self.cost.terms)
-            found = in_about(max(default_bits(self.low), 2 * self.bits), first_order)
-        except NoTape as reason:
-            found = reason
-        except Exception as failure:
-            found = NoTape(f"with {self.low.name}'s u in its tests, the exact run fails ({failure})")
-        self.first_order, self.no_tape = (None, str(found)) if isinstance(found, NoTape) else (found, "")
-
-    def bits_lost(self) -> int:
-        """In the worst case; 0 if that is not known."""
-        worst = self.first_order.worst_case.total if self.first_order else 1
-        return math.ceil(log10(max(worst, 1)) / log10(2))
-
-    def _bits_needed(self) -> int:
-        """For an error far below u, if all lines had them."""
-        return self.low.precision + _GUARD_BITS + self.bits_lost()
-
-    def _exact_context(self) -> tuple[Context, BenchRun]:
-        """For the lines that do not round, and the run in which none does."""
-
-        def unrounded(ctx: Context) -> tuple[Context, BenchRun]:
-            trial = self.bench.trial(self.inputs, OneLine(self.low, ctx, None, *self.bench.counted))
-            if trial.failure:
-                raise trial.failure
-            return ctx, trial
-
-        if self.low.precision <= 11 and self._bits_needed() <= 53:  # the hardware is far quicker
-            with suppress(Exception):
-                ctx, trial = unrounded(context("fp64"))
-                if self.in_units(trial.error) < 1e-3 or self.cost.seconds > SECONDS_FOR_A_RUN:
-                    return ctx, trial
-        with self._without_rounding():
-            return in_about(self.bits, unrounded)
-
-    # The lines
-
-    def _findings(self, seen: Sequence[Step], step: Step) -> dict[str, Any]:
-        found: dict[str, Any] = {"events": tuple(kind for kind, at in self.events if at == step)}
-        if self.first_order:
-            found["worst_case"] = float(self.first_order.worst_case.lines.get(step, 0))
-        if step in seen or not self.bench.further_contexts(self.low):
-            self.progress(f"line {step.lineno} of {os.path.basename(step.file)}")
-            self.alone[step] = self.bench.alone(step, self.inputs, self.low, self.exact)
-            found["error"] = self._part(self.alone[step])
-        return found
+    def line(self, step: Step) -> Line:
+        return Line(
+            step,
+            step.text,
+            error=self._part(self.alone[step]) if step in self.alone else None,
+            events=tuple(kind for kind, at in self.events if at == step),
+            worst_case=float(self.first_order.worst_case.lines.get(step, 0)) if self.first_order else None,
+        )
 
     def _part(self, trial: BenchRun) -> float | None:
-        if isinstance(trial.failure, Endless):
+        if isinstance(trial.failure, OverBudget):
             return None
         error, truth = self.in_units(trial.error), self.bench.truth
-        if self.background < 1e-3:  # what is left of the exact lines' own error is no part of this line's
+        if self.background < NEGLIGIBLE:  # what is left of the exact lines' error is no part of this line's
             return error if error > 100 * self.background else 0.0
         if truth and truth.arrays and not truth.is_given and not trial.failure:  # nor is a tolerance's
-            arrays = [
-                gmpy_numbers(self.exact.array(array).data) for array in arrays_in(self.unrounded.result)
-            ]
-            return self.in_units(replace(truth, arrays=arrays).error(trial.result))
+            without_rounding = replace(truth, arrays=Truth.of(self.unrounded.result).arrays)
+            return self.in_units(without_rounding.error(trial.result, self.bench.measure))
         return error
 
-    def lines(self) -> tuple[Line, ...]:
-        seen = [*self.bench.steps(self.inputs, self.low, self.exact), *(step for _, step in self.events)]
-        on_tape = self.first_order.worst_case.lines if self.first_order else ()
-        if not (seen or on_tape):
-            raise nothing_rounds(self.bench.function, self.no_tape)
-        return lines_of(dict.fromkeys([*seen, *on_tape]), partial(self._findings, seen))
+
+def studied(bench: Bench, inputs: list[object], low: Context, cost: Budget, progress: Progress) -> InputStudy:
+    is_quick = low.precision <= _SHORT_FORMAT and cost.operations < _OPERATIONS_IN_A_LONG_LOOP
+    if cost.seconds > SECONDS_FOR_A_RUN and not is_quick:
+        raise ValueError(
+            f"each line takes a run in {finer_than(low).name}, too long at this size; "
+            "use some of the rows and columns"
+        )
+    bench, bits, tape = _truth_and_tape(_Setting(bench, inputs, low, cost, progress))
+    first_order, no_tape = (None, str(tape)) if isinstance(tape, NoTape) else (tape, "")
+    bench = replace(bench, measuring=context(f"mp{bits // 3}"))
+    exact, unrounded = _exact_context(_Setting(bench, inputs, low, cost, progress), bits, first_order)
+
+    # The function runs in exact arithmetic, so from here on whatever it raises is rounding's doing.
+    bench = replace(bench, failures=Exception, most_work=100 * cost.work + _SPARE_WORK)
+    watch = Watch(low.restarted(), bench.counted)
+    real, events = bench.trial(inputs, watch), list(watch.events)
+    if first_order and not real.failure:
+        first_order.start_also_from(real.result)
+
+    seen = [*bench.steps(inputs, low, exact), *(step for _, step in events)]
+    steps = in_source_order(dict.fromkeys([*seen, *(first_order.worst_case.lines if first_order else ())]))
+    if not steps:
+        raise nothing_rounds(bench.function, no_tape)
+    alone = {}
+    for step in steps:
+        if step in seen or not bench.further_contexts(low):
+            progress(f"line {step.lineno} of {os.path.basename(step.file)}")
+            alone[step] = bench.alone(step, inputs, low, exact)
+    return InputStudy(bench, low, cost, bits, first_order, no_tape, unrounded, real, events, alone, steps)
+
+
+def bits_lost(first_order: FirstOrder | NoTape | None) -> int:
+    """How many bits the worst case loses; 0 if that is not known."""
+    worst = first_order.worst_case.total if isinstance(first_order, FirstOrder) else 1
+    return math.ceil(log10(max(worst, 1)) / log10(2))
+
+
+def _truth_and_tape(setting: _Setting) -> tuple[Bench, int, FirstOrder | NoTape]:
+    """The worst case says how many bits are lost, and so whether the truth has had enough."""
+    bench, inputs, low, cost, progress = setting
+    binades = binades_spanned([array.data for array in arrays_in(inputs)])
+    bits, needed = finer_than(low).precision + min(binades, _MOST_BITS), low.precision + _GUARD_BITS
+    most = bits + (_MOST_BITS if cost.seconds < _SECONDS_FOR_A_LONG_TRUTH else 0)
+    while True:
+        if bench.is_forward:
+            progress("the true result")
+            with _without_rounding(setting, bits):
+                truth = settled_truth(partial(bench.true_results, inputs), bits, needed, most)
+            bench = replace(bench, truth=replace(truth, is_given=bench.reference is not None))
+            if truth.is_settled and not truth.zeros:
+                bits = truth.bits // 2
+        progress("the worst case")
+        tape = _recorded(setting._replace(bench=bench), bits)
+        if not bits < needed + bits_lost(tape) <= most:
+            return bench, bits, tape
+        bits = 2 * (needed + bits_lost(tape))
+
+
+@contextmanager
+def _without_rounding(setting: _Setting, bits: int) -> Iterator[None]:
+    try:
+        yield
+    except (np.linalg.LinAlgError, ArithmeticError) as failure:
+        watch = Watch(finer_than(setting.low), setting.bench.counted)
+        replace(setting.bench, failures=Exception).trial(setting.inputs, watch)
+        causes = [getattr(failure, "reason", str(failure))]
+        causes += [
+            f"the first {kind} is in line {step.lineno}"
+            for kind, step in watch.events
+            if kind != "cancellation"
+        ]
+        raise ValueError(
+            f"{setting.bench.subject.label} breaks down on these inputs even in mp{bits}, "
+            f"so no line's rounding is the cause: {'; '.join(causes[:2])}"
+        ) from None
+
+
+def _recorded(setting: _Setting, bits: int) -> FirstOrder | NoTape:
+    bench, inputs, low, cost, _ = setting
+
+    def first_order(fine: Context) -> FirstOrder | NoTape:
+        try:
+            found = FirstOrder(bench, inputs, low, fine.precision)
+            found.worst_case  # noqa: B018  # the user's measure may refuse here
+        except NoTape as reason:
+            return reason
+        return found
+
+    try:
+        require_room(cost.operations, cost.numbers, cost.terms)
+        return in_about(max(default_bits(low), 2 * bits), first_order)
+    except OverBudget as limit:
+        return NoTape(f"the run {limit}")
+    except Exception as failure:
+        return NoTape(f"with {low.name}'s u in its tests, the exact run fails ({failure})")
+
+
+def _exact_context(setting: _Setting, bits: int, first_order: FirstOrder | None) -> tuple[Context, BenchRun]:
+    """The context for the lines that do not round, and the run in which none does."""
+    bench, inputs, low, cost, _ = setting
+
+    def unrounded(ctx: Context) -> tuple[Context, BenchRun]:
+        trial = bench.trial(inputs, OneLine(low, ctx, None, bench.counted))
+        if trial.failure:
+            raise trial.failure
+        return ctx, trial
+
+    if low.precision <= _SHORT_FORMAT and low.precision + _GUARD_BITS + bits_lost(first_order) <= 53:
+        with suppress(Exception):
+            ctx, trial = unrounded(context("fp64"))
+            if trial.error / low.unit_roundoff < NEGLIGIBLE or cost.seconds > SECONDS_FOR_A_RUN:
+                return ctx, trial
+    with _without_rounding(setting, bits):
+        return in_about(bits, unrounded)

@@ -32,7 +32,7 @@ class UsersMeasure:
         self._values = linear.tape.values[linear.outputs]
         self._fine = context(f"mp{linear.tape.bits}")
 
-    def _results_after(self, change: Storage) -> list[Any]:
+    def _result_after(self, change: Storage) -> object:
         with self._linear.precision():
             entries = iter((self._values + change).tolist())
 
@@ -43,11 +43,11 @@ class UsersMeasure:
             real = np.fromiter(entries, object, math.prod(shape)).reshape(shape)
             return Array(paired(real[..., 0], real[..., 1]) if part.is_complex else real, self._fine)
 
-        return list(mapped(moved, self._linear.tape.result))
+        return mapped(moved, self._linear.tape.result)
 
     def of(self, change: Storage) -> Any:
         """The error of the result after this change, as an MPFR number."""
-        error = accurate_number(self._error, self._inputs, self._results_after(change))
+        error = accurate_number(self._error, self._inputs, [self._result_after(change)])
         return gmpy2.mpfr(exact_entries(error).item())
 
     def probes(self, count: int, rng: np.random.Generator) -> Storage:
@@ -74,9 +74,7 @@ class UsersMeasure:
         with self._linear.precision():
             size = gmpy2.exp2(-(bits // 2)) * (abs(self._values).max() or 1)
             step = change * (size / abs(change).max())
-        results = self._results_after(step)
-        given = results[0] if len(results) == 1 else tuple(results)
-        tape = record(self._error, [given, *self._inputs], self._fine, bits=2 * bits)
+        tape = record(self._error, [self._result_after(step), *self._inputs], self._fine, bits=2 * bits)
         linear = Linearization(tape)
         nodes = joined(tape.inputs)[: len(step)]
         seeds: Storage = linear.backward(np.ones((len(linear.outputs), 1), object))[nodes]

@@ -11,9 +11,11 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Doubles, Storage, as_mpfr, mpfr_context, to_doubles
 from roundoff.arithmetic.factory import context, in_format
 from roundoff.arithmetic.formats import Format
+from roundoff.program.budget import OverBudget
+from roundoff.program.results import Results
 from roundoff.tape.sweeps import jacobians
 from roundoff.tools.stability.model import Model
-from roundoff.tools.stability.runs import Program, Results
+from roundoff.tools.stability.runs import Runs, comparable
 
 _TRIES = 12
 """Random changes of the data. If half of all changes flip a branch, these miss it once in 4096 times."""
@@ -34,7 +36,7 @@ class RealRun(NamedTuple):
 
 def attempt(run: Callable[[], Results | None]) -> Results | None:
     """None for a run that fails. Far from its example a function may raise anything."""
-    with suppress(Exception):
+    with suppress(Exception, OverBudget):
         return run()
     return None
 
@@ -78,20 +80,20 @@ def leaves_the_range(model: Model) -> bool:
     return bool(tiny.any() or (peaks > ctx.largest).any())
 
 
-def beyond_first_order(program: Program, model: Model, results: Results, backward: bool) -> float:
+def beyond_first_order(runs: Runs, model: Model, results: Results, backward: bool) -> float:
     """The excess of a run, judged by exact runs on changed data, and not by derivatives alone.
 
     These see what derivatives miss: a jump, a point where the slope is zero, and curvature.
     """
     errors = model.errors(results)
     assert errors is not None
-    allowed = np.maximum(model.condition, _largest_effect(program, model, errors))
+    allowed = np.maximum(model.condition, _largest_effect(runs, model, errors))
     forward = float((abs(errors) / allowed).max())
     if not (backward and model.has_backward):
         return forward
     if (allowed > 10 * model.condition).any():
         return forward
-    return max(forward, min(_backward_errors(program, model, results), default=0.0))
+    return max(forward, min(_backward_errors(runs, model, results), default=0.0))
 
 
 def _changed(model: Model, change: Doubles) -> list[Storage]:
@@ -104,12 +106,12 @@ def _changed(model: Model, change: Doubles) -> list[Storage]:
     return [part.reshape(x.shape) for part, x in zip(parts, data, strict=True)]
 
 
-def _largest_effect(program: Program, model: Model, errors: Doubles) -> Doubles:
+def _largest_effect(runs: Runs, model: Model, errors: Doubles) -> Doubles:
     rng = np.random.default_rng(0)
     worst = np.sign(model.by_data[(abs(errors) / model.condition).argmax()])
     effect = np.zeros(len(errors))
     for signs in [worst, -worst, *rng.choice([-1.0, 1.0], (_TRIES, len(worst)))]:
-        results = _exact_run(program, model, _CHANGE * signs)
+        results = _exact_run(runs, model, _CHANGE * signs)
         if results is None:  # the change has left the domain
             continue
         moved = model.errors(results)
@@ -118,25 +120,25 @@ def _largest_effect(program: Program, model: Model, errors: Doubles) -> Doubles:
     return effect / _CHANGE
 
 
-def stands_changes(program: Program, model: Model, size: float) -> bool:
+def stands_changes(runs: Runs, model: Model, size: float) -> bool:
     """Whether exact runs still succeed when the data change by `size` times u."""
     for signs in np.random.default_rng(0).choice([-1.0, 1.0], (_TRIES // 2, len(model.data_scale))):
         for change in (size * signs, -size * signs):
-            if measured(model, _exact_run(program, model, change), backward=False) is None:
+            if measured(model, _exact_run(runs, model, change), backward=False) is None:
                 return False
     return True
 
 
-def _exact_run(program: Program, model: Model, change: Doubles) -> Results | None:
-    return attempt(lambda: program.taped(model.call, _changed(model, change))[1])
+def _exact_run(runs: Runs, model: Model, change: Doubles) -> Results | None:
+    return attempt(lambda: runs.taped(model.call, _changed(model, change))[1])
 
 
-def _backward_errors(program: Program, model: Model, results: Results) -> Iterator[float]:
+def _backward_errors(runs: Runs, model: Model, results: Results) -> Iterator[float]:
     """Newton's method seeks the data whose exact result is the computed one. Each step gives a bound."""
-    computed, change = results.like(model.exact), np.zeros(len(model.data_scale))
+    computed, change = comparable(results, model.exact), np.zeros(len(model.data_scale))
     for _ in range(_NEWTON_STEPS):
         try:
-            found = jacobians(program.taped(model.call, _changed(model, change))[0])
+            found = jacobians(runs.taped(model.call, _changed(model, change))[0])
             with mpfr_context(model.tape.bits):
                 left = model.scaled(computed - found.values)
                 slopes = np.hstack(found.by_inputs)[model.rows] * model.data_scale / model.scale[:, None]

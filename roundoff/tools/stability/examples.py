@@ -15,12 +15,14 @@ from roundoff.hunt.example import traits_of
 from roundoff.hunt.regions import rounded
 from roundoff.matrices.boxes import Box
 from roundoff.matrices.family import seeded_generator
+from roundoff.program.budget import WORK_PER_ENTRY
+from roundoff.program.truth import binades_spanned
 from roundoff.tape.recording import default_bits
-from roundoff.tape.tape import NoTape, Tape, joined
+from roundoff.tape.tape import NoTape, Tape, TooLarge, joined
 from roundoff.tools.stability.calls import Call, readings_of
 from roundoff.tools.stability.domains import Domain, Examples
 from roundoff.tools.stability.hunter import terms_of, work_of
-from roundoff.tools.stability.runs import ENTRIES_FOR_AN_OPERATION, Program, TooLong
+from roundoff.tools.stability.runs import Runs, comparable
 
 MOST_ENTRIES = 2000
 """Of all the data together."""
@@ -32,7 +34,7 @@ _PROBED_ARRAYS, _SHORT_REACH = 6, 100
 
 
 class Prepared(NamedTuple):
-    program: Program
+    runs: Runs
     """With enough bits for these inputs, and a limit on its operations."""
     domain: Domain
     tape: Tape
@@ -46,20 +48,20 @@ class Prepared(NamedTuple):
         return len(self.tape.values) + terms_of(self.tape)
 
 
-def from_examples(program: Program, arguments: Sequence[Any], seed: int) -> Prepared:
+def from_examples(runs: Runs, arguments: Sequence[Any], seed: int) -> Prepared:
     """The first error is raised if the function runs on no reading of the arguments."""
     errors = []
     for template, given in readings_of(arguments):
-        _require_finite(given, program)
+        _require_finite(given, runs)
         try:
-            return _within_memory(_affordable(program, template, given, seed))
+            return _within_memory(_affordable(runs, template, given, seed))
         except Exception as error:
             errors.append(error)
     if errors:
         raise errors[0]
     raise TypeError(
         "there are no real numbers to vary among the arguments; give an example, as in "
-        f"ro.stability({program.name}, np.array([1.0, 2.0, 4.0])), or boxes, or family="
+        f"ro.stability({runs.name}, np.array([1.0, 2.0, 4.0])), or boxes, or family="
     )
 
 
@@ -75,31 +77,29 @@ def _within_memory(setup: Prepared) -> Prepared:
         scaled = tuple(np.asarray(x * factor) if j == k else x for j, x in enumerate(domain.start))
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
             point = domain.edited(domain.start, scaled)
-            if point and longest(setup.program.taped(domain.call(point))[0]) > 2 * longest(setup.tape):
+            if point and longest(setup.runs.taped(domain.call(point))[0]) > 2 * longest(setup.tape):
                 domain.limit_reach(_SHORT_REACH)
     return setup
 
 
-def _require_finite(given: Sequence[Doubles | Box], program: Program) -> None:
-    if not all(isinstance(x, Box) or np.isfinite(rounded(x, program.ctx)).all() for x in given):
-        raise ValueError(f"the example is not finite in {program.ctx.name}; give a harmless one")
+def _require_finite(given: Sequence[Doubles | Box], runs: Runs) -> None:
+    if not all(isinstance(x, Box) or np.isfinite(rounded(x, runs.ctx)).all() for x in given):
+        raise ValueError(f"the example is not finite in {runs.ctx.name}; give a harmless one")
 
 
-def _affordable(
-    program: Program, template: tuple[Any, ...], given: Sequence[Doubles | Box], seed: int
-) -> Prepared:
+def _affordable(runs: Runs, template: tuple[Any, ...], given: Sequence[Doubles | Box], seed: int) -> Prepared:
     whole: Prepared | None = None
     refusal: Exception = _too_large()
     if sum(int(np.prod(x.shape)) for x in given) <= MOST_ENTRIES:
         try:
-            whole = prepared(program, Examples(template, given, program.ctx, seed), seed)
+            whole = prepared(runs, Examples(template, given, runs.ctx, seed), seed)
             if work_of(whole.tape) <= _COMFORTABLE_WORK:
                 return whole
         except _TooLarge as error:
             refusal = error
-    if (smaller := _leading_parts(given, program)) is not None:
+    if (smaller := _leading_parts(given, runs)) is not None:
         try:
-            return prepared(program, Examples(template, smaller, program.ctx, seed), seed)._replace(cut=True)
+            return prepared(runs, Examples(template, smaller, runs.ctx, seed), seed)._replace(cut=True)
         except Exception:  # the function needs these very sizes
             pass
     if whole is None:
@@ -107,7 +107,7 @@ def _affordable(
     return whole
 
 
-def _leading_parts(given: Sequence[Doubles | Box], program: Program) -> list[Doubles | Box] | None:
+def _leading_parts(given: Sequence[Doubles | Box], runs: Runs) -> list[Doubles | Box] | None:
     """Sizes that are equal stay equal, and the others keep their order. None if a trait would be lost."""
     large = sorted({size for x in given for size in x.shape if size > _SMALL_SIDE})
     if not large or any(isinstance(x, Box) for x in given):
@@ -121,7 +121,7 @@ def _leading_parts(given: Sequence[Doubles | Box], program: Program) -> list[Dou
     for x in given:
         assert not isinstance(x, Box)
         part = np.array(x[tuple(slice(sides.get(size, size)) for size in x.shape)])
-        words = [{trait.words for trait in traits_of(y, program.ctx)} for y in (x, part)]
+        words = [{trait.words for trait in traits_of(y, runs.ctx)} for y in (x, part)]
         if not words[0] - {"zero in the same places"} <= words[1]:
             return None
         parts.append(part)
@@ -129,7 +129,7 @@ def _leading_parts(given: Sequence[Doubles | Box], program: Program) -> list[Dou
 
 
 class _TooLarge(ValueError):
-    pass
+    """The example costs too much. A smaller part of it may do."""
 
 
 def _too_large(detail: str = "") -> _TooLarge:
@@ -139,14 +139,14 @@ def _too_large(detail: str = "") -> _TooLarge:
     )
 
 
-def prepared(program: Program, domain: Domain, seed: int) -> Prepared:
+def prepared(runs: Runs, domain: Domain, seed: int) -> Prepared:
     """A box or a family may reach outside the function's domain, so other starts are tried if need be."""
     first_error: Exception | None = None
     for point in _starts(domain, seed):
         call = domain.call(point)
         if sum(x.size for x in call.data) > MOST_ENTRIES:
             raise _too_large(f" (over {MOST_ENTRIES:,} numbers)")
-        fitted = replace(program, bits=_bits_for(call, program))
+        fitted = replace(runs, bits=_bits_for(call, runs))
         try:
             fitted, tape = _with_any_casts(fitted, call)
         except _TooLarge:
@@ -155,11 +155,9 @@ def prepared(program: Program, domain: Domain, seed: int) -> Prepared:
             first_error = first_error or error
             continue
         domain.start = point
-        operations = (
-            len(tape.records)
-            + sum(x.size for one in tape.records for x in one.operands) // ENTRIES_FOR_AN_OPERATION
-        )
-        return Prepared(replace(fitted, most_operations=1000 + 10 * operations), domain, tape)
+        entries = terms_of(tape) + sum(x.size for one in tape.records for x in one.operands)
+        work = len(tape.records) + WORK_PER_ENTRY * entries
+        return Prepared(replace(fitted, most_work=1000 + 10 * work), domain, tape)
     assert first_error is not None
     raise first_error
 
@@ -173,40 +171,38 @@ def _starts(domain: Domain, seed: int) -> Iterator[Any]:
                 yield point
 
 
-def _bits_for(call: Call, program: Program) -> int:
+def _bits_for(call: Call, runs: Runs) -> int:
     """An example such as 1e-100 may cancel to its own cube."""
-    sizes = np.concatenate([abs(x[x != 0]).ravel() for x in call.data])
-    return default_bits(program.ctx) + 6 * int(abs(np.log2(sizes)).max(initial=0))
+    return default_bits(runs.ctx) + 6 * binades_spanned(call.data)
 
 
-def _with_any_casts(program: Program, call: Call) -> tuple[Program, Tape]:
+def _with_any_casts(runs: Runs, call: Call) -> tuple[Runs, Tape]:
     try:
-        return program, _checked_run(program, call)
+        return runs, _checked_run(runs, call)
     except NoTape:
-        return program.with_casts(), _checked_run(program.with_casts(), call)
+        return runs.following_casts(), _checked_run(runs.following_casts(), call)
 
 
-def _checked_run(program: Program, call: Call) -> Tape:
+def _checked_run(runs: Runs, call: Call) -> Tape:
     try:
-        tape, results = program.taped(call)
-    except (TooLong, NoTape) as error:
-        if isinstance(error, NoTape) and "too large" not in str(error):
-            raise
+        tape, results = runs.taped(call)
+    except TooLarge as error:
         raise _too_large(f" ({error})") from None
-    if not results.reals:
-        raise TypeError(f"{program.name} returns no real numbers, so it has no rounding error to grade")
+    results.require_effect(runs.name)
+    if not results.arrays:
+        raise TypeError(f"{runs.name} returns no real numbers, so it has no rounding error to grade")
     if work_of(tape) > _MOST_WORK:
         raise _too_large()
     values = tape.values[joined(tape.outputs)]
     if not any(log10(abs(x)) < np.inf for x in values):
         raise ValueError(
-            f"{program.name} gives NaN or infinity on the example, even in high precision; give an example "
+            f"{runs.name} gives NaN or infinity on the example, even in high precision; give an example "
             "on which it works"
         )
-    again = program.taped(call)[1].like(results)
+    again = comparable(runs.taped(call)[1], results)
     if again is None or not all(a == b or a != a for a, b in zip(again, values, strict=True)):
         raise TypeError(
-            f"{program.name} gives two different results on the same inputs; give its random numbers a seed, "
+            f"{runs.name} gives two different results on the same inputs; give its random numbers a seed, "
             "and let it keep nothing from one call to the next"
         )
     return tape

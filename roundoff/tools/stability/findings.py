@@ -1,7 +1,6 @@
 """What is said about a witness: its simplest form, its guilty lines, their cure, and the way to it."""
 
 import math
-from collections.abc import Callable
 from functools import cache, partial
 from itertools import pairwise
 from typing import Any
@@ -9,14 +8,10 @@ from typing import Any
 import gmpy2
 
 from roundoff.adapter.lines import Step
-from roundoff.algorithms.factorization import Algorithm
 from roundoff.arithmetic.exact import Doubles, log10, mpfr_context
-from roundoff.arithmetic.factory import context
 from roundoff.matrices.boxes import Box
-from roundoff.tools.explain.bench import fewest
-from roundoff.tools.explain.explain import explain
-from roundoff.tools.explain.explanation import Explanation
-from roundoff.tools.explain.source import step_name
+from roundoff.program.cure import Cure, fewest, usual_high
+from roundoff.program.lines import Line
 from roundoff.tools.stability.calls import Call
 from roundoff.tools.stability.domains import Examples
 from roundoff.tools.stability.evidence import attempt, measured
@@ -25,17 +20,15 @@ from roundoff.tools.stability.grading import Grade, GradeFinding
 from roundoff.tools.stability.hunter import Hunter, Witness
 from roundoff.tools.stability.ranges import RangeFailure
 from roundoff.tools.stability.report import (
-    Blamed,
-    Remedy,
     Shown,
     ShownRangeFailure,
     Stability,
     Station,
     WorstEntry,
 )
-from roundoff.tools.stability.runs import Program
+from roundoff.tools.stability.runs import Runs, comparable
 from roundoff.tools.stability.simpler import FARTHEST, Simplifier, on_the_way
-from roundoff.tools.stability.writing import as_code, names_of, searched
+from roundoff.tools.stability.writing import names_of, searched
 
 _STATIONS = 24
 _GUILTY_SHARE = 0.05
@@ -67,19 +60,18 @@ def simplest(hunter: Hunter, witness: Witness, tries: int) -> Witness:
     return witness
 
 
-def _blamed(step: Step, share: float = 1) -> Blamed:
-    return Blamed(step, step.text.strip(), step_name(step), share)
+def _blamed(step: Step, share: float = 1) -> Line:
+    return Line(step, step.text.strip(), share=share)
 
 
-def _remedy(hunter: Hunter, witness: Witness, shares: dict[Step, float]) -> Remedy | None:
+def _cure(hunter: Hunter, witness: Witness, shares: dict[Step, float]) -> Cure | None:
     """Real runs with some lines in twice the precision, and the fewest lines that are enough."""
-    program, model = hunter.program, witness.model
-    bits = 2 * program.ctx.precision
-    high = context("fp64" if bits <= 53 and program.ctx.largest < math.inf else f"mp{bits}")
+    runs, model = hunter.runs, witness.model
+    high = usual_high(runs.ctx)
 
     @cache
     def excess(steps: frozenset[Step]) -> float:
-        results = attempt(lambda: program.mixed(model.call, high, steps)) if steps else None
+        results = attempt(lambda: runs.mixed(model.call, high, steps)) if steps else None
         run = measured(model, results, witness.backward)
         return run.excess if run else math.inf
 
@@ -93,19 +85,19 @@ def _remedy(hunter: Hunter, witness: Witness, shares: dict[Step, float]) -> Reme
         steps = suspects
     if steps is None:
         return None
-    return Remedy(tuple(map(_blamed, sorted(steps))), high.name, excess(frozenset(steps)))
+    return Cure(map(_blamed, sorted(steps)), high.name, "excess", excess(frozenset(steps)))
 
 
 def _way(hunter: Hunter, witness: Witness) -> tuple[Station, ...]:
     """The stations crowd where the worst case changes fastest."""
-    u = log10(hunter.program.ctx.unit_roundoff)
+    u = log10(hunter.runs.ctx.unit_roundoff)
 
     def station(distance: float) -> Station | None:
         point = on_the_way(hunter.domain, witness.point, distance)
         model = None if point is None else hunter.model(point)
         if model is None:
             return None
-        results = attempt(lambda: hunter.program.metered(model.call))
+        results = attempt(lambda: hunter.runs.metered(model.call))
         run, back = measured(model, results, False), measured(model, results, True)
         row = run.row if run else 0
         worst = float(abs(model.by_roundings[row]).sum())
@@ -134,13 +126,13 @@ def _way(hunter: Hunter, witness: Witness) -> tuple[Station, ...]:
     return tuple(found)
 
 
-def _entry(program: Program, witness: Witness) -> WorstEntry:
+def _entry(runs: Runs, witness: Witness) -> WorstEntry:
     model, row = witness.model, witness.run.row
-    results = attempt(lambda: program.real(model.call))
-    computed = results and results.like(model.exact)
+    results = attempt(lambda: runs.real(model.call))
+    computed = None if results is None else comparable(results, model.exact)
     assert computed is not None
     name, index = model.place_of(row)
-    digits = math.ceil(program.ctx.precision * math.log10(2))
+    digits = math.ceil(runs.ctx.precision * math.log10(2))
     with mpfr_context(model.tape.bits):
         values = [
             f"{gmpy2.mpfr(x[model.rows[row]]):.{digits}g}" for x in (computed, model.derivatives.values)
@@ -161,17 +153,8 @@ def _lost_dominance(setup: Prepared, call: Call) -> list[str]:
 
     if not isinstance(setup.domain, Examples):
         return []
-    arrays = zip(names_of(setup.program, call), setup.domain.given, call.data, strict=True)
+    arrays = zip(names_of(setup.runs, call), setup.domain.given, call.data, strict=True)
     return [name for name, A, B in arrays if not isinstance(A, Box) and is_dominant(A) and not is_dominant(B)]
-
-
-def _explaining(program: Program, call: Call) -> Callable[[], Explanation]:
-    function, options = program.as_given
-    if isinstance(program.function, Algorithm):
-        return partial(explain, function, *call.in_numpy(), ctx=program.ctx, **program.options, **options)
-    own = {name: value for name, value in options.items() if name not in program.options}
-    bound = partial(function, **program.options) if program.options else function
-    return partial(explain, bound, *call.in_numpy(), ctx=program.ctx, **own)
 
 
 def described(
@@ -183,31 +166,31 @@ def described(
     in_doubles: int,
     seed: int,
 ) -> Stability:
-    program, witness = setup.program, finding.witness
+    runs, witness = setup.runs, finding.witness
     call = witness.model.call if witness else setup.domain.call(setup.domain.start)
 
     def shown(call: Call) -> Shown:
         return Shown(
             call.in_numpy(),
-            as_code(program, call),
-            dict(zip(names_of(program, call), call.data, strict=True)),
+            runs.as_code(call),
+            dict(zip(names_of(runs, call), call.data, strict=True)),
         )
 
-    guilty: tuple[Blamed, ...] = ()
-    remedy = None
+    guilty: tuple[Line, ...] = ()
+    cure = None
     if witness and finding.grade in (Grade.UNSTABLE, Grade.FORWARD):
         shares = witness.model.shares(witness.backward)
         large = [item for item in shares.items() if item[1] >= _GUILTY_SHARE]
         guilty = tuple(_blamed(step, share) for step, share in large or list(shares.items())[:1])
-        remedy = _remedy(hunter, witness, shares)
+        cure = _cure(hunter, witness, shares)
     broken = hunter.breakdown() if finding.grade is not Grade.UNSTABLE else None
     out_of_range = None
     if failure:
         line = _blamed(failure.step) if failure.step else None
         out_of_range = ShownRangeFailure(shown(failure.call), failure.kind, line, failure.value)
     return Stability(
-        name=program.name,
-        ctx=program.ctx,
+        name=runs.name,
+        ctx=runs.ctx,
         componentwise=hunter.componentwise,
         verdict=str(finding.grade),
         reason=finding.reason,
@@ -217,17 +200,17 @@ def described(
         excess_in_numpy=witness.in_numpy.excess if witness and witness.in_numpy else None,
         _not_in_numpy=bool(hunter.not_in_numpy and witness and not witness.in_numpy),
         guilty=guilty,
-        cure=remedy,
+        cure=cure,
         tried=hunter.tried + in_doubles,
         seed=seed,
         searched=searched(setup, hunter, in_doubles),
         way=_way(hunter, witness) if witness else (),
         _witness=shown(call),
         _has_arrays=any(x.size > 1 for x in (*call.data, *setup.tape.outputs)),
-        _entry=_entry(program, witness) if witness else None,
+        _entry=_entry(runs, witness) if witness else None,
         _lost_dominance=_lost_dominance(setup, call) if finding.grade is Grade.UNSTABLE else [],
         _beyond=shown(beyond.model.call) if beyond else None,
         _breakdown=shown(broken) if broken else None,
         _range=out_of_range,
-        _explain=_explaining(program, call),
+        _explain=partial(runs.explained, call),
     )

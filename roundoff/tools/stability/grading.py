@@ -43,7 +43,7 @@ def _without_a_witness(hunter: Hunter) -> GradeFinding:
         reason = "its error is too large to be called modest, and too small to leave no doubt"
         return GradeFinding(Grade.INCONCLUSIVE, hunter.doubtful, reason)
     if hunter.not_in_numpy and (witness := hunter.confirmed(hunter.not_in_numpy)):
-        if hunter.program.ctx.precision < 53:  # NumPy does some of its narrow sums and solves in more bits
+        if hunter.runs.ctx.precision < 53:  # NumPy does some of its narrow sums and solves in more bits
             return GradeFinding(Grade.FORWARD if witness.backward else Grade.UNSTABLE, witness)
         reason = "the error is large in our run and not in plain NumPy's, which does some step in another way"
         return GradeFinding(Grade.INCONCLUSIVE, witness, reason)
@@ -77,14 +77,12 @@ def _why_so_few(hunter: Hunter) -> str:
         cause = " ".join(hunter.failures.most_common(1)[0][0].split())
         return f"it fails on most inputs, even in high precision ({cause}); describe its domain by family="
     if hunter.graded >= _FEWEST_GRADED:
-        return (
-            f"its runs in {hunter.program.ctx.name} fail, or differ from the exact ones in a shape or a count"
-        )
+        return f"its runs in {hunter.runs.ctx.name} fail, or differ from the exact ones in a shape or a count"
     if hunter.tried < _FEWEST_GRADED:
         return (
             "too few inputs could be tried; raise the budget, widen the boxes, or let the family use its rng"
         )
     return (
-        f"on nearly all inputs its result is zero, does not fit {hunter.program.ctx.name}, or is so ill "
+        f"on nearly all inputs its result is zero, does not fit {hunter.runs.ctx.name}, or is so ill "
         "conditioned that no method would get a digit right"
     )

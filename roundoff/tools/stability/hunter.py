@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from numpy.random import Generator
 
 from roundoff.hunt.climb import climb
-from roundoff.tape.tape import SUMS, Tape
+from roundoff.tape.tape import SUMS, Tape, TooLarge
 from roundoff.text.phrases import Progress
 from roundoff.tools.stability.calls import Call
 from roundoff.tools.stability.domains import Domain
@@ -22,7 +22,7 @@ from roundoff.tools.stability.evidence import (
     unlimited,
 )
 from roundoff.tools.stability.model import Model, model_of
-from roundoff.tools.stability.runs import Program, TooLong
+from roundoff.tools.stability.runs import Runs
 from roundoff.tools.stability.simpler import Simplifier
 
 MODEST = 1000
@@ -61,7 +61,7 @@ class Witness(NamedTuple):
 
 @dataclass
 class Hunter:
-    program: Program
+    runs: Runs
     domain: Domain
     componentwise: bool
     threshold: float
@@ -97,20 +97,20 @@ class Hunter:
     @property
     def goal(self) -> float:
         """An excess that leaves no doubt: six digits, or half of those that there are."""
-        return max(3 * self.threshold, min(2e6, 2 ** (min(self.program.ctx.accurate_bits, 53) / 2)))
+        return max(3 * self.threshold, min(2e6, 2 ** (min(self.runs.ctx.accurate_bits, 53) / 2)))
 
     def model(self, point: Any) -> Model | None:
         """None outside the function's domain, and where no result can be graded."""
         call = self.domain.call(point)
         try:
-            tape, exact = self.program.taped(call)
+            tape, exact = self.runs.taped(call)
         except Exception as error:  # far from its example a function may raise anything
             self.failures[f"{type(error).__name__}: {error}"] += 1
-            if isinstance(error, TooLong):
-                self.work_left -= _OPERATION // 2 * self.program.most_operations
+            if isinstance(error, TooLarge):
+                self.work_left -= _OPERATION // 2 * self.runs.most_work
             return None
         self.work_left -= work_of(tape)
-        if not exact.reals:
+        if not exact.arrays:
             return None
         self.domain.note_tape(point, tape)
         model = model_of(call, tape, exact, self.componentwise)
@@ -118,19 +118,19 @@ class Hunter:
 
     def witness(self, point: Any, model: Model, backward: bool) -> Witness | None:
         """What real runs show at a point. None if one of them fails."""
-        program, call = self.program, model.call
-        if attempt(lambda: program.metered(call)) is None:
+        runs, call = self.runs, model.call
+        if attempt(lambda: runs.metered(call)) is None:
             return None
-        run = measured(model, attempt(lambda: program.real(call)), backward)
+        run = measured(model, attempt(lambda: runs.real(call)), backward)
         if run is None:
             return None
         excess = run.excess
         if excess > self.doubt and leaves_the_range(model):  # what underflow does is no matter of stability
-            wide = measured(model, attempt(lambda: program.metered(call, unlimited(program.ctx))), backward)
+            wide = measured(model, attempt(lambda: runs.metered(call, unlimited(runs.ctx))), backward)
             excess = min(excess, wide.excess if wide else 0)
         in_numpy = None
         if excess > self.doubt and self.with_numpy:
-            in_numpy = measured(model, attempt(lambda: program.in_numpy(call)), backward)
+            in_numpy = measured(model, attempt(lambda: runs.in_numpy(call)), backward)
             record = self.not_in_numpy.excess if self.not_in_numpy else self.threshold
             if excess > record and (in_numpy is None or in_numpy.excess <= self.doubt):
                 self.not_in_numpy = Witness(point, model, backward, run, None, excess)
@@ -144,11 +144,11 @@ class Hunter:
 
     def judged(self, witness: Witness) -> Witness | None:
         """With its excess judged beyond first order."""
-        results = attempt(lambda: self.program.real(witness.model.call))
+        results = attempt(lambda: self.runs.real(witness.model.call))
         if results is None:
             return None
         self.work_left -= 10 * work_of(witness.model.tape)
-        excess = beyond_first_order(self.program, witness.model, results, witness.backward)
+        excess = beyond_first_order(self.runs, witness.model, results, witness.backward)
         return witness._replace(run=witness.run._replace(excess=excess), excess=min(excess, witness.excess))
 
     def hunt(self, backward: bool, steps: int, rng: Generator, start: Any = None) -> Witness | None:
@@ -202,7 +202,7 @@ class Hunter:
             return None
         self.tried += 1
         if self.progress:
-            self.progress(f"{self.program.name}: {self.tried} inputs tried")
+            self.progress(f"{self.runs.name}: {self.tried} inputs tried")
         model = self.model(point)
         self.graded += model is not None
         return model
@@ -217,7 +217,7 @@ class Hunter:
         """A breakdown, as of CholQR2 at a large κ, has no derivative to announce it."""
         if not self._may_not_fail(model):
             return
-        results = attempt(lambda: self.program.metered(model.call))
+        results = attempt(lambda: self.runs.metered(model.call))
         if run := measured(model, results, backward=False):
             if run.excess > self.threshold and model.forward <= self.doubt:
                 self.surprises.append(point)
@@ -237,7 +237,7 @@ class Hunter:
 
     def _may_not_fail(self, model: Model) -> bool:
         """Whether the problem and the range leave a run no excuse."""
-        spoilt = model.condition.max() * float(self.program.ctx.unit_roundoff) * self.threshold
+        spoilt = model.condition.max() * float(self.runs.ctx.unit_roundoff) * self.threshold
         return bool(spoilt <= 0.01 and model.is_whole and not leaves_the_range(model))
 
     def breakdown(self) -> Call | None:
@@ -251,9 +251,9 @@ class Hunter:
         model = self.model(point)
         if model is None or not self._may_not_fail(model) or not self.fails(model):
             return False
-        return stands_changes(self.program, model, self.threshold)
+        return stands_changes(self.runs, model, self.threshold)
 
     def fails(self, model: Model) -> bool:
-        results = attempt(lambda: self.program.metered(model.call))
+        results = attempt(lambda: self.runs.metered(model.call))
         errors = None if results is None else model.errors(results)
         return results is None or (errors is not None and not all(map(math.isfinite, errors)))

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.exact import Doubles, Storage, mpfr_context, to_doubles
+from roundoff.program.results import Results
 from roundoff.tape.sweeps import Jacobians, jacobians
 from roundoff.tape.tape import Tape
 from roundoff.tools.stability.calls import Call
-from roundoff.tools.stability.runs import Results
+from roundoff.tools.stability.runs import comparable
 
 _HOPELESS = 0.1
 """Where u·κ is above this, no method gets a digit right, and first order says nothing."""
@@ -90,7 +91,7 @@ class Model:
 
     def errors(self, results: Results) -> Doubles | None:
         """In units of u; None if the results cannot be compared with the exact ones."""
-        entries = results.like(self.exact)
+        entries = comparable(results, self.exact)
         if entries is None:
             return None
         with mpfr_context(self.tape.bits), np.errstate(all="ignore"):
@@ -101,7 +102,7 @@ class Model:
         """The result that holds one of the `rows`, and the place in it."""
         places = [
             (name, place)
-            for name, part in zip(self.exact.reals, self.tape.outputs, strict=True)
+            for name, part in zip(self.exact.arrays, self.tape.outputs, strict=True)
             for place in np.ndindex(part.shape)
         ]
         return places[int(self.rows[row])]

@@ -37,7 +37,7 @@ class RangeFailure(NamedTuple):
 
 def _is_plausible(hunter: Hunter, call: Call) -> bool:
     """Doubles hold data of any size that occurs. That x¹² overflows at 1e26 is no news."""
-    if hunter.program.ctx.largest < _WIDE:
+    if hunter.runs.ctx.largest < _WIDE:
         return True
     example = hunter.domain.call(hunter.domain.start).data
     sizes, usual = (np.concatenate([abs(x[x != 0]).ravel() for x in data]) for data in (call.data, example))
@@ -63,17 +63,17 @@ def _strain(model: Model) -> tuple[float, str, int]:
 
 def _failure(hunter: Hunter, model: Model) -> RangeFailure | None:
     """A real run has to be ruined, and the same run with an unlimited range has to be far better."""
-    program, ctx, call = hunter.program, hunter.program.ctx, model.call
+    runs, ctx, call = hunter.runs, hunter.runs.ctx, model.call
     strain, kind, node = _strain(model)
     inputs_fit = all(((x == 0) | (abs(x) >= ctx.smallest_normal)).all() for x in call.data)
     if strain <= 0 or not inputs_fit or not all(abs(x) <= ctx.largest for x in model.derivatives.values):
         return None
-    narrow = measured(model, attempt(lambda: program.metered(call)), backward=False)
+    narrow = measured(model, attempt(lambda: runs.metered(call)), backward=False)
     if narrow is None and not hunter.fails(model):
         return None
     if narrow is not None and narrow.error * ctx.unit_roundoff < _RUINED:
         return None
-    wide = measured(model, attempt(lambda: program.metered(call, unlimited(ctx))), backward=False)
+    wide = measured(model, attempt(lambda: runs.metered(call, unlimited(ctx))), backward=False)
     if (
         wide is None
         or wide.error * ctx.unit_roundoff > 2 * _RUINED
@@ -85,7 +85,7 @@ def _failure(hunter: Hunter, model: Model) -> RangeFailure | None:
 
 def _ladder(hunter: Hunter) -> Iterator[Any]:
     """The start, with all its arrays scaled or with one of them. Most such faults need no more."""
-    domain, ctx = hunter.domain, hunter.program.ctx
+    domain, ctx = hunter.domain, hunter.runs.ctx
     values = domain.values(domain.start)
     groups = [range(len(values)), *([k] for k in range(min(len(values), 3)) if len(values) > 1)]
     yield domain.start
@@ -101,7 +101,7 @@ def _ladder(hunter: Hunter) -> Iterator[Any]:
 
 
 def range_failure(hunter: Hunter, steps: int, rng: Generator) -> RangeFailure | None:
-    if hunter.program.ctx.largest == math.inf:
+    if hunter.runs.ctx.largest == math.inf:
         return None
 
     def failure_at(point: Any) -> RangeFailure | None:

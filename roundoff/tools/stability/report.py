@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from roundoff.adapter.lines import Step, is_built_in
+from roundoff.adapter.lines import is_built_in
 from roundoff.adapter.places import file_name
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Doubles, Real, log10
@@ -18,6 +18,9 @@ from roundoff.files.writing import FilePath
 from roundoff.output.result import NothingToPlot, Result, plain_arguments
 from roundoff.output.table import Table
 from roundoff.output.terminal import readable, wrapped
+from roundoff.program.cure import Cure
+from roundoff.program.lines import Line
+from roundoff.program.writing import abridged
 from roundoff.text.phrases import plural, short_number
 from roundoff.tools.explain.explanation import Explanation
 from roundoff.tools.stability.grading import Grade
@@ -30,30 +33,6 @@ if TYPE_CHECKING:
 
 _LABEL_WIDTH = 14
 _MOST_LINES = 3
-_LONGEST_CODE = 1200
-
-
-class Blamed(NamedTuple):
-    """A line of the function. `ro.run` takes these as `high_lines`."""
-
-    place: Step
-    source: str
-    step: str | None
-    """In a built-in method, the paper's name for it."""
-    share: float
-    """Its part of the worst error, from 0 to 1."""
-
-    @property
-    def lineno(self) -> int:
-        return self.place.lineno
-
-
-class Remedy(NamedTuple):
-    """A real run with these `lines` in the context `high` leaves this `excess`."""
-
-    lines: tuple[Blamed, ...]
-    high: str
-    excess: float
 
 
 class Station(NamedTuple):
@@ -85,7 +64,7 @@ class WorstEntry(NamedTuple):
 class ShownRangeFailure(NamedTuple):
     inputs: Shown
     kind: str
-    line: Blamed | None
+    line: Line | None
     value: Real
 
 
@@ -126,9 +105,9 @@ class Stability(Result):
     """What a change of the inputs and of the result by u can do there, in units of u."""
     excess_in_numpy: float | None
     """That of the function itself, run without us. None if that was not needed, or not possible."""
-    guilty: tuple[Blamed, ...]
+    guilty: tuple[Line, ...]
     """The lines whose roundings make the error, the worst first."""
-    cure: Remedy | None
+    cure: Cure | None
     tried: int
     seed: int
     searched: str
@@ -235,16 +214,16 @@ class Stability(Result):
             source = f": {line.source}" if line.source else ""
             yield Row(label, f"{self._line_name(line)}{share}{source}", is_code=True)
         if self.cure:
-            names = list(dict.fromkeys(map(self._line_name, self.cure.lines)))
+            names = list(dict.fromkeys(map(self._line_name, self.cure)))
             lines = f"{plural('line', len(names))} {', '.join(names)}"
             yield Row("cure", f"with {lines} in {self.cure.high}, the error on this input is modest")
         elif self.guilty:
             yield Row("cure", "twice the precision on its lines is not enough; it needs another formula")
 
-    def _line_name(self, line: Blamed) -> str:
-        files = {one.place.file for one in (*self.guilty, *(self.cure.lines if self.cure else ()), line)}
-        if len(files) > 1 or is_built_in(line.place.file):
-            return f"{file_name(line.place.file)}:{line.lineno}"
+    def _line_name(self, line: Line) -> str:
+        files = {one.file for one in (*self.guilty, *(self.cure or ()), line)}
+        if len(files) > 1 or is_built_in(line.file):
+            return f"{file_name(line.file)}:{line.lineno}"
         return str(line.lineno)
 
     def _warning_rows(self) -> Iterator[Row]:
@@ -274,9 +253,9 @@ class Stability(Result):
         lines = [wrapped(self._headline()), ""]
         for label, text, is_code in self._rows():
             first = label.ljust(_LABEL_WIDTH)
-            if is_code and len(text) > _LONGEST_CODE:
-                text = f"{text[:60]}… (too long to print; to_dict and --json have it all)"
-            lines.append(first + readable(text) if is_code else wrapped(text, first, " " * _LABEL_WIDTH))
+            lines.append(
+                first + readable(abridged(text)) if is_code else wrapped(text, first, " " * _LABEL_WIDTH)
+            )
         return "\n".join(lines)
 
     def table(self) -> Table:
@@ -286,8 +265,8 @@ class Stability(Result):
         return Table(header, rows, self._headline())
 
     def _data(self) -> dict[str, object]:
-        def line(one: Blamed) -> dict[str, object]:
-            return {"file": one.place.file, "lineno": one.lineno, "source": one.source, "step": one.step}
+        def line(one: Line) -> dict[str, object]:
+            return {"file": one.file, "lineno": one.lineno, "source": one.source, "step": one.step}
 
         def inputs(shown: Shown | None) -> dict[str, object] | None:
             if shown is None:
@@ -295,7 +274,11 @@ class Stability(Result):
             return {"inputs": plain_arguments(shown.inputs), "code": shown.code}
 
         figures = {"excess": self.excess, "error": self.error, "condition": self.condition}
-        cure = self.cure and self.cure._asdict() | {"lines": [line(one) for one in self.cure.lines]}
+        cure = self.cure and {
+            "lines": list(map(line, self.cure)),
+            "high": self.cure.high,
+            "excess": self.cure.excess,
+        }
         out_of_range = self._range and {
             **(inputs(self._range.inputs) or {}),
             "kind": self._range.kind,

@@ -4,26 +4,24 @@ import io
 import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout
-from functools import partial
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from roundoff.algorithms.factorization import Choice, configure
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.arithmetic.matrix_entry import tall_matrix
 from roundoff.arithmetic.values import leaves
-from roundoff.matrices.boxes import Box
+from roundoff.matrices.boxes import Box, FamilyLike
 from roundoff.matrices.family import seeded_generator
+from roundoff.program.program import Program
 from roundoff.program.same_draws import SameDraws
-from roundoff.program.signatures import signature_of
 from roundoff.text.arguments import whole_number
 from roundoff.text.phrases import Progress
 from roundoff.tools.stability.domains import SHAPE
 from roundoff.tools.stability.report import Stability
-from roundoff.tools.stability.runs import Program
+from roundoff.tools.stability.runs import MethodProgram, Runs
 from roundoff.tools.stability.task import Task
 
 
@@ -31,8 +29,8 @@ def stability(
     function: Choice,
     /,
     *arguments: Any,
-    family: Any = None,
-    ctx: Any = None,
+    family: FamilyLike | None = None,
+    ctx: ContextLike | None = None,
     seed: int = 0,
     budget: int | None = None,
     componentwise: bool = False,
@@ -74,14 +72,15 @@ def stability(
         ctx = next((x.ctx for x in leaves(arguments) if isinstance(x, Array)), "fp64")
     if isinstance(family, Box | tuple | list) and not arguments:
         arguments, family = (family,) if isinstance(family, Box) else tuple(family), None
-    if family is not None and arguments:
+    if isinstance(family, Box | tuple | list) or (family is not None and arguments):
         raise ValueError("give an example or family=, and not both; options go by name, as in tol=1e-8")
-    program = _program(function, options, context(ctx).restarted(), SameDraws([function, arguments, options]))
-    if isinstance(function, str) and family is None:
-        arguments = _one_matrix(arguments, function, program.options["block_size"], seed)
-    task = Task(program, arguments, family, seed, budget, componentwise, progress)
+    ctx = context(ctx).restarted()
+    program = replace(_program(function, options, ctx), draws=SameDraws([function, arguments, options]))
+    if isinstance(program, MethodProgram) and family is None:
+        arguments = _one_matrix(arguments, program.method, program.block_size, seed)
+    task = Task(Runs(program, ctx), arguments, family, seed, budget, componentwise, progress)
     with redirect_stdout(_Discard()):  # what the function prints, it would print a thousand times
-        first = task.prepared(program)
+        first = task.prepared(task.runs)
         with warnings.catch_warnings(action="ignore"):
             return task.report(first)
 
@@ -91,26 +90,16 @@ class _Discard(io.TextIOBase):
         return len(text)
 
 
-def _program(function: Choice, options: dict[str, Any], ctx: Context, draws: SameDraws) -> Program:
-    if isinstance(function, partial) and not function.args:  # so that the report can name it
-        options = function.keywords | options
-        function = function.func
+def _program(function: Choice, options: dict[str, Any], ctx: Context) -> Program:
     if callable(function):
-        passed, signature = dict(options), signature_of(function)
-        if signature and "dtypes" in signature.parameters:
-            dtypes = {}
-        else:
-            dtypes = passed.pop("dtypes", {})
-        chosen = {np.dtype(dtype).name: context(choice) for dtype, choice in dtypes.items()}
-        return Program(function, passed, ctx, (function, options), draws, chosen)
+        return Program.of(function, options, ctx)
     if not isinstance(function, str):
         raise TypeError("stability takes a function first, as in ro.stability(np.var, [1.0, 4.0, 2.0])")
     if "s" in options and "block_size" in options:
         raise TypeError("s and block_size are two names for one option; give one of them")
     block_size = whole_number("block_size", options.pop("s", options.pop("block_size", SHAPE.s)), 1)
-    return Program(
-        configure(function, **options), {"block_size": block_size}, ctx, (function, options), draws
-    )
+    configure(function, **options)  # a slip in the name or an option is reported first
+    return MethodProgram.named(function, block_size, options)
 
 
 def _one_matrix(arguments: Sequence[Any], method: str, block_size: int, seed: int) -> tuple[Any, ...]:

@@ -1,14 +1,15 @@
 """The searches that one call of `stability` makes, and how it shares its budget among them."""
 
 import statistics
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from numpy.random import Generator
 
-from roundoff.arithmetic.factory import context
-from roundoff.matrices.family import Shape, seeded_generator
+from roundoff.matrices.family import Family, Shape, seeded_generator
+from roundoff.program.writing import digits_of
+from roundoff.text.arguments import Function
 from roundoff.text.phrases import Progress
 from roundoff.tools.stability.domains import SHAPE, Examples, InsideFamily
 from roundoff.tools.stability.evidence import attempt, measured
@@ -18,8 +19,7 @@ from roundoff.tools.stability.grading import Grade, GradeFinding, graded
 from roundoff.tools.stability.hunter import MODEST, Hunter, Witness, work_of
 from roundoff.tools.stability.ranges import range_failure
 from roundoff.tools.stability.report import Stability
-from roundoff.tools.stability.runs import Program
-from roundoff.tools.stability.writing import digits_of
+from roundoff.tools.stability.runs import MethodProgram, Runs
 
 BUDGET = 1000
 _USUAL_WORK = 8_000_000
@@ -32,20 +32,20 @@ _FULL_PRECISION = 24
 
 @dataclass(frozen=True)
 class Task:
-    program: Program
+    runs: Runs
     arguments: Sequence[Any]
-    family: str | Callable[..., Any] | None
+    family: str | Family | Function | None
     seed: int
     budget: int | None
     componentwise: bool
     progress: Progress | None
 
-    def prepared(self, program: Program) -> Prepared:
+    def prepared(self, runs: Runs) -> Prepared:
         if self.family is None:
-            return from_examples(program, self.arguments, self.seed)
-        s = program.options["block_size"] if not callable(program.function) else SHAPE.s
+            return from_examples(runs, self.arguments, self.seed)
+        s = runs.program.block_size if isinstance(runs.program, MethodProgram) else SHAPE.s
         shape = Shape(m=SHAPE.p * s + 2, p=SHAPE.p, s=s)
-        return prepared(program, InsideFamily(self.family, shape, program.ctx, self.seed), self.seed)
+        return prepared(runs, InsideFamily(self.family, shape, runs.ctx, self.seed), self.seed)
 
     def _steps(self, setup: Prepared) -> int:
         return self.budget or max(_FEWEST_STEPS, min(BUDGET, _USUAL_WORK // work_of(setup.tape)))
@@ -55,7 +55,7 @@ class Task:
         usual = max(MODEST, setup.roundings)
         work = 1.5 * steps * max(work_of(setup.tape), _USUAL_WORK / BUDGET)
         hunter = Hunter(
-            setup.program, setup.domain, self.componentwise, threshold or usual, False, work, self.progress
+            setup.runs, setup.domain, self.componentwise, threshold or usual, False, work, self.progress
         )
         hunter.with_numpy = _numpy_agrees(hunter)
         return hunter
@@ -67,12 +67,8 @@ class Task:
 
     def _graded_in_few_bits(self, setup: Prepared) -> tuple[Hunter, GradeFinding, int]:
         """The grade is found in fp64. A fault that was found there is then shown in the context itself."""
-        fp64 = context("fp64")
-        widened = replace(
-            self.program, ctx=fp64, dtypes=dict.fromkeys(setup.program.with_casts().dtypes, fp64)
-        )
-        in_doubles, wide = self._graded(self.prepared(widened))
-        ctx = setup.program.ctx
+        in_doubles, wide = self._graded(self.prepared(self.runs.in_doubles()))
+        ctx = setup.runs.ctx
         if wide.grade in (Grade.BACKWARD, Grade.INCONCLUSIVE):
             hunter = self._hunter(setup, self._steps(setup))
             narrow = graded(hunter, self._steps(setup) // 10 + 1, False, seeded_generator(self.seed, 4))
@@ -93,7 +89,7 @@ class Task:
 
     def report(self, setup: Prepared) -> Stability:
         steps, rng = self._steps(setup), seeded_generator(self.seed, 5)
-        if setup.program.ctx.accurate_bits < _FULL_PRECISION:
+        if setup.runs.ctx.accurate_bits < _FULL_PRECISION:
             hunter, finding, in_doubles = self._graded_in_few_bits(setup)
         else:
             (hunter, finding), in_doubles = self._graded(setup), 0
@@ -108,7 +104,7 @@ class Task:
         domain = setup.domain
         if not isinstance(domain, Examples) or not domain.presumes:
             return None
-        free = Examples(domain.template, domain.given, setup.program.ctx, self.seed, keep=False)
+        free = Examples(domain.template, domain.given, setup.runs.ctx, self.seed, keep=False)
         free.limit_reach(domain.reach)
         hunter = self._hunter(setup._replace(domain=free), steps)
         witness = hunter.hunt(False, steps, rng)
@@ -119,9 +115,7 @@ def _shortest(hunter: Hunter, witness: Witness, steps: int, rng: Generator) -> W
     """A climb may end in a tangle that no edit undoes. While the budget lasts, another may do better."""
 
     def digits(witness: Witness) -> list[int]:
-        return [
-            digits_of(float(x), hunter.program.ctx) for array in witness.model.call.data for x in array.flat
-        ]
+        return [digits_of(float(x), hunter.runs.ctx) for array in witness.model.call.data for x in array.flat]
 
     edits = max(steps // 4, _FEWEST_EDITS)
     best = simplest(hunter, witness, edits)
@@ -137,10 +131,10 @@ def _shortest(hunter: Hunter, witness: Witness, steps: int, rng: Generator) -> W
 
 def _numpy_agrees(hunter: Hunter) -> bool:
     """Whether plain NumPy computes the same on the example. Its eigenvectors, say, may differ in sign."""
-    model, program = hunter.model(hunter.domain.start), hunter.program
+    model, runs = hunter.model(hunter.domain.start), hunter.runs
     if model is None:
-        return attempt(lambda: program.in_numpy(hunter.domain.call(hunter.domain.start))) is not None
-    if attempt(lambda: program.metered(model.call)) is None:
+        return attempt(lambda: runs.in_numpy(hunter.domain.call(hunter.domain.start))) is not None
+    if attempt(lambda: runs.metered(model.call)) is None:
         return False
-    plain = measured(model, attempt(lambda: program.in_numpy(model.call)), backward=False)
+    plain = measured(model, attempt(lambda: runs.in_numpy(model.call)), backward=False)
     return plain is not None and plain.excess <= 100 * max(model.forward, 1)

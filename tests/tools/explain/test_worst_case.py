@@ -235,7 +235,7 @@ def test_a_step_size_from_finfo_is_that_of_the_real_run():
 
 
 def test_a_loop_that_rounding_keeps_going_is_stopped(monkeypatch):
-    monkeypatch.setattr(study, "_SPARE_OPERATIONS", 0)
+    monkeypatch.setattr(study, "_SPARE_WORK", 0)
 
     def count_up(x):
         total = 2040 * x

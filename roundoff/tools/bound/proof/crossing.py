@@ -110,7 +110,8 @@ def _bounds(
     paths: Paths, rounded: _Side, true: _Side, place: int, boxes: Interval, facts: Sequence[Facts]
 ) -> Doubles:
     """For each entry of the result and each box, if the two runs take these two sides."""
-    if len(rounded.path.results) != len(true.path.results):
+    ours, theirs = rounded.path.parts, true.path.parts
+    if not (ours and theirs and list(ours.parts) == list(theirs.parts) and ours.has_parts_like(theirs)):
         return np.full((1, len(facts)), np.inf)
     graph = Graph()
     copies = without_rounding(graph, rounded.path.schedule.nodes) | without_rounding(
@@ -130,12 +131,12 @@ def _bounds(
         for row in np.flatnonzero((np.isfinite(known.lo) | np.isfinite(known.hi)).any(axis=1)):
             gaps.presume(copies[rounded.path.schedule.nodes[row]], known[row])
         _presume_the_branches(gaps, rounded, true, place, copies)
-        for entry, (ours, theirs) in enumerate(zip(rounded.path.results, true.path.results, strict=True)):
-            gap = gaps.between(copies[ours], copies[theirs]).size
+        for entry, (a, b) in enumerate(zip(rounded.path.results, true.path.results, strict=True)):
+            gap = gaps.between(copies[a], copies[b]).size
             do_meet = (gap <= _ROUNDINGS_APART * noise[entry]) & (noise[entry] < np.inf)
             bound = np.where(do_meet, plus(rounded.errors[entry], gap), np.inf)
             if paths.problem.is_relative:
-                bound = over(bound, gaps.range_of(copies[theirs]).least)
+                bound = over(bound, gaps.range_of(copies[b]).least)
             bounds[entry] = np.maximum(bounds[entry], np.where(gaps.is_impossible, 0, bound))
     return bounds
 

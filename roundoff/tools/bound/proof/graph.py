@@ -10,6 +10,7 @@ import gmpy2
 from gmpy2 import mpq
 
 from roundoff.adapter.lines import Step
+from roundoff.program.budget import OverBudget, Stop
 from roundoff.tools.bound.proof.grids import Grid
 from roundoff.tools.bound.proof.operations import LINEAR, RULES
 
@@ -36,15 +37,11 @@ _KEEP_BITS = ("negative", "absolute", "convert", "max", "min")
 RELATIONS: dict[str, Callable[[Any, Any], Any]] = {"<": operator.lt, "<=": operator.le, "==": operator.eq}
 
 
-class NoProof(BaseException):
-    """Ends a trace, through any `except Exception` of the user's. Its words follow the name of a line.
+class NoProof(Stop):
+    """Ends a trace. Its words follow the name of a line.
 
     Make one with `Graph.stop`, which remembers it in case that the user's code catches it all the same.
     """
-
-
-class PastLimit(NoProof):
-    """The function is too large for a proof."""
 
 
 @dataclass(slots=True, eq=False)
@@ -128,8 +125,8 @@ class Graph:
         self.stops.append(failure := NoProof(words))
         return failure
 
-    def past_limit(self, limit: int, of_what: str) -> PastLimit:
-        self.stops.append(failure := PastLimit(f"passes the limit of {limit:,} {of_what}"))
+    def past_limit(self, limit: int, of_what: str) -> OverBudget:
+        self.stops.append(failure := OverBudget(f"passes the limit of {limit:,} {of_what}"))
         return failure
 
     def _added(self, node: Node, key: object = None) -> Node:

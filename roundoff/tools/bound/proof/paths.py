@@ -3,28 +3,28 @@
 import math
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from roundoff.adapter.kinds import Float
-from roundoff.adapter.lines import Endless, Step
+from roundoff.adapter.lines import CountedLines, Step
 from roundoff.adapter.places import failing_place
-from roundoff.adapter.running import entered, package_folder_of, run_with
+from roundoff.adapter.running import entered
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.complex.pairs import interleaved
 from roundoff.arithmetic.exact import Doubles, Indices, Mask
-from roundoff.arithmetic.values import kind_of, leaves, mapped
-from roundoff.library.sparse import Sparse
-from roundoff.program.signatures import function_name
+from roundoff.arithmetic.values import mapped
+from roundoff.program.budget import OverBudget, Stop
+from roundoff.program.program import Program
+from roundoff.program.results import Results
 from roundoff.tools.bound.proof.cases import Pivots
 from roundoff.tools.bound.proof.enclosure import Enclosure
 from roundoff.tools.bound.proof.facts import Facts
-from roundoff.tools.bound.proof.graph import MAX_NODES, Graph, Guard, Node, NoProof, PastLimit
+from roundoff.tools.bound.proof.graph import Graph, Guard, Node, NoProof
 from roundoff.tools.bound.proof.intervals import Interval
 from roundoff.tools.bound.proof.plain_numpy import Doubt
 from roundoff.tools.bound.proof.schedule import Schedule
@@ -73,6 +73,9 @@ class Path:
     schedule: Schedule
     guards: list[Guard]
     results: list[Node]
+    """The single numbers of all its results."""
+    parts: Results | None
+    """The same by name, if the run returns."""
     ending: Trouble | None
     """If the run does not return."""
     doubts: list[Doubt]
@@ -107,12 +110,11 @@ class Path:
 
 @dataclass(frozen=True, eq=False)
 class BoundProblem:
-    function: Callable[..., Any]
+    program: Program
     given: Sequence[Any]
     """The arguments, with a `BoxSlot` for each box."""
     arguments: Sequence[Any]
     """The same, but other floats are numbers of the context already, unless their rounding is to count."""
-    options: Mapping[str, Any]
     ctx: Context
     box: Interval
     """All inputs, in one row."""
@@ -137,36 +139,34 @@ class BoundProblem:
 
     def traced(self, route: Route) -> Path:
         graph = Graph(route.decisions)
-        package = package_folder_of(self.function)
-        tracer = Tracer(self.ctx, graph, package, self.ulps)
-        runner = WatchedRunner(tracer, package, self.joins_extremes)
-        results: list[Node] = []
+        tracer = Tracer(self.ctx, graph, CountedLines(self.program.package), self.ulps)
+        runner = WatchedRunner(tracer, self.program.package, self.joins_extremes)
+        results: Results | None = None
         failure: BaseException | None = None
         try:
             with warnings.catch_warnings(action="ignore"):  # a real run gives them
                 results = self._run(runner, tracer, dict(route.pins))
-        except (Exception, NoProof, Endless) as error:
-            failure = error
+            tracer.budget.require_within_limit()  # the code may have caught that
+            nodes = list(map(tracer.node, results.entries(results.parts)))
+        except (Exception, Stop) as error:
+            nodes, failure = [], error
         tracer.has_ended = True
         failure = next(iter(graph.stops), failure)
-        if tracer.operations_left < 0 and not isinstance(failure, Endless | NoProof):  # the code caught it
-            failure = Endless()
-        tracer.operations_left = math.inf
         if needs_branches := runner.extremes.need_branches:
             failure = NoProof("depends on which argument max or min returns")
-        schedule = Schedule(graph.nodes, [*results, *(guard.node for guard in graph.guards)])
+        schedule = Schedule(graph.nodes, [*nodes, *(guard.node for guard in graph.guards)])
         ending = None
         if failure is not None:
             inputs = schedule.inputs_of(*(guard.node for guard in graph.guards))
-            place = failing_place(failure, package)
+            place = failing_place(failure, self.program.package)
             ending = Trouble(Step(*place) if place else None, _words(failure), inputs)
             traceback.clear_frames(failure.__traceback__)
-        is_past_limit = isinstance(failure, PastLimit | Endless)
+        is_past_limit = isinstance(failure, OverBudget)
         return Path(
-            schedule, graph.guards, results, ending, runner.doubts.all(), is_past_limit, needs_branches
+            schedule, graph.guards, nodes, results, ending, runner.doubts.all(), is_past_limit, needs_branches
         )
 
-    def _run(self, runner: WatchedRunner, tracer: Tracer, pins: dict[int, float]) -> list[Node]:
+    def _run(self, runner: WatchedRunner, tracer: Tracer, pins: dict[int, float]) -> Results:
         graph, grid = tracer.graph, tracer.grid
 
         def one_input(k: int) -> Node:
@@ -183,11 +183,8 @@ class BoundProblem:
 
         tracer.whole_call = ENTRY
         arguments = entered(_filled(self.arguments, entries), tracer)
-        tracer.whole_call = Step(function_name(self.function), 0)
-        result = run_with(runner, self.function, arguments, self.options)
-        if result is None:
-            raise NoProof("returns nothing")
-        return list(map(tracer.node, entries_in(result)))
+        tracer.whole_call = Step(self.program.name, 0)
+        return self.program.call(arguments, tracer, runner)
 
 
 class Paths:
@@ -229,27 +226,9 @@ def _plain(point: Doubles, slot: BoxSlot) -> Any:
     return point[slot.start].item()
 
 
-def entries_in(result: Any) -> Iterator[Any]:
-    """The single numbers of a result, with counts and flags. A complex number counts as its two parts."""
-    if is_dataclass(result) and not isinstance(result, type):
-        result = [getattr(result, field.name) for field in fields(result)]
-    for part in leaves(list(result.values()) if isinstance(result, dict) else result):
-        if isinstance(part, Array | Sparse):
-            array = part if isinstance(part, Array) else part.toarray()
-            yield from interleaved(array.data).ravel().tolist()
-        elif isinstance(part, dict) or is_dataclass(part):
-            yield from entries_in(part)
-        elif kind_of(part) in "biufc":
-            yield from np.ravel([np.real(part), np.imag(part)] if kind_of(part) == "c" else part).tolist()
-        elif not (part is None or isinstance(part, str)):
-            raise TypeError(f"a bound is for numbers and arrays, but the result has a {type(part).__name__}")
-
-
 def _words(failure: BaseException) -> str:
-    if isinstance(failure, NoProof):
+    if isinstance(failure, Stop):
         return str(failure)
-    if isinstance(failure, Endless):
-        return f"is in a loop that does not seem to end; the limit is {MAX_NODES:,} operations"
     if isinstance(failure, ZeroDivisionError):
         return "may divide by zero"
     return f"may raise {type(failure).__name__} ({failure})"

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import gmpy2
 import numpy as np
 
-from roundoff.adapter.lines import ByLine, Step
+from roundoff.adapter.lines import USERS_LINES, ByLine, CountedLines, Step
 from roundoff.arithmetic import summation
 from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.base import Context, with_first_term
@@ -24,9 +24,10 @@ from roundoff.arithmetic.floating import FloatingContext
 from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.native import NativeContext
 from roundoff.arithmetic.values import leaves
+from roundoff.program.budget import Budget, OverBudget
 from roundoff.tape.rounding_model import options_of
 from roundoff.tools.bound.proof.enclosure import Enclosure
-from roundoff.tools.bound.proof.graph import MAX_NODES, Graph, Guard, Node, PastLimit
+from roundoff.tools.bound.proof.graph import MAX_NODES, Graph, Guard, Node
 from roundoff.tools.bound.proof.grids import Grid
 from roundoff.tools.bound.proof.intervals import Interval, less, over, plus, times
 from roundoff.tools.bound.proof.operations import ELEMENTARY
@@ -104,8 +105,10 @@ class Tracer(ByLine):
     knows_values = False
     constant_bits = TRUE_BITS
 
-    def __init__(self, target: Context, graph: Graph, installed: str = "", ulps: float = 0) -> None:
-        super().__init__(target, installed)
+    def __init__(
+        self, target: Context, graph: Graph, counted: CountedLines = USERS_LINES, ulps: float = 0
+    ) -> None:
+        super().__init__(target, counted)
         self.ulps = ulps
         """The error that is allowed to the library's elementary functions."""
         self.is_in_library = False
@@ -113,7 +116,9 @@ class Tracer(ByLine):
         self.log: list[Operation] = []
         self.graph, self._options = graph, options_of(target)
         self._grids = [Grid.of(self._options)]
-        self.operations_left = 10 * MAX_NODES
+        self.budget = Budget(10 * MAX_NODES)
+        """Ends a loop that adds no nodes, because it computes or compares the same again and again."""
+        self.budget.metering(self)
         self.has_ended = False
         self._zeros_agree = self.grid.keeps_sign_of_zero
         self._asked_for_sign: list[Term] = []  # keeps them alive, and so their ids their own
@@ -274,6 +279,7 @@ class Tracer(ByLine):
     # Deciding
 
     def compare(self, a: Any, relation: str, b: Any) -> bool:
+        self.budget.spend(1)
         return self.graph.compare(self.node(a), relation, self.node(b), self.running_step())
 
     def is_divisor(self, term: Term) -> bool:
@@ -321,7 +327,7 @@ def _error_of_a_norm(target: Context, length: int) -> float:
     scaled = tracer.terms([graph.input(k, 1.0, tracer.grid) for k in range(length)])
     try:
         squares = tracer.dot(scaled, scaled).node
-    except PastLimit:
+    except OverBudget:
         return math.inf
     schedule, grid = Schedule(graph.nodes, [squares]), tracer.grid
     place = np.array([schedule.row[squares]]), np.array([0])

@@ -1,25 +1,27 @@
-"""Where overflow, underflow and heavy cancellation first happen in a real run."""
+"""The contexts of an explanation: one that watches a real run, and one in which a single line rounds."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.lines import ByLine, Step
+from roundoff.adapter.lines import ByLine, CountedLines, Step, as_operand
 from roundoff.adapter.relay import perform
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage
 from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.formats import Format
 
 _SUMS = ("add", "subtract", "matmul", "column_sums")
+_LINEAR = ("matmul", "matmul_add", "column_sums")
 
 
 class Watch(ByLine):
-    """Leaves every bit of the run as it is."""
+    """Notes where overflow, underflow and heavy cancellation happen. It changes no bit of the run."""
 
-    def __init__(self, inner: Context, installed: str, built_in: bool) -> None:
-        super().__init__(inner, installed, built_in)
+    def __init__(self, inner: Context, counted: CountedLines) -> None:
+        super().__init__(inner, counted)
         self._wide = context("fp64" if inner.largest < 1e39 else "mp53")
         self.events: dict[tuple[str, Step], None] = {}
         """Each kind at each step, in the order in which they first happened."""
@@ -56,3 +58,38 @@ class Watch(ByLine):
                 operation == "matmul" and left == 0
             ):
                 yield "cancellation"
+
+
+class OneLine(ByLine):
+    """Only the `chosen` step rounds into `low`; all the others are as good as exact. Notes every step that
+    would round."""
+
+    def __init__(self, low: Context, exact: Context, chosen: Step | None, counted: CountedLines) -> None:
+        super().__init__(exact, counted)
+        self._low, self._chosen = low, chosen
+        self.steps: dict[Step, None] = {}
+
+    @property
+    def format(self) -> Format | None:
+        """So that tolerances and step sizes from `np.finfo` are those of the real run."""
+        return self._low.format or self.inner.format
+
+    def apply(self, operation: str, *operands: Any) -> Storage:
+        step = self.running_step()
+        is_chosen = step is not None and step == self._chosen
+        if is_chosen and operation in _LINEAR:
+            return self.in_context(self._low, operation, *operands)
+        result = super().apply(operation, *operands)
+        if is_chosen:
+            return self._rounded(result)
+        is_new = self._chosen is None and step not in self.steps
+        if (
+            step
+            and is_new
+            and (operation not in ("convert", "ldexp") or (self._rounded(result) != result).any())
+        ):
+            self.steps[step] = None
+        return result
+
+    def _rounded(self, entries: Storage) -> Storage:
+        return self.held(self._low.convert(as_operand(entries)))

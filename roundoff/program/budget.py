@@ -1,0 +1,112 @@
+"""What a run costs, and how to end one that costs too much.
+
+Work is counted and not timed, so that an analysis makes the same choices on every machine.
+"""
+
+import math
+import signal
+import threading
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from types import FrameType
+
+from roundoff.adapter.relay import Relay
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import Storage
+from roundoff.arithmetic.factory import context
+
+_SECONDS_PER_OPERATION = 8e-6
+"""Seconds that Python spends on one operation, whatever its size."""
+_SECONDS_PER_ENTRY = 3e-7
+"""Seconds that MPFR spends on one entry. Errors are measured in MPFR even if the run itself is not."""
+WORK_PER_ENTRY = _SECONDS_PER_ENTRY / _SECONDS_PER_OPERATION
+
+
+class Stop(BaseException):
+    """Ends a run from the inside. It passes through any `except Exception` of the user's."""
+
+
+class OverBudget(Stop):
+    """The run has passed a limit on its work, its size or its time. It may never have ended."""
+
+
+@dataclass
+class Budget:
+    """A count of the work of one run, and a limit on it. One operation on single numbers is a work of 1."""
+
+    limit: float = math.inf
+    work: float = 0
+    operations: int = 0
+    numbers: int = 0
+    """How many entries the results of all operations have together."""
+    terms: int = 0
+    """How many terms all matrix products add up."""
+    entries: int = 0
+    """The size of the largest array."""
+
+    @property
+    def seconds(self) -> float:
+        """About how long the run takes in high precision."""
+        return self.work * _SECONDS_PER_OPERATION
+
+    def metering(self, ctx: Context) -> Relay:
+        """The same arithmetic, with each operation charged to this budget. A relay is changed in place."""
+        relay = ctx if isinstance(ctx, Relay) else Relay(ctx)
+        relay.on_operation = self._charge
+        return relay
+
+    def spend(self, work: float) -> None:
+        self.work += work
+        self.require_within_limit()
+
+    def require_within_limit(self) -> None:
+        if self.work > self.limit:
+            raise OverBudget(f"had not ended after {self.operations:,} operations")
+
+    def _charge(self, operation: str, operands: Sequence[Storage], result: Storage) -> None:
+        terms = result.size * len(operands[1]) if operation.startswith("matmul") else 0
+        if operation != "convert":
+            self.operations += 1
+            self.numbers += result.size
+        self.terms += terms
+        self.entries = max(self.entries, result.size)
+        self.spend(1 + WORK_PER_ENTRY * (terms or max(result.size, operands[0].size)))
+
+
+def cost_of(run: Callable[[Context], object], most_seconds: float) -> tuple[Budget, Exception | None]:
+    """The count for `run(ctx)`, and the exception that it raised. The count ends at `most_seconds`."""
+    budget = Budget(most_seconds / _SECONDS_PER_OPERATION)
+    try:
+        run(budget.metering(context("fp64")))
+    except OverBudget:
+        pass
+    except Exception as failure:
+        return budget, failure
+    return budget, None
+
+
+@contextmanager
+def watchdog(seconds: float) -> Iterator[None]:
+    """Raises `OverBudget` after so much processor time, which ends a loop that has no operations to count.
+
+    It needs a timer signal. On Windows and outside the main thread there is none, and it does nothing.
+    """
+    if not hasattr(signal, "setitimer") or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        # Compiling a kernel, or importing a library, takes seconds too, but only once.
+        modules = (str(one.f_globals.get("__name__")) for one, _ in traceback.walk_stack(frame))
+        if not any(module.startswith(("numba", "importlib._bootstrap")) for module in modules):
+            raise OverBudget(f"had not ended after {seconds:.0f} s")
+
+    earlier = signal.signal(signal.SIGVTALRM, stop)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, earlier)

@@ -1,0 +1,81 @@
+"""The fewest lines that need more precision."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from itertools import combinations
+from typing import Literal
+
+from roundoff.adapter.lines import Step
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import Real
+from roundoff.arithmetic.factory import context
+from roundoff.output.numbers import decimals
+from roundoff.output.terminal import fitted
+from roundoff.program.lines import Line
+from roundoff.text.phrases import short_number
+
+_MOST_SUBSETS = 60
+"""Each subset that is tried takes a real run."""
+
+
+class Cure(list[Line]):
+    """The lines that need more precision. `ro.run` takes them as `high_lines`."""
+
+    def __init__(
+        self,
+        lines: Iterable[Line],
+        high: str | None,
+        figure: Literal["exponent", "error", "excess"],
+        reached: Real,
+    ) -> None:
+        super().__init__(lines)
+        self.high = high
+        """The context that these lines need. None stands for twice the bits of any context."""
+        self.reached = reached
+        """The exponent, the error or the excess of the run that has confirmed the cure."""
+        self._figure = figure
+
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        return tuple(self)
+
+    @property
+    def excess(self) -> Real | None:
+        """From `stability`: how far the error is then above what the problem allows."""
+        return self.reached if self._figure == "excess" else None
+
+    def __repr__(self) -> str:
+        value = decimals(self.reached) if self._figure == "exponent" else short_number(self.reached, 3)
+        outcome = f"a run gives an {self._figure} of {value}"
+        if not self:
+            return f"No line needs more precision: {outcome}."
+        heading = f"With these lines in {self.high or 'twice the precision'}, {outcome}:"
+        return fitted(heading, *(f"  {line.name}: {line.source.strip()}" for line in self))
+
+
+def usual_high(low: Context) -> Context:
+    """The context for a cure: one with twice the bits, or fp64 if that has as many and the range too."""
+    bits = 2 * low.precision
+    return context("fp64" if bits <= 53 and low.largest < math.inf else f"mp{bits}")
+
+
+def fewest(
+    needed: Sequence[Step], others: Sequence[Step], suffices: Callable[[frozenset[Step]], bool]
+) -> list[Step] | None:
+    """The `needed` steps and as few `others`, which come most suspect first, as make a set that suffices."""
+    enough = cache(suffices)
+    grown = next((k for k in range(len(others) + 1) if enough(frozenset([*needed, *others[:k]]))), None)
+    if grown is None:
+        return None
+    extra = list(others[:grown])
+    for step in reversed(others[:grown]):
+        if enough(frozenset([*needed, *extra]) - {step}):
+            extra.remove(step)
+    # No one of these can be spared, but a smaller set of others may do. Try them all, if they are few.
+    for size in range(1, len(extra)):
+        if math.comb(len(others), size) <= _MOST_SUBSETS:
+            for subset in combinations(others, size):
+                if enough(frozenset([*needed, *subset])):
+                    return [*needed, *subset]
+    return [*needed, *extra]

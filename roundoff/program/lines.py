@@ -1,0 +1,96 @@
+"""A line of a function, with its part in the error."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from roundoff.adapter.lines import Step, is_built_in
+from roundoff.arithmetic.exact import Real
+
+_COMMENT = re.compile(r"  # (.{,16})$")
+"""In one of our methods, a short comment at the end of a line names the step."""
+_ROUTINE = re.compile(r"\b(io(?:_[a12])?|first)\(")
+_LETTERS = {"Omega": "Ω"}
+
+
+@dataclass(frozen=True, repr=False)
+class Line(Sequence[Any]):
+    """A line that rounds something, with what an analysis has found. The figures of other analyses are None.
+
+    `ro.run` takes such lines as `high_lines`. A line also unpacks like a tuple: that of a bound into place,
+    source and part, and that of `stability` into place, source, step and share.
+    """
+
+    place: Step = field(repr=False)
+    source: str
+    exponent: float | None = None
+    """From `explain` over a range: the power of κ in the error that it alone causes, if it causes any."""
+    constant: Real | None = None
+    family: str | None = None
+    """The family of inputs on which it has that exponent and constant."""
+    error: float | None = None
+    """From `explain` on given inputs: the error that it alone causes, in units of u. It is infinite if that
+    ends the run, and None if the line computes in another precision or a loop then never ends."""
+    events: tuple[str, ...] = ()
+    """What first happens in this line, such as an overflow or heavy cancellation."""
+    worst_case: Real | None = None
+    """Its part of the explanation's `worst_case`."""
+    share: float | None = None
+    """From `stability`: its share of the worst error, from 0 to 1."""
+    part: float | None = None
+    """From `error_bound`: its part of the proven bound."""
+
+    @property
+    def file(self) -> str:
+        return self.place.file
+
+    @property
+    def lineno(self) -> int:
+        return self.place.lineno
+
+    @property
+    def step(self) -> str | None:
+        """In a built-in method, the paper's number of the step, and the letter of what it forms."""
+        return _step_name(self.place) if is_built_in(self.file) else None
+
+    @property
+    def name(self) -> str:
+        return self.place.name(with_file=False) + (f" ({self.step})" if self.step else "")
+
+    def _as_tuple(self) -> tuple[object, ...]:
+        if self.part is not None:
+            return self.place, self.source, self.part
+        return self.place, self.source, self.step, self.share
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._as_tuple()[index]
+
+    def __len__(self) -> int:
+        return len(self._as_tuple())
+
+    def __repr__(self) -> str:
+        values = {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
+        shown = [f"{name}={value!r}" for name, value in values.items() if value is not None and value != ()]
+        return f"Line(lineno={self.lineno}, {', '.join(shown)})"
+
+
+def _step_name(step: Step) -> str | None:
+    text, words = step.text, []
+    if number := _COMMENT.search(text):
+        words.append(number[1])
+    if routine := _ROUTINE.search(text):
+        first = routine[1] in ("io_a", "first")
+        words.append("first block" if first else f"inner QR ({routine[1].upper()})")
+    elif targets := re.match(r"\s*([\w\[\], ]+?) = ", text):
+        parts = re.findall(r"\[(.*?)\]", targets[1]) if targets[1].startswith("[") else [targets[1]]
+        formed = parts[min(step.part, len(parts) - 1)]
+        words.append(re.sub(r"\w+", lambda name: _LETTERS.get(name[0], name[0]), formed))
+    return " ".join(words) or None
+
+
+def in_source_order(steps: Iterable[Step]) -> list[Step]:
+    """File by file, in the order in which the files first occur."""
+    steps = list(steps)
+    files = list(dict.fromkeys(step.file for step in steps))
+    return sorted(steps, key=lambda step: (files.index(step.file), step.lineno, step.part))
