@@ -12,7 +12,7 @@ from roundoff.theory.textbook.solvers import SOLVERS
 from roundoff.theory.textbook.sums import SUMS
 
 PAPER_CLAIMS: tuple[Claim, ...] = (*THEOREMS, *LEMMAS)
-"""What `--all` checks."""
+"""The claims that `--all` checks."""
 
 TEXTBOOK: tuple[Claim, ...] = (*SUMS, *SOLVERS, *COMPLEX_NUMBERS)
 
@@ -20,7 +20,7 @@ CLAIMS = {claim.name: claim for claim in (*PAPER_CLAIMS, *PUBLISHED, *TEXTBOOK, 
 
 
 def paper_numbering() -> dict[str, Claim]:
-    """The paper's claims under the numbers that it gives them: "Theorem 5", "thm5", "lemma_9"."""
+    """Return the paper's claims by the numbers that it gives them: "Theorem 5", "thm5", "lemma_9"."""
     names: dict[str, Claim] = {}
     for claim in PAPER_CLAIMS:
         kind, number = claim.title.replace(",", " ").split()[:2]

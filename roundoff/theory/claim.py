@@ -1,16 +1,22 @@
 """A claim: under this hypothesis, this algorithm's error obeys this bound."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-Choice: TypeAlias = str | Callable[..., Any]
+from roundoff.text.arguments import Function, whole_number
+
+if TYPE_CHECKING:
+    from roundoff.theory.formulas import Expression
+
+Choice: TypeAlias = str | Function
+"""The name of something built in, such as a method, or a function of the user's in its place."""
 
 USUAL_FAMILIES = ("piled", "glued", "default")
 VARIABLES = ("kappa", "n", "m", "p", "s")
 NO_VARIABLE = "input"
-"""Stands for the variable of a claim that has neither κ nor a size. It only counts the inputs."""
+"""The variable of a claim that has neither κ nor a size. It only counts the inputs."""
 AGAINST_THE_TRUE_ANSWER = ("forward", "absolute", "ulps")
 
 
@@ -46,14 +52,14 @@ class Claim:
         trials: each point is the worst of this many random inputs.
         requires: comparisons that the sizes and routines must meet for the claim to apply.
         shape: m, n, p or s, where the usual 40 rows and 5 blocks of 4 columns do not suit.
-        title: for the report.
-        source: likewise.
+        title: the heading of the report.
+        source: the publication that the report cites.
         reference: a function of the inputs that gives, in high precision, the true answer.
         condition: a function of the inputs that gives kappa, in place of κ₂ of the first.
         quantities: more symbols for the formulas, each a function of the result and the inputs.
         explicit: True if the bound is an inequality as it stands, with no hidden constant.
         high: a further context, for a method or function with such a parameter. "2x" has twice the bits.
-        low: likewise.
+        low: another such context, for a parameter called `low`.
         **routines: `io_a`, `io`, `io_1` and `io_2`, as in `qr`.
 
     Examples:
@@ -72,20 +78,20 @@ class Claim:
         hypothesis: object = None,
         error: Choice = "loo",
         residual_bound: object = None,
-        family: Any = USUAL_FAMILIES,
-        ctx: Any = ("fp64", "mp256"),
+        family: object = USUAL_FAMILIES,
+        ctx: object = ("fp64", "mp256"),
         variable: str = "kappa",
         trials: int = 1,
         requires: Sequence[str] = (),
         shape: Mapping[str, int] | None = None,
         title: str = "",
         source: str = "",
-        reference: Callable[..., Any] | None = None,
-        condition: Callable[..., Any] | None = None,
-        quantities: Mapping[str, Callable[..., Any]] | None = None,
+        reference: Function | None = None,
+        condition: Function | None = None,
+        quantities: Mapping[str, Function] | None = None,
         explicit: bool = False,
-        high: Any = None,
-        low: Any = None,
+        high: object = None,
+        low: object = None,
         **routines: Choice,
     ) -> None:
         variable = "s" if variable == "block_size" else variable
@@ -96,8 +102,7 @@ class Claim:
             raise ValueError(
                 "a reference is the true answer for a forward, absolute or ulps error; leave one out"
             )
-        if not isinstance(trials, int) or not 1 <= trials <= 1000:
-            raise ValueError(f"trials must be a whole number from 1 to 1000, not {trials!r}")
+        self.trials = whole_number("trials", trials, 1, 1000)
         if unknown := routines.keys() - {"io_a", "io", "io_1", "io_2"}:
             raise TypeError(f"Claim has no option {min(unknown)!r}")
         self.name = name
@@ -121,14 +126,15 @@ class Claim:
         self.families = several(family)
         self.contexts = several(ctx)
         self.variable = variable
-        self.trials = trials
         self.requires = several(requires)
         self.shape = _in_blocks(shape or {})
         self.title = title or name
         self.source = source
 
-    def formula(self, text: str, values: Mapping[str, Any] | None = None, relation: bool = False) -> Any:
-        """`text` as a SymPy expression, in which this claim's quantities may stand."""
+    def formula(
+        self, text: str, values: Mapping[str, object] | None = None, relation: bool = False
+    ) -> "Expression":
+        """Return `text` as a SymPy expression, in which this claim's quantities may stand."""
         import sympy
 
         from roundoff.theory.formulas import SYMBOLS, parse
@@ -140,16 +146,16 @@ class Claim:
         return parse(text, values, relation=relation, symbols=symbols)
 
     @cached_property
-    def bound(self) -> Any:
+    def bound(self) -> "Expression":
         """The bound as a SymPy expression."""
         return self.formula(self.bound_text)
 
     @cached_property
-    def hypotheses(self) -> tuple[Any, ...]:
+    def hypotheses(self) -> tuple["Expression", ...]:
         return tuple(self.formula(text, relation=True) for text in self.hypothesis_texts)
 
     @cached_property
-    def hypothesis(self) -> Any:
+    def hypothesis(self) -> "Expression":
         """The hypothesis as a SymPy relation, or several joined by And."""
         import sympy
 
@@ -162,7 +168,7 @@ class Claim:
 
 
 def _comparisons(hypothesis: object) -> Iterator[str]:
-    """One text for each comparison in "a <= b <= c and d < e"."""
+    """Yield one text for each comparison in a hypothesis such as "a <= b <= c and d < e"."""
     for chain in re.split(r"\band\b|&", str(hypothesis)):
         parts = re.split("(<=|>=|==|[<>≤≥])", chain)
         links = ["".join(parts[i : i + 3]).strip() for i in range(0, len(parts) - 2, 2)]
@@ -182,16 +188,15 @@ def _stated(hypothesis: object) -> list[str]:
 
 
 def _in_blocks(shape: Mapping[str, int]) -> dict[str, int]:
-    """The sizes as m, p and s. A number of columns n is as many blocks of one."""
+    """Return the sizes as m, p and s. A number of columns n becomes n blocks of one column."""
     sizes = {"s" if key == "block_size" else key: size for key, size in shape.items()}
     if "n" in sizes:
         sizes |= {"p": sizes.pop("n"), "s": 1}
     return sizes
 
 
-def several(choice: Any) -> tuple[Any, ...]:
-    """One choice, or any collection of them, as a tuple."""
-    many = (
-        isinstance(choice, Iterable) and not isinstance(choice, str | ClaimVariant) and not callable(choice)
-    )
-    return tuple(choice) if many else (choice,)
+def several(choice: object) -> tuple[Any, ...]:
+    """Return one choice, or any collection of choices, as a tuple."""
+    if isinstance(choice, Iterable) and not isinstance(choice, str | ClaimVariant) and not callable(choice):
+        return tuple(choice)
+    return (choice,)

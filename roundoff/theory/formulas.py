@@ -15,7 +15,10 @@ from typing import Any, TypeAlias
 import gmpy2
 import sympy
 
+from roundoff.text.arguments import Function
+
 Expression: TypeAlias = Any
+"""An expression or a comparison of SymPy, which declares no types."""
 
 MAX_LENGTH = 300
 MAX_EXPONENT = 1000
@@ -59,7 +62,7 @@ _TYPOGRAPHY = {
     "alpha": "α",
     "gamma": "γ",
 }
-_OPERATORS: dict[type, Callable[..., Any]] = {
+_OPERATORS: dict[type, Function] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -72,12 +75,12 @@ _RELATIONS = {ast.LtE: sympy.Le, ast.Lt: sympy.Lt, ast.GtE: sympy.Ge, ast.Gt: sy
 
 def parse(
     text: str,
-    values: Mapping[str, Any] | None = None,
+    values: Mapping[str, object] | None = None,
     *,
     relation: bool = False,
-    symbols: Mapping[str, Any] | None = None,
+    symbols: Mapping[str, Expression] | None = None,
 ) -> Expression:
-    """The expression, or with `relation` the comparison, that `text` spells, with `values` put in."""
+    """Return the expression, or with `relation` the comparison, that `text` spells, with `values` put in."""
     try:
         if len(text) > MAX_LENGTH:
             raise ValueError(f"it is longer than {MAX_LENGTH} characters")
@@ -102,7 +105,7 @@ def parse(
         raise ValueError(f"malformed {kind} {text[:60]!r}: {error}") from None
 
 
-def _relation(node: ast.expr, names: Mapping[str, Any]) -> Expression:
+def _relation(node: ast.expr, names: Mapping[str, Expression]) -> Expression:
     match node:
         case ast.Compare(left, [comparison], [right]) if type(comparison) in _RELATIONS:
             return _RELATIONS[type(comparison)](
@@ -111,7 +114,7 @@ def _relation(node: ast.expr, names: Mapping[str, Any]) -> Expression:
     raise ValueError("it must be one comparison, like eps*kappa**2 <= 1/2")
 
 
-def _expression(node: ast.expr, names: Mapping[str, Any]) -> Expression:
+def _expression(node: ast.expr, names: Mapping[str, Expression]) -> Expression:
     match node:
         case ast.Constant(int() | float() as number) if not isinstance(number, bool) and number != math.inf:
             return sympy.Rational(repr(number))
@@ -147,15 +150,15 @@ def _power(base: Expression, exponent: Expression) -> Expression:
     if any(abs(number) > MAX_EXPONENT for number in exponent.atoms(sympy.Rational)):
         raise ValueError(f"an exponent is larger than {MAX_EXPONENT}")
     if any(max(abs(number.p), number.q).bit_length() > 1100 for number in base.atoms(sympy.Rational)):
-        raise ValueError("a number is too large")
+        raise ValueError("a number is too large")  # 1100 bits just cover the range of a double
     return base**exponent
 
 
-def _gamma(k: Any, eps: Any) -> Any:
+def _gamma(k: gmpy2.mpfr, eps: gmpy2.mpfr) -> gmpy2.mpfr:
     return k * eps / (1 - k * eps) if k * eps < 1 else gmpy2.inf()
 
 
-_EVALUATED: dict[Any, Callable[..., Any]] = {
+_EVALUATED: dict[type, Function] = {
     sympy.Add: lambda *terms: sum(terms),
     sympy.Mul: lambda *factors: math.prod(factors),
     sympy.Pow: operator.pow,
@@ -168,8 +171,8 @@ _EVALUATED: dict[Any, Callable[..., Any]] = {
 
 
 @lru_cache(maxsize=4096)
-def _evaluator(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
-    """The tree is walked once, since SymPy's own evaluation takes longer than a small factorization."""
+def _evaluator(expression: Expression) -> Callable[[Mapping[str, gmpy2.mpfr]], gmpy2.mpfr]:
+    """Turn a formula into a function, since SymPy's own evaluation takes longer than a small QR."""
     if expression.is_Symbol:
         return operator.itemgetter(expression.name)
     if expression.is_number and not expression.has(_GAMMA):
@@ -184,31 +187,31 @@ def _evaluator(expression: Expression) -> Callable[[Mapping[str, Any]], Any]:
 
 @lru_cache(maxsize=4096)
 def names_in(formula: Expression) -> frozenset[str]:
-    """The symbols whose values it needs. γₖ holds ε without showing it."""
+    """Return the names of the symbols that a formula needs. γₖ needs ε without showing it."""
     names = frozenset(symbol.name for symbol in formula.free_symbols)
     return names | {"eps"} if formula.has(_GAMMA) else names
 
 
-def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
-    """The value as an MPFR number, given such numbers for the names of the symbols."""
+def evaluate(expression: Expression, values: Mapping[str, gmpy2.mpfr]) -> gmpy2.mpfr:
+    """Return the value of a formula as an MPFR number, given such numbers for its symbols."""
     with gmpy2.context(precision=80):
         return _evaluator(expression)(values)
 
 
 @lru_cache(maxsize=1024)
-def _power_of_ten(exponent: float) -> Any:
+def _power_of_ten(exponent: float) -> gmpy2.mpfr:
     """A size comes back as the whole number that it was, so that n ≤ 50 holds at n = 50."""
     with gmpy2.context(precision=80):
         x = gmpy2.exp10(exponent)
         return whole if abs((whole := gmpy2.rint(x)) - x) < 1e-13 * x else x
 
 
-def from_logarithms(log10_values: Mapping[str, float]) -> dict[str, Any]:
+def from_logarithms(log10_values: Mapping[str, float]) -> dict[str, gmpy2.mpfr]:
     return {name: _power_of_ten(power) for name, power in log10_values.items()}
 
 
 def log10_value(expression: Expression, log10_values: Mapping[str, float]) -> float:
-    """log₁₀ of the value where each named symbol is 10 to the given power; NaN if it is negative."""
+    """Return log₁₀ of a formula, given log₁₀ of each symbol. It is NaN if the formula is negative."""
     value = evaluate(expression, from_logarithms(log10_values))
     return float(gmpy2.context().log10(value))
 
@@ -220,7 +223,7 @@ def holds(relation: Expression, log10_values: Mapping[str, float]) -> bool:
 
 
 def typeset(expression: Expression) -> str:
-    """A formula as people write it, ε·κ^2."""
+    """Return a formula as people write it, such as ε·κ^2."""
     # SymPy would write the user's 1.7 as 17/10.
     long_fractions = (
         x for x in expression.atoms(sympy.Rational) if x.p != 1 and x.q > 4 and 10**12 % x.q == 0

@@ -3,91 +3,100 @@
 Each source says how much of its text was seen. A formula from memory has no theorem number and no constant.
 """
 
-from typing import Any
+from functools import partial
 
 import numpy as np
+from numpy.random import Generator
 
 from roundoff.theory.claim import Claim
-from roundoff.theory.textbook.common import Generator, Numbers, full_width, orthonormal, spectrum
+from roundoff.theory.textbook.common import Arithmetic, Numeric, full_width, orthonormal, spectrum
 
 _FROM_MEMORY = "the formula is from memory, and was not compared with the text"
 _ROZLOZNIK = f"Rozložník, Tůma, Smoktunowicz and Kopal, BIT 52, 2012; {_FROM_MEMORY}"
 _KAPPA_OF_B = 100
 
 
-def _orthogonal(ctx: Any, rng: Generator, rows: int, columns: int) -> Numbers:
-    """To the context's precision, so that κ can pass that of doubles."""
+def _orthogonal(ctx: Arithmetic, rng: Generator, rows: int, columns: int) -> Numeric:
+    """Return columns that are orthonormal to the context's precision, so κ can pass that of doubles."""
     return np.linalg.qr(ctx.array(orthonormal(rng, rows, columns)))[0]
 
 
-def _singular_vectors(ctx: Any, rng: Generator, n: int, complex: bool) -> Numbers:
+def _singular_vectors(ctx: Arithmetic, rng: Generator, n: int, complex: bool) -> Numeric:
     if not complex:
         return _orthogonal(ctx, rng, n, n)
     return np.linalg.qr(ctx.array(rng.standard_normal((n, n)) + 1j * rng.standard_normal((n, n))))[0]
 
 
 def general_system(
-    n: int, kappa: float, rng: Generator, ctx: Any, complex: bool = False
-) -> tuple[Numbers, Numbers]:
+    n: int, kappa: float, rng: Generator, ctx: Arithmetic, complex: bool = False
+) -> tuple[Numeric, Numeric]:
     U, V = (_singular_vectors(ctx, rng, n, complex) for _ in range(2))
     return (U * spectrum(ctx, kappa, n)) @ V.H, full_width(ctx, rng, n)
 
 
 def definite_system(
-    n: int, kappa: float, rng: Generator, ctx: Any, complex: bool = False
-) -> tuple[Numbers, Numbers]:
+    n: int, kappa: float, rng: Generator, ctx: Arithmetic, complex: bool = False
+) -> tuple[Numeric, Numeric]:
     V = _singular_vectors(ctx, rng, n, complex)
     A = (V * spectrum(ctx, kappa, n)) @ V.H
     return (A + A.H) / 2, full_width(ctx, rng, n)
 
 
-def weighted_columns(m: int, n: int, kappa: float, rng: Generator, ctx: Any) -> tuple[Numbers, Numbers]:
-    """X and B, with κ(B^½X) = kappa. B is not diagonal, which would hide its κ."""
+def weighted_columns(
+    m: int, n: int, kappa: float, rng: Generator, ctx: Arithmetic
+) -> tuple[Numeric, Numeric]:
+    """Return X and B, with κ(B^½X) = kappa. B is not diagonal, since that would hide its κ."""
     V, d = _orthogonal(ctx, rng, m, m), spectrum(ctx, _KAPPA_OF_B, m)
     Y = (_orthogonal(ctx, rng, m, n) * spectrum(ctx, kappa, n)) @ _orthogonal(ctx, rng, n, n).T
     B = (V * d) @ V.T
     return (V / np.sqrt(d)) @ Y, (B + B.T) / 2
 
 
-def backward_error(result: tuple[Numbers, ...], A: Numbers, b: Numbers) -> Numbers:
-    """The result of a solver is its best iterate, and κ of its whole basis."""
+def backward_error(result: tuple[Numeric, ...], A: Numeric, b: Numeric) -> Numeric:
+    """Return the backward error of the best iterate. A solver's result is that, and κ of its basis."""
     x = result[0]
     return np.linalg.norm(b - A @ x) / (np.linalg.norm(A) * np.linalg.norm(x) + np.linalg.norm(b))
 
 
-def _kappa_of_basis(result: tuple[Numbers, ...], A: Numbers, b: Numbers) -> Numbers:
+def _kappa_of_basis(result: tuple[Numeric, ...], A: Numeric, b: Numeric) -> Numeric:
     return result[1]
 
 
-def _condition(A: Numbers) -> Numbers:
-    """As `np.linalg.cond`, whose SVD is slow in many bits."""
+def _condition(A: Numeric) -> Numeric:
+    """Return κ₂ without the SVD of `np.linalg.cond`, which is slow in many bits."""
     return np.linalg.norm(A, 2) * np.linalg.norm(np.linalg.inv(A), 2)
 
 
-def _weighted_condition(X: Numbers, B: Numbers) -> Numbers:
+def _weighted_condition(X: Numeric, B: Numeric) -> Numeric:
     return _condition(np.linalg.qr(np.linalg.cholesky(B).T @ X)[1])
 
 
-def _kappa_of_weights(result: object, X: Numbers, B: Numbers) -> Numbers:
+def _kappa_of_weights(result: object, X: Numeric, B: Numeric) -> Numeric:
     return _condition(B)
 
 
-def _of_a_solver(name: str, solver: str, **options: Any) -> Claim:
-    usual: dict[str, Any] = {"hypothesis": "eps*kappa <= 1/2", "bound": "eps", "family": general_system}
-    return Claim(name, solver, error=backward_error, shape={"n": 8}, **usual | options)
+_of_a_solver = partial(
+    Claim,
+    hypothesis="eps*kappa <= 1/2",
+    bound="eps",
+    family=general_system,
+    error=backward_error,
+    shape={"n": 8},
+)
 
 
-def _with_weights(name: str, method: str, **options: Any) -> Claim:
+def _with_weights(name: str, method: str, hypothesis: str, bound: str) -> Claim:
     return Claim(
         name,
         f"{method}:B=input",
+        hypothesis=hypothesis,
+        bound=bound,
         family=weighted_columns,
         condition=_weighted_condition,
         quantities={"kappa_B": _kappa_of_weights},
         shape={"m": 6, "n": 4},
         title=f"{method} in the inner product xᵀBy, with κ = κ(B^½X)",
         source=_ROZLOZNIK,
-        **options,
     )
 
 

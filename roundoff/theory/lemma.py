@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from roundoff.theory.claim import Claim
+from roundoff.theory.claim import Choice, Claim, ClaimVariant
+
+if TYPE_CHECKING:
+    from roundoff.theory.formulas import Expression
 
 QUANTITIES = {
     "omega": "ω", "omega_k": "ω_k", "omega_qr": "ω_qr", "omega_U": "ω_U", "rho": "ρ", "rho_qr": "ρ_qr",
@@ -14,11 +17,11 @@ QUANTITIES = {
     "Q_new": "‖Qnew‖", "Q_excess": "(‖Qnew‖−1)", "U_excess": "(‖U‖−1)",
     "dS": "‖ΔS‖", "dV": "‖ΔV‖", "dT": "‖ΔT‖", "dH": "‖ΔH‖", "dR_above": "‖ΔRabove‖", "dR_kk": "‖ΔRdiag‖",
 }  # fmt: skip
-"""How each is printed. docs/lemmas.md defines them, and tools/verify/lemma_quantities.py computes them."""
+"""The printed names. docs/lemmas.md defines the quantities, and tools/check computes them."""
 
 
 class Inequality(NamedTuple):
-    """left ≤ right + O(order). Without an order, it has no hidden constant."""
+    """The inequality left ≤ right + O(order). Without an order, it has no hidden constant."""
 
     left: str
     right: str = "0"
@@ -26,8 +29,8 @@ class Inequality(NamedTuple):
 
 
 @cache
-def block_formula(text: str) -> Any:
-    """A formula in the quantities, as a SymPy expression whose symbols bear their printed names."""
+def block_formula(text: str) -> "Expression":
+    """Return a formula in the quantities as a SymPy expression, whose symbols have their printed names."""
     import sympy
 
     from roundoff.theory.formulas import parse
@@ -45,7 +48,7 @@ class Lemma(Claim):
         self,
         name: str,
         title: str,
-        algorithm: Any,
+        algorithm: Choice | Sequence[Choice | ClaimVariant],
         inequalities: Sequence[Inequality],
         assumptions: Sequence[Inequality] = (),
         *,

@@ -58,10 +58,7 @@ LEMMAS = (
         [_ONCE, _TWICE],
         [
             Inequality("R_inv", "(1 + omega_qr)/(sigma_G - (1 + rho_qr)*psi - rho_qr*G)"),
-            Inequality(
-                "omega_k",
-                f"omega + 2*overlap + omega_qr + {_LEMMA_1}",
-            ),
+            Inequality("omega_k", f"omega + 2*overlap + omega_qr + {_LEMMA_1}"),
         ],
         [Inequality("omega_qr", "1"), Inequality(_PERTURBATION, "1")],
     ),

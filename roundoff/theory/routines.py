@@ -1,10 +1,10 @@
-"""What is proven of each inner routine: LOO ≤ O(ε)·κ^α, provided that O(ε)·κ^θ < 1."""
+"""The proven bound of each inner routine: LOO ≤ O(ε)·κ^α, provided that O(ε)·κ^θ < 1."""
 
 from typing import NamedTuple
 
 
 class RoutineBound(NamedTuple):
-    """α and θ, as formulas in the block size s. θ = 0 means that there is no condition."""
+    """The exponents α and θ, as formulas in the block size s. θ = 0 means that there is no condition."""
 
     alpha: str
     theta: str

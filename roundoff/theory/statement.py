@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
+from roundoff.text.arguments import Function
 from roundoff.theory.catalog import CLAIMS
 from roundoff.theory.claim import NO_VARIABLE, Claim
 from roundoff.theory.formulas import (
@@ -24,18 +25,18 @@ T = TypeVar("T")
 
 _ALPHAS = {"io_a": "alpha_A", "io": "alpha", "io_1": "alpha_1", "io_2": "alpha_2"}
 _UNPROVEN = RoutineBound("2", "0")
-"""Stands in for a routine without a proven bound, only so that there is a range of κ to measure on."""
+"""The exponents for a routine without a proven bound. They only give a range of κ to measure on."""
 
 
 @dataclass(frozen=True)
 class Statement:
     variable: str
     hypotheses: tuple[Expression, ...]
-    """The claim's own, then any stricter one that an inner routine brings."""
+    """The claim's own hypotheses, and then any stricter one that an inner routine brings."""
     bound: Expression
     residual_bound: Expression | None
     not_covered: str | None
-    """Why the claim says nothing about these routines or sizes, if it does not."""
+    """The reason why the claim says nothing about these routines or sizes, or None if it applies."""
     explicit: bool = False
     powers_of_eps: Mapping[str, float] = field(default_factory=dict)
     """Each further unit roundoff as a power of ε, so that it shrinks when ε does."""
@@ -60,21 +61,21 @@ class Statement:
         return {**(data or {}), **others, "eps": log10_eps}
 
     def holds(self, log10_eps: float, log10_x: float, data: Mapping[str, float]) -> bool:
-        """False also if it depends on a quantity that `data` lacks."""
+        """Whether all hypotheses hold. One that needs a quantity that `data` lacks does not hold."""
         values = self._values(log10_eps, data) | {self.variable: log10_x}
         return all(_value_of(holds, one, values, False) for one in self.hypotheses)
 
     def log10_bound(
         self, bound: Expression, log10_eps: float, log10_x: float, data: Mapping[str, float] | None = None
     ) -> float:
-        """NaN if it is negative, or depends on a quantity that `data` lacks."""
+        """Return log₁₀ of a bound, or NaN if it is negative or needs a quantity that `data` lacks."""
         values = self._values(log10_eps, data) | {self.variable: log10_x}
         return _value_of(log10_value, bound, values, math.nan)
 
     def log10_range(
         self, log10_eps: float, along: str | None = None, data: Mapping[str, float] | None = None
     ) -> tuple[float, float]:
-        """log₁₀ of the smallest and the largest value that the hypotheses allow for the variable, or for the
+        """Return log₁₀ of the least and the largest value that the hypotheses allow for the variable, or the
         symbol `along`. Those that need more than `data` set no limit here: each run must meet them."""
         return log10_range_of(self.hypotheses, along or self.variable, self._values(log10_eps, data))
 
@@ -83,8 +84,9 @@ class Statement:
 
     @cached_property
     def threshold_exponent(self) -> float | None:
-        """θ: the limit grows like ε^(−1/θ). None if it does not depend on ε."""
+        """The θ for which the limit grows like ε^(−1/θ), or None if the limit does not depend on ε."""
         sizes = dict.fromkeys("mnps", 1)  # any values would do, since they cancel
+        # Both values of ε are so small that only the leading term counts.
         growth = self.log10_range(-600, data=sizes)[1] - self.log10_range(-300, data=sizes)[1]
         return round(300 / growth, 4) if 1e-3 < growth < math.inf else None
 
@@ -98,17 +100,15 @@ def _value_of(evaluate: Callable[..., T], formula: Expression, values: Mapping[s
 
 
 @lru_cache(maxsize=8192)
-def _remembered(
-    evaluate: Callable[..., Any], formula: Expression, values: tuple[tuple[str, float], ...]
-) -> Any:
-    """Each run is asked about several times, and once for each inequality of a lemma."""
+def _remembered(evaluate: Function, formula: Expression, values: tuple[tuple[str, float], ...]) -> Any:
+    """Evaluate a formula once for the same values, which the rules and each inequality of a lemma ask for."""
     return evaluate(formula, dict(values))
 
 
 def log10_range_of(
     hypotheses: Iterable[Expression], symbol: str, log10_values: Mapping[str, float]
 ) -> tuple[float, float]:
-    """What those of the hypotheses allow that name the symbol, and otherwise only known values."""
+    """Return log₁₀ of the range of a symbol that the hypotheses allow, if they need no other unknown."""
     values = {name: value for name, value in log10_values.items() if name != symbol}
     limiting = [one for one in hypotheses if names_in(one) - values.keys() == {symbol}]
     ranges = [(0, math.inf), *(_log10_range(one, symbol, tuple(values.items())) for one in limiting)]
@@ -131,20 +131,16 @@ def specialise(
     varying: Collection[str] = (),
     variable: str | None = None,
 ) -> Statement:
-    """`routines` names the routine in each slot, and the sizes that are `varying` stay symbols. A `bound`
-    replaces the claim's and answers for itself: it is judged even where the claim does not apply."""
+    """Return what a claim says about given routines and sizes.
+
+    `routines` names the routine in each slot, and the sizes that are `varying` stay symbols. A `bound`
+    replaces that of the claim, and is judged even where the claim does not apply.
+    """
     variable = variable or claim.variable
     values = {name: size for name, size in sizes.items() if name not in (variable, *varying)}
     known = {slot: ROUTINE_BOUNDS.get(name, _UNPROVEN) for slot, name in routines.items()}
     values |= {_ALPHAS[slot]: parse(proven.alpha, values) for slot, proven in known.items()}
-    allowed = {
-        "eps",
-        "kappa",
-        variable,
-        *varying,
-        *claim.quantities,
-        *(f"eps_{p}" for p in claim.precisions),
-    }
+    allowed = {"eps", "kappa", variable, *varying, *claim.quantities, *(f"eps_{p}" for p in claim.precisions)}
 
     def formula(text: str, relation: bool = False) -> Expression:
         expression = claim.formula(text, values, relation)
@@ -181,7 +177,7 @@ def specialise(
 def _routine_hypothesis(
     hypothesis: Expression, known: Mapping[str, RoutineBound], sizes: Mapping[str, int]
 ) -> list[Expression]:
-    """The strictest condition of an inner routine, if it is stricter than the claim's."""
+    """Return the strictest condition of an inner routine, if it is stricter than that of the claim."""
     # IO_2 is given a block that is nearly orthonormal already, and a single column has κ = 1.
     thetas = [
         parse(proven.theta, sizes) for slot, proven in known.items() if slot != "io_2" and sizes["s"] > 1
@@ -215,7 +211,7 @@ def _not_covered(claim: Claim, routines: Mapping[str, str], values: Mapping[str,
 def _log10_range(
     hypothesis: Expression, variable: str, others: tuple[tuple[str, float], ...]
 ) -> tuple[float, float]:
-    """By bisection, which needs no closed form. The range ends at 0 if the hypothesis never holds."""
+    """Find where a hypothesis holds by bisection, which needs no closed form. If nowhere, it ends at 0."""
 
     def met(log10_x: float) -> bool:
         return holds(hypothesis, {**dict(others), variable: log10_x})

@@ -1,16 +1,18 @@
 import math
 
+import numpy as np
 import pytest
 import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 
+import roundoff as ro
 from roundoff.algorithms.factorization import configure
 from roundoff.experiments.coverage import statement_for
 from roundoff.theory.catalog import CLAIMS
-from roundoff.theory.formulas import SYMBOLS, log10_value, parse
+from roundoff.theory.formulas import log10_value, parse
 
-eps, kappa = SYMBOLS["eps"], SYMBOLS["kappa"]
+eps, kappa = sympy.symbols("eps kappa", positive=True)
 
 
 def specialised(name, s=4, **routines):
@@ -64,6 +66,13 @@ def test_the_limit_solves_the_hypothesis(bits):
     assert limit == pytest.approx((bits - 1) * math.log10(2) / 3, abs=1e-6)
 
 
+def test_trials_are_read_like_any_whole_number():
+    assert ro.Claim("mine", "MGS", bound="eps", trials=np.int64(3)).trials == 3
+    for trials in (0, 1001, 2.5, True):
+        with pytest.raises(ValueError, match="trials"):
+            ro.Claim("mine", "MGS", bound="eps", trials=trials)
+
+
 def test_claims_hold_sympy_expressions():
     claim = CLAIMS["thm_bcgsiroa1s"]
     assert claim.bound == eps * kappa**2
@@ -74,7 +83,7 @@ def test_claims_hold_sympy_expressions():
     "text", ["eps*kappa**2", "u*kappa^2", " ε·κ^2 ", "sqrt(eps**2*kappa**4)", "eps*kappa**Max(1, 2)"]
 )
 def test_usual_spellings_are_read(text):
-    assert parse(text) == eps * kappa**2
+    assert ro.Claim("mine", "MGS", bound=text).bound == eps * kappa**2
 
 
 def test_formulas_are_evaluated_outside_the_range_of_a_double():
@@ -102,5 +111,5 @@ def test_formulas_are_evaluated_outside_the_range_of_a_double():
 def test_a_malformed_formula_is_refused_and_never_run(text, why, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(ValueError, match=f"malformed bound.*{why}"):
-        parse(text)
+        ro.Claim("mine", "MGS", bound="eps").formula(text)
     assert not list(tmp_path.iterdir())

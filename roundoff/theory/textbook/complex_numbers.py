@@ -1,36 +1,35 @@
 """The complex product, and the fast Fourier transform."""
 
-from typing import Any
-
 import numpy as np
+from numpy.random import Generator
 
 from roundoff.theory.claim import Claim
-from roundoff.theory.textbook.common import HIGHAM, Generator, Numbers, full_width
+from roundoff.theory.textbook.common import HIGHAM, Arithmetic, Numeric, full_width
 
 
-def complex_product(z: Numbers, w: Numbers) -> Numbers:
+def complex_product(z: Numeric, w: Numeric) -> Numeric:
     return z * w
 
 
-def fft(x: Numbers) -> Numbers:
+def fft(x: Numeric) -> Numeric:
     return np.fft.fft(x)
 
 
-def _complex_numbers(ctx: Any, rng: Generator, *shape: int) -> Numbers:
+def _complex_numbers(ctx: Arithmetic, rng: Generator, *shape: int) -> Numeric:
     """Each part has either sign, and a size between 1/2 and 2."""
     real, imag = (full_width(ctx, rng, *shape) * rng.choice([-1, -0.5, 0.5, 1], shape) for _ in range(2))
     return real + 1j * imag
 
 
-def two_factors(rng: Generator, ctx: Any) -> tuple[Numbers, Numbers]:
+def two_factors(rng: Generator, ctx: Arithmetic) -> tuple[Numeric, Numeric]:
     return _complex_numbers(ctx, rng), _complex_numbers(ctx, rng)
 
 
-def signal(n: int, rng: Generator, ctx: Any) -> Numbers:
+def signal(n: int, rng: Generator, ctx: Arithmetic) -> Numeric:
     return _complex_numbers(ctx, rng, n)
 
 
-def _product_by_parts(z: Numbers, w: Numbers) -> Numbers:
+def _product_by_parts(z: Numeric, w: Numeric) -> Numeric:
     return (z.real * w.real - z.imag * w.imag) + 1j * (z.real * w.imag + z.imag * w.real)
 
 
@@ -43,7 +42,6 @@ COMPLEX_NUMBERS = (
         explicit=True,
         family=two_factors,
         reference=_product_by_parts,
-        error="forward",
         source="Brent, Percival and Zimmermann, Math. Comp. 76, 2007",
     ),
     Claim(

@@ -1,29 +1,29 @@
 """Linear systems, least squares and iterative refinement."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from roundoff.theory.claim import Claim
-from roundoff.theory.textbook.common import HIGHAM, Generator, Numbers, full_width, orthonormal, spectrum
+from roundoff.theory.textbook.common import HIGHAM, Arithmetic, Numeric, full_width, orthonormal, spectrum
 
 MAX_REFINEMENTS = 300
 
 
-def back_substitution(U: Numbers, b: Numbers) -> Numbers:
+def back_substitution(U: Numeric, b: Numeric) -> Numeric:
     x = b.copy()
     for i in reversed(range(len(b))):
         x[i] = (b[i] - U[i, i + 1 :] @ x[i + 1 :]) / U[i, i]
     return x
 
 
-def forward_substitution(L: Numbers, b: Numbers) -> Numbers:
+def forward_substitution(L: Numeric, b: Numeric) -> Numeric:
     return back_substitution(L[::-1, ::-1], b[::-1])[::-1]
 
 
-def lu(A: Numbers) -> tuple[Numbers, Numbers, Numbers]:
-    """With partial pivoting: A[rows] = LU."""
+def lu(A: Numeric) -> tuple[Numeric, Numeric, Numeric]:
+    """Return L, U and the order of the rows, with A[rows] = LU, by partial pivoting."""
     A, rows = A.copy(), np.arange(len(A))
     for k in range(len(A) - 1):
         pivot = k + int(np.argmax(np.abs(A[k:, k])))
@@ -35,7 +35,7 @@ def lu(A: Numbers) -> tuple[Numbers, Numbers, Numbers]:
     return L, np.triu(A), rows
 
 
-def cholesky(A: Numbers) -> Numbers:
+def cholesky(A: Numeric) -> Numeric:
     R = np.zeros_like(A)
     for j in range(len(A)):
         row = A[j, j:] - R[:j, j] @ R[:j, j:]
@@ -46,19 +46,19 @@ def cholesky(A: Numbers) -> Numbers:
     return R
 
 
-def least_squares_by_qr(A: Numbers, b: Numbers) -> Numbers:
+def least_squares_by_qr(A: Numeric, b: Numeric) -> Numeric:
     Q, R = np.linalg.qr(A)
     return back_substitution(R, Q.T @ b)
 
 
-def normal_equations(A: Numbers, b: Numbers) -> Numbers:
+def normal_equations(A: Numeric, b: Numeric) -> Numeric:
     gram = A.T @ A
     right = A.T @ b
     R = np.linalg.cholesky(gram).T
     return back_substitution(R, forward_substitution(R.T, right))
 
 
-def iterative_refinement(A: Numbers, b: Numbers, low: Any, high: Any) -> Numbers:
+def iterative_refinement(A: Numeric, b: Numeric, low: Arithmetic, high: Arithmetic) -> Numeric:
     """LU and the solves are in the context `low`, the residuals in `high`, and x in that of A."""
     L, U, rows = lu(low.array(A))
     x, last = np.zeros_like(b), np.inf
@@ -72,62 +72,64 @@ def iterative_refinement(A: Numbers, b: Numbers, low: Any, high: Any) -> Numbers
     return x
 
 
-def square_system(n: int, kappa: float, rng: Generator, ctx: Any) -> tuple[Numbers, Numbers]:
+def square_system(n: int, kappa: float, rng: Generator, ctx: Arithmetic) -> tuple[Numeric, Numeric]:
     return consistent_system(n, n, kappa, rng, ctx)
 
 
-def consistent_system(m: int, n: int, kappa: float, rng: Generator, ctx: Any) -> tuple[Numbers, Numbers]:
+def consistent_system(
+    m: int, n: int, kappa: float, rng: Generator, ctx: Arithmetic
+) -> tuple[Numeric, Numeric]:
     A = (orthonormal(rng, m, n) * spectrum(ctx, kappa, n)) @ orthonormal(rng, n, n)
     return A, A @ full_width(ctx, rng, n)
 
 
-def large_residual(m: int, n: int, kappa: float, rng: Generator, ctx: Any) -> tuple[Numbers, Numbers]:
+def large_residual(m: int, n: int, kappa: float, rng: Generator, ctx: Arithmetic) -> tuple[Numeric, Numeric]:
     A, b = consistent_system(m, n, kappa, rng, ctx)
     return A, b + np.linalg.qr(A, "complete")[0][:, -1]
 
 
-def triangular_system(n: int, kappa: float, rng: Generator, ctx: Any) -> tuple[Numbers, Numbers]:
+def triangular_system(n: int, kappa: float, rng: Generator, ctx: Arithmetic) -> tuple[Numeric, Numeric]:
     """Entries of one sign above the diagonal make the inverse grow like a power of n."""
     U = np.eye(n) - np.triu(full_width(ctx, rng, n, n), 1) * (kappa ** (1 / n) / 2)
     return U, U @ full_width(ctx, rng, n)
 
 
-def positive_definite(n: int, kappa: float, rng: Generator, ctx: Any) -> Numbers:
+def positive_definite(n: int, kappa: float, rng: Generator, ctx: Arithmetic) -> Numeric:
     Q = orthonormal(rng, n, n)
     A = np.triu((Q * spectrum(ctx, kappa, n)) @ Q.T)
     return A + np.triu(A, 1).T
 
 
-def wilkinson(n: int, rng: Generator, ctx: Any) -> Numbers:
+def wilkinson(n: int, rng: Generator, ctx: Arithmetic) -> Numeric:
     """Each step of the elimination doubles the last column, which is random so that it gets rounded."""
     A = ctx.array(np.eye(n) - np.tri(n, k=-1))
     A[:, -1] = full_width(ctx, rng, n) / 2
     return A
 
 
-def componentwise_backward_error(x: Numbers, A: Numbers, b: Numbers) -> Numbers:
-    """The least ω with (A + ΔA)x = b and |ΔA| ≤ ω|A|."""
+def componentwise_backward_error(x: Numeric, A: Numeric, b: Numeric) -> Numeric:
+    """Return the least ω with (A + ΔA)x = b and |ΔA| ≤ ω|A|."""
     return np.max(np.abs(b - A @ x) / (np.abs(A) @ np.abs(x)))
 
 
-def lu_residual(factors: Numbers, A: Numbers) -> Numbers:
+def lu_residual(factors: Numeric, A: Numeric) -> Numeric:
     L, U, rows = factors
     return np.linalg.norm(A[rows] - L @ U, np.inf) / np.linalg.norm(A, np.inf)
 
 
-def componentwise_residual(R: Numbers, A: Numbers) -> Numbers:
+def componentwise_residual(R: Numeric, A: Numeric) -> Numeric:
     return np.max(np.abs(A - R.T @ R) / (np.abs(R.T) @ np.abs(R)))
 
 
-def _growth_factor(factors: Numbers, A: Numbers) -> Numbers:
+def _growth_factor(factors: Numeric, A: Numeric) -> Numeric:
     return np.max(np.abs(factors[1])) / np.max(np.abs(A))
 
 
-def _exact_least_squares(A: Numbers, b: Numbers) -> Numbers:
+def _exact_least_squares(A: Numeric, b: Numeric) -> Numeric:
     return np.linalg.solve(A.T @ A, A.T @ b)  # the reference has bits enough for κ²
 
 
-def _relative_residual(_: Numbers, A: Numbers, b: Numbers) -> Numbers:
+def _relative_residual(_: Numeric, A: Numeric, b: Numeric) -> Numeric:
     x = _exact_least_squares(A, b)
     return np.linalg.norm(b - A @ x) / (np.linalg.norm(A) * np.linalg.norm(x))
 

@@ -2,28 +2,28 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from roundoff.theory.claim import Claim
-from roundoff.theory.textbook.common import HIGHAM, Generator, Numbers, full_width
+from roundoff.theory.textbook.common import HIGHAM, Arithmetic, Numeric, full_width
 
 
-def recursive_sum(x: Numbers) -> Numbers:
+def recursive_sum(x: Numeric) -> Numeric:
     total = x[0]
     for term in x[1:]:
         total = total + term
     return total
 
 
-def pairwise_sum(x: Numbers) -> Numbers:
+def pairwise_sum(x: Numeric) -> Numeric:
     while len(x) > 1:
         x = np.concatenate([x[:-1:2] + x[1::2], x[len(x) - len(x) % 2 :]])
     return x[0]
 
 
-def compensated_sum(x: Numbers) -> Numbers:
+def compensated_sum(x: Numeric) -> Numeric:
     total = lost = 0
     for term in x:
         previous, corrected = total, term + lost
@@ -32,78 +32,68 @@ def compensated_sum(x: Numbers) -> Numbers:
     return total
 
 
-def inner_product(x: Numbers, y: Numbers) -> Numbers:
+def inner_product(x: Numeric, y: Numeric) -> Numeric:
     return recursive_sum(x * y)
 
 
-def horner(coefficients: Numbers, x: Numbers) -> Numbers:
+def horner(coefficients: Numeric, x: Numeric) -> Numeric:
     value = coefficients[0]
     for coefficient in coefficients[1:]:
         value = value * x + coefficient
     return value
 
 
-def one_pass_variance(x: Numbers) -> Numbers:
+def one_pass_variance(x: Numeric) -> Numeric:
     squares = np.sum(x * x)
     total = np.sum(x)
     correction = total * total / len(x)
     return (squares - correction) / (len(x) - 1)
 
 
-def two_pass_variance(x: Numbers) -> Numbers:
+def two_pass_variance(x: Numeric) -> Numeric:
     deviations = x - np.sum(x) / len(x)
     return np.sum(deviations * deviations) / (len(x) - 1)
 
 
-def equal_terms(n: int, rng: Generator, ctx: Any) -> Numbers:
-    """Between two powers of two, every addition then errs in the same direction."""
+def equal_terms(n: int, rng: Generator, ctx: Arithmetic) -> Numeric:
+    """Return n equal terms. Between two powers of two, every addition errs in the same direction."""
     return full_width(ctx, rng) * np.ones(n)
 
 
-def nearly_orthogonal(n: int, kappa: float, rng: Generator, ctx: Any) -> tuple[Numbers, Numbers]:
+def nearly_orthogonal(n: int, kappa: float, rng: Generator, ctx: Arithmetic) -> tuple[Numeric, Numeric]:
     x, y = full_width(ctx, rng, n), full_width(ctx, rng, n)
     y[-1] = x[:-1] @ y[:-1] / x[-1] * (ctx.array(2 / kappa) - 1)
     return x, y
 
 
-def near_a_multiple_root(n: int, kappa: float, rng: Generator, ctx: Any) -> tuple[Numbers, Numbers]:
-    """(x − 1)^(n−1), multiplied out."""
+def near_a_multiple_root(n: int, kappa: float, rng: Generator, ctx: Arithmetic) -> tuple[Numeric, Numeric]:
+    """Return the coefficients of (x − 1)^(n−1), and a point near 1."""
     coefficients = [(-1) ** k * math.comb(n - 1, k) for k in range(n)]
     return coefficients, 1 + full_width(ctx, rng) * 1.5 * kappa ** (-1 / (n - 1))
 
 
-def far_from_zero(n: int, kappa: float, rng: Generator, ctx: Any) -> Numbers:
+def far_from_zero(n: int, kappa: float, rng: Generator, ctx: Arithmetic) -> Numeric:
     return full_width(ctx, rng) + full_width(ctx, rng, n) * (5 / kappa)
 
 
-def _inner_product_condition(x: Numbers, y: Numbers) -> Numbers:
+def _inner_product_condition(x: Numeric, y: Numeric) -> Numeric:
     return np.abs(x) @ np.abs(y) / abs(x @ y)
 
 
-def _polynomial_condition(coefficients: Numbers, x: Numbers) -> Numbers:
+def _polynomial_condition(coefficients: Numeric, x: Numeric) -> Numeric:
     return np.polyval(np.abs(coefficients), abs(x)) / abs(np.polyval(coefficients, x))
 
 
-def _variance_condition(x: Numbers) -> Numbers:
+def _variance_condition(x: Numeric) -> Numeric:
     return np.sqrt(np.mean(x * x) / np.var(x))
 
 
+_claim = partial(Claim, trials=4, source=HIGHAM)
 _sum = partial(
-    Claim,
-    variable="n",
-    hypothesis=["n*eps < 1", "n <= 3000"],
-    family=equal_terms,
-    reference=np.sum,
-    trials=4,
-    source=HIGHAM,
+    _claim, variable="n", hypothesis=["n*eps < 1", "n <= 3000"], family=equal_terms, reference=np.sum
 )
 _variance = partial(
-    Claim,
-    family=far_from_zero,
-    condition=_variance_condition,
-    reference=partial(np.var, ddof=1),
-    trials=4,
-    source=HIGHAM,
+    _claim, family=far_from_zero, condition=_variance_condition, reference=partial(np.var, ddof=1)
 )
 
 SUMS = (
@@ -128,7 +118,7 @@ SUMS = (
         ctx=("fp32:rounding=stochastic,random_bits=2", "fp64:rounding=stochastic,random_bits=2"),
         source="El Arar, Fasi, Filip and Mikaitis, arXiv:2408.03069",
     ),
-    Claim(
+    _claim(
         "inner_product",
         inner_product,
         title="Inner products",
@@ -137,10 +127,8 @@ SUMS = (
         family=nearly_orthogonal,
         condition=_inner_product_condition,
         reference=np.dot,
-        trials=4,
-        source=HIGHAM,
     ),
-    Claim(
+    _claim(
         "horner",
         horner,
         title="Horner's rule",
@@ -150,8 +138,6 @@ SUMS = (
         condition=_polynomial_condition,
         reference=np.polyval,
         shape={"n": 7},
-        trials=4,
-        source=HIGHAM,
     ),
     _variance(
         "variance_one_pass",
