@@ -18,7 +18,7 @@ ZERO_NORM = "the norm is zero"
 
 
 def normalize(x: Array, space: Space = EUCLIDEAN) -> Factors:
-    """The QR factorization of a single column."""
+    """Return the QR factorization of a single column."""
     length = require_finite(space.norm(x[:, 0]), "normalization")  # norm
     if length == 0:
         raise Breakdown(ZERO_NORM, "normalization")
@@ -26,28 +26,27 @@ def normalize(x: Array, space: Space = EUCLIDEAN) -> Factors:
 
 
 class BlockSource:
-    """Where a method gets its blocks. This one cuts them from a matrix; a Krylov solver makes them as it
-    goes."""
+    """The source of a method's blocks. This one cuts a matrix up, and a Krylov solver makes its own."""
 
     def __init__(self, X: Array) -> None:
         self.ctx: Context = X.ctx
         self.shape = X.shape
-        """Of the room that Q gets at first."""
+        """The shape of the room that Q gets at first."""
         self.width = X.shape[1]
-        """How many columns there will be, at most."""
+        """The most columns that there will be."""
         self._X = X
         self.new_zeros, self.new_eye = X.new_zeros, X.new_eye
 
     def block(self, start: int, width: int, Q: Array) -> Array:
-        """Up to `width` columns from `start` on. All columns before them are finished, and are Q."""
+        """Return up to `width` columns from `start` on. All columns before them are finished, and are Q."""
         return self._X[:, start : start + width]
 
     def block_ahead(self, start: int, width: int, unfinished: Array, is_unit: bool) -> Array | None:
-        """The same, while the block before is `unfinished`. None, if it has to be finished first."""
+        """Return a block while the one before is `unfinished`, or None if that must be finished first."""
         return self._X[:, start : start + width]
 
     def finished(self, Q: Array, R: Array) -> None:
-        """Called after each block."""
+        """Take note of the factors so far. This is called after each block."""
 
 
 Blocks: TypeAlias = Array | BlockSource
@@ -55,7 +54,7 @@ Blocks: TypeAlias = Array | BlockSource
 
 
 def enlarged(A: Array, room: Array) -> Array:
-    """`room`, with A in its upper left corner."""
+    """Copy A into the upper left corner of `room`, and return `room`."""
     room[: A.shape[0], : A.shape[1]] = A
     return room
 
@@ -91,7 +90,7 @@ class Basis:
         return self
 
     def __next__(self) -> Array:
-        """The block after the finished ones. If it has been taken before, it is taken anew."""
+        """Return the block after the finished ones. If it has been taken before, it is taken anew."""
         self._unfinished = []
         if not self.has_more:
             raise StopIteration
@@ -99,7 +98,7 @@ class Basis:
         return self._unfinished[0]
 
     def ahead(self, unfinished: Array, is_unit: bool = False) -> list[Array]:
-        """The next block, before the current one is finished; or nothing, at the end or if a solver waits.
+        """Return the next block before the current one is finished, or [] at the end or if a solver waits.
 
         A solver builds it on what there is of the current block, whose columns may be of unit length already.
         """

@@ -27,7 +27,7 @@ def modified_step(s: int, io: Routine, space: Space, Q: Array, V: Array, T: Arra
 
 
 def project_out(Q: Array, V: Array, T: Array | None, space: Space) -> tuple[Array, Array]:
-    """The coefficients of V in the basis QT, or in Q without a T, and what is left of V."""
+    """Return the coefficients of V in the basis QT, or in Q without a T, and what is left of V."""
     S = space.inner(Q, V)  # coefficients
     if T is None:
         return S, V - Q @ S  # update

@@ -111,7 +111,7 @@ FOR_OTHER_SPACES = (
     ),
     Method("RandCholQR", sketched.rand_chol_qr, "Higgins, Szyld, Boman and Yamazaki, arXiv:2309.05868"),
 )
-"""For a matrix B or a sketch. Surveys of all methods leave them out."""
+"""The methods that are meant for a matrix B or a sketch. Surveys of all methods leave them out."""
 
 BUILT_IN = (*METHODS, *FOR_OTHER_SPACES)
 
@@ -123,7 +123,7 @@ def find_method(name: str) -> Method:
 
 
 def find_routine(name: str) -> Method:
-    """A column-wise method, which can serve inside a block method."""
+    """Find a column-wise method, which can serve inside a block method."""
     return lookup(
         "inner routine", name, {key: method for key, method in _BY_NAME.items() if not method.blocked}
     )

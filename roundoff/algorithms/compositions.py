@@ -1,24 +1,21 @@
 """Ways of making one method from another. The results are plain data, so they compare equal and pickle."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from roundoff.algorithms.basis import Blocks, Factors, normalize
-from roundoff.algorithms.method import SLOTS, is_incremental, parameters, routine_slots
+from roundoff.algorithms.method import SLOTS, QRFunction, is_incremental, parameters, routine_slots
 from roundoff.algorithms.spaces import EUCLIDEAN
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import require_finite
 
-Function = Callable[..., Factors]
-
 
 @dataclass(frozen=True)
 class OneRoutine:
-    """`method` with the same routine everywhere, the first block included."""
+    """A block method that uses the same routine everywhere, the first block included."""
 
-    method: Function
+    method: QRFunction
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -28,7 +25,7 @@ class OneRoutine:
     def is_incremental(self) -> bool:
         return is_incremental(self.method)
 
-    def __call__(self, X: Blocks, s: int, io: Function, **options: Any) -> Factors:
+    def __call__(self, X: Blocks, s: int, io: QRFunction, **options: object) -> Factors:
         return self.method(X, s, **dict.fromkeys(routine_slots(self.method), io), **options)
 
 
@@ -36,7 +33,7 @@ class OneRoutine:
 class ByColumns:
     """A block method on blocks of one column, which need no routine but normalization."""
 
-    method: Function
+    method: QRFunction
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -53,21 +50,21 @@ class ByColumns:
 
 @dataclass(frozen=True)
 class Chain:
-    """`first`, and then `second` on the Q that it leaves. Both take the same parameters."""
+    """A method that runs `first`, and then `second` on the Q of that. Both take the same parameters."""
 
-    first: Function
-    second: Function
+    first: QRFunction
+    second: QRFunction
 
     @property
     def parameters(self) -> tuple[str, ...]:
         return parameters(self.first)
 
-    def __call__(self, X: Array, *block_size: int, **options: Any) -> Factors:
+    def __call__(self, X: Array, *block_size: int, **options: object) -> Factors:
         U, S = self.first(X, *block_size, **options)
         Q, T = self.second(U, *block_size, **options)
         return Q, require_finite(T @ S, "update of R")
 
 
-def twice(method: Function) -> Chain:
-    """The "+" in a method's name."""
+def twice(method: QRFunction) -> Chain:
+    """Return the method that runs `method` twice, which is what a "+" in a name means."""
     return Chain(method, method)

@@ -59,7 +59,7 @@ class _Correction:
         self._width = new.stop
 
     def recording(self, io: Routine) -> Routine:
-        """`io`, which now also adds its own correction as the next diagonal block."""
+        """Return a routine like `io` that also adds its own correction as the next diagonal block."""
 
         def routine(V: Array) -> Factors:
             factors = io(V)
@@ -69,7 +69,7 @@ class _Correction:
         return routine
 
     def coefficients(self, products: Array) -> Array:
-        """What modified Gram-Schmidt would put into R₁:ₖ₋₁,ₖ, from the products QᵀX_k."""
+        """Return what modified Gram-Schmidt would put into R₁:ₖ₋₁,ₖ, given the products QᵀX_k."""
         return solve_lower(self.T.H, products) if self._inverse else self.T.H @ products
 
 
@@ -94,7 +94,7 @@ def bmgs_icwy(
 
 
 def _three_syncs(X: Blocks, s: int, io: Routine, correction: _Correction, space: Space) -> Factors:
-    """One reduction for R, one for `io` and one for T."""
+    """Each block takes one reduction for R, one for `io` and one for T."""
 
     def step(Q: Array, X_k: Array) -> NewBlock:
         R_above = correction.coefficients(space.inner(Q, X_k))

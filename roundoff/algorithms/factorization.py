@@ -1,7 +1,7 @@
 """`qr`: choose a method and its inner routines, and run it on a matrix."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,7 +13,7 @@ from roundoff.adapter.lines import as_one_step
 from roundoff.algorithms.basis import Basis, Blocks, BlockSource, Factors
 from roundoff.algorithms.catalog import find_method, find_routine
 from roundoff.algorithms.given import ROWS_PER_COLUMN, SketchChoice, Weights
-from roundoff.algorithms.method import SLOTS, Method, is_incremental
+from roundoff.algorithms.method import SLOTS, Method, QRFunction, is_incremental
 from roundoff.algorithms.notation import parse_algorithm
 from roundoff.algorithms.selective import replacement_generator
 from roundoff.algorithms.spaces import Sketch, Space, Weighted
@@ -22,15 +22,13 @@ from roundoff.arithmetic.ambient import by_columns, setting
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex.pairs import holds_complex
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.arithmetic.matrix_entry import tall_matrix
 from roundoff.arithmetic.operators import GivenMatrix, operator_in
 from roundoff.arithmetic.syncs import count_syncs
 from roundoff.program.signatures import with_arguments
 from roundoff.text.arguments import block_size_or_s, whole_number
-
-Choice = str | Callable[..., Any]
-"""A method's name, or a function that returns Q and R."""
+from roundoff.theory.claim import Choice as Choice
 
 DEFAULT_ROUTINE = "HouseQR"
 ROUTINE_WITH_B = "PreCholQR"
@@ -39,7 +37,7 @@ DEFAULT_BLOCK_SIZE = 4
 
 @dataclass(frozen=True)
 class Factorization:
-    """X ≈ QR, and the number of sync points it took.
+    """The factors of X ≈ QR, and the number of sync points that it took to find them.
 
     Examples:
         >>> import roundoff as ro
@@ -51,7 +49,7 @@ class Factorization:
     Q: Array
     R: Array
     syncs: int
-    sketch: Any = field(default=None, compare=False, repr=False)
+    sketch: GivenMatrix | None = field(default=None, compare=False, repr=False)
     """The S of a sketched method, as it was given or drawn."""
 
 
@@ -65,12 +63,12 @@ class Algorithm:
     rpltol: float | None = None
     B: Weights | None = None
     sketch: SketchChoice | None = None
-    """None stands for the usual one, if a part takes a sketch."""
+    """The sketch that was asked for. With None, a part that takes a sketch gets the usual one."""
 
     @property
     def label(self) -> str:
-        """As in the paper's legends, "BCGSI+A ∘ CholQR". IO_A and the options are shown where they differ
-        from their defaults, as in "BCGSI+A-1S (IO_A = MGS, high = fp64)"."""
+        """The name as in the paper's legends, such as "BCGSI+A ∘ CholQR". IO_A and the options are shown
+        where they differ from their defaults, as in "BCGSI+A-1S (IO_A = MGS, high = fp64)"."""
         names = {slot: routine.name for slot, routine in self.routines.items()}
         usual = DEFAULT_ROUTINE if self.B is None else ROUTINE_WITH_B
         first = names.pop("io_a", usual)
@@ -101,7 +99,7 @@ class Algorithm:
 
     @property
     def space(self) -> str | None:
-        """Where Q is to be orthonormal, if not in the plain inner product: "B" or "sketch"."""
+        """The inner product in which Q is to be orthonormal: "B", "sketch", or None for the plain one."""
         if self.B is not None:
             return "B"
         return "sketch" if self.method.orthonormalizes_sketch else None
@@ -111,7 +109,7 @@ class Algorithm:
         return self.B is not None and self.B.matrix is None
 
     def factor(self, X: Array, block_size: int, B: Array | None = None) -> Factorization:
-        """`B` is for an algorithm that takes it as an input."""
+        """Factor X and count the sync points. `B` is only for an algorithm that takes it as an input."""
         X = Array(np.asfortranarray(X.data), X.ctx)
         space = None if self.B is None else Weighted(self.B.operator_for(X, B))
         S = self.sketch_for(*X.shape) if self.takes("sketch") else None
@@ -123,12 +121,12 @@ class Algorithm:
         return Factorization(Q, R, syncs.count, S)
 
     def run(self, X: Blocks, block_size: int, space: Space | None, sketch: Sketch | None) -> Factors:
-        """Only an incremental method takes a source for X."""
+        """Return Q and R. X may be a source of blocks only if the method is incremental."""
         rng = replacement_generator() if self.takes("rng") else None
         options = {"high": self.high, "rpltol": self.rpltol, "rng": rng, "space": space, "sketch": sketch}
         shared = {key: value for key, value in options.items() if value is not None}
 
-        def bound(part: Method) -> Callable[..., Factors]:
+        def bound(part: Method) -> QRFunction:
             return partial(part.function, **{key: shared[key] for key in part.parameters if key in shared})
 
         with setting(by_columns, True):
@@ -156,9 +154,9 @@ def configure(
     io: Choice | None = None,
     io_1: Choice | None = None,
     io_2: Choice | None = None,
-    high: str | Context | None = None,
+    high: ContextLike | None = None,
     rpltol: float | None = None,
-    **arguments: Any,
+    **arguments: object,
 ) -> Algorithm:
     """Fill the method's slots and options, which its name may carry too, as in "BCGS-PIP:CholQR:high=fp64".
 
@@ -209,7 +207,7 @@ def _refuse_options_without_effect(algorithm: Algorithm) -> None:
 
 
 def by_label(algorithms: Iterable[Algorithm]) -> dict[str, Algorithm]:
-    """A method that is named twice counts once."""
+    """Return the algorithms by their labels. A method that is named twice counts once."""
     labelled: dict[str, Algorithm] = {}
     for algorithm in algorithms:
         if labelled.setdefault(algorithm.label, algorithm) != algorithm:
@@ -246,7 +244,7 @@ def _fill_slots(method: Method, routines: dict[str, Method], usual: str) -> dict
     return {slot: routines.get(slot, default) for slot in method.slots}
 
 
-def _tolerance(value: Any) -> float:
+def _tolerance(value: float | str) -> float:
     with suppress(TypeError, ValueError):
         if 0 <= float(value) < math.inf:
             return float(value)
@@ -265,17 +263,17 @@ def qr(
     X: object,
     method: Choice = DEFAULT_ROUTINE,
     block_size: int = DEFAULT_BLOCK_SIZE,
-    ctx: str | Context | None = None,
+    ctx: ContextLike | None = None,
     *,
     io_a: Choice | None = None,
     io: Choice | None = None,
     io_1: Choice | None = None,
     io_2: Choice | None = None,
-    high: str | Context | None = None,
+    high: ContextLike | None = None,
     rpltol: float | None = None,
-    **arguments: Any,
+    **arguments: object,
 ) -> Factorization:
-    """The thin QR factorization of X, with every operation rounded in `ctx`.
+    """Return the thin QR factorization of X, with every operation rounded in `ctx`.
 
     Raises `Breakdown` if the method cannot go on.
 
@@ -289,8 +287,8 @@ def qr(
             see `context`. By default X's own, or fp64.
         io_a: the routine for the first block (HouseQR).
         io: the routine for the other blocks (HouseQR).
-        io_1: in BCGSI+A, the one for the first pass.
-        io_2: likewise for the second.
+        io_1: in BCGSI+A, the routine for the first pass.
+        io_2: in BCGSI+A, the routine for the second pass.
         high: a second context for the Gram matrices, their Cholesky factors and the solves with those.
         rpltol: Stewart's methods replace a column that has shrunk by this factor times 2u.
         **arguments: go to a method that is a function. Our own take two. `B`, a positive definite matrix,

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
@@ -27,12 +26,12 @@ FROM_THE_INPUTS = "input"
 """As the value of B, it says that a family returns X and B."""
 
 _ASYMMETRY = 1e-10
-"""Relative to the largest entry. A product such as V·D·Vᵀ is symmetric only up to its rounding."""
-_FACTORED_UP_TO = 1500
+"""The asymmetry allowed, relative to the largest entry. V·D·Vᵀ is symmetric only up to rounding."""
+_FACTORED_UP_TO = 1500  # the eigenvalues of B cost n³ operations
 
 
 def require_symmetric(matrix: GivenMatrix, name: str, rounding: float = 0) -> None:
-    """With a positive diagonal, which is all of definiteness that can be seen at a glance."""
+    """Refuse a matrix that is not symmetric, or whose diagonal shows that it is not positive definite."""
     doubles = matrix if is_sparse(matrix) else to_doubles(matrix)
     if doubles.shape[0] != doubles.shape[1]:
         raise ValueError(f"{name} must be square, and it is {doubles.shape[0]}×{doubles.shape[1]}")
@@ -46,7 +45,7 @@ def require_symmetric(matrix: GivenMatrix, name: str, rounding: float = 0) -> No
 
 
 def _require_definite(matrix: GivenMatrix, name: str) -> None:
-    """As far as doubles can tell. Past that, and for a large matrix, a method will break down and say so."""
+    """Refuse a matrix that doubles show to be indefinite. In other cases a method will break down."""
     require_symmetric(matrix, name)
     if matrix.shape[0] > _FACTORED_UP_TO:
         return
@@ -63,10 +62,10 @@ class Weights:
     """The B of the inner product xᵀBy."""
 
     matrix: GivenMatrix | None
-    """None while it is yet to come with each X."""
+    """The matrix, or None if it comes with each X."""
 
     @classmethod
-    def of(cls, B: Any) -> "Weights":
+    def of(cls, B: object) -> "Weights":
         if isinstance(B, str):
             if B != FROM_THE_INPUTS:
                 raise ValueError(f"B is a matrix, or {FROM_THE_INPUTS!r} if a family returns it; not {B!r}")
@@ -93,10 +92,10 @@ class Weights:
 class SketchChoice:
     rows: int
     matrix: GivenMatrix | None = None
-    """Without it, the sketch is Gaussian."""
+    """The user's own sketch, or None for a Gaussian one."""
 
     @classmethod
-    def of(cls, sketch: Any) -> "SketchChoice":
+    def of(cls, sketch: object) -> "SketchChoice":
         if isinstance(sketch, str) and sketch.isdecimal():
             sketch = int(sketch)
         if isinstance(sketch, Integral | float | str):
@@ -124,7 +123,7 @@ class SketchChoice:
 
 @lru_cache(maxsize=1)
 def _gaussian(rows: int, columns: int) -> GivenMatrix:
-    """The same for all matrices and precisions, so that errors lie on one smooth curve."""
+    """Return the same sketch for all matrices and precisions, so that errors lie on one smooth curve."""
     if rows * columns > MAX_SKETCH_ENTRIES:
         raise ValueError(
             f"a Gaussian sketch of {rows}×{columns} is past the limit of {MAX_SKETCH_ENTRIES:,} entries; "

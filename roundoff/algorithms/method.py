@@ -1,4 +1,4 @@
-"""What the catalog records of a method."""
+"""A named method, and what the parameters of its function say about it."""
 
 import inspect
 from collections.abc import Callable
@@ -7,22 +7,25 @@ from functools import cached_property
 
 from roundoff.algorithms.basis import Blocks, Factors
 
+QRFunction = Callable[..., Factors]
+"""A function that factors X, with any of the parameters that `Method` lists."""
+
 SLOTS = ("io_a", "io", "io_1", "io_2")
 
 
-def parameters(function: Callable[..., Factors]) -> tuple[str, ...]:
-    """The names of a function's parameters; a composition of methods states its own."""
+def parameters(function: QRFunction) -> tuple[str, ...]:
+    """Return the names of a function's parameters. A composition of methods states its own."""
     return getattr(function, "parameters", None) or tuple(inspect.signature(function).parameters)
 
 
-def is_incremental(function: Callable[..., Factors]) -> bool:
-    """Whether it takes its blocks one at a time, which a function says by the type of its X."""
+def is_incremental(function: QRFunction) -> bool:
+    """Whether a function takes its blocks one at a time, which it says by the type of its X."""
     if inspect.isfunction(function):
         return function.__annotations__.get("X") == Blocks
     return getattr(function, "is_incremental", False)
 
 
-def routine_slots(function: Callable[..., Factors]) -> tuple[str, ...]:
+def routine_slots(function: QRFunction) -> tuple[str, ...]:
     return tuple(name for name in parameters(function) if name in SLOTS)
 
 
@@ -34,7 +37,7 @@ class Method:
     form for other inner products, and `sketch` if it needs one."""
 
     name: str
-    function: Callable[..., Factors]
+    function: QRFunction
     source: str
     aliases: tuple[str, ...] = ()
     fixed_io: str | None = None

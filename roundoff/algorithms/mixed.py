@@ -13,17 +13,17 @@ from roundoff.library.linalg.triangular import divide_right
 
 
 def cast(A: Array, ctx: Context | None) -> Array:
-    """A rounded into `ctx`; A itself if it is there already, or if there is no second context."""
+    """Round A into `ctx`. Return A itself if it is there already, or if there is no second context."""
     return A if ctx is None or A.ctx is ctx else ctx.array(A)
 
 
 def gram_blocks(
     left: Sequence[Array], right: Sequence[Array], high: Context | None, space: Space
 ) -> list[list[Array]]:
-    """The blocks AᵢᵀBⱼ in one reduction, computed and returned in `high`."""
+    """Return the blocks AᵢᵀBⱼ, computed in one reduction and in `high`."""
     return space.inner_blocks([cast(A, high) for A in left], [cast(B, high) for B in right])
 
 
 def normalized(V: Array, R: Array) -> Array:
-    """V·R⁻¹, solved in the context of the Cholesky factor R and rounded back into V's."""
+    """Return V·R⁻¹, solved in the context of the Cholesky factor R and rounded back into that of V."""
     return cast(divide_right(cast(V, R.ctx), R), V.ctx)

@@ -9,7 +9,7 @@ _OPTIONS = {name: name for name in (*SLOTS, "high", "rpltol", "sketch", "B")}
 
 
 def parse_algorithm(text: str) -> tuple[str, dict[str, str]]:
-    """The method's name and the options in "BCGSI+A:CholQR:io_a=MGS", or in the label that is printed for it,
+    """Return the method's name and the options in "BCGSI+A:CholQR:io_a=MGS", or in its printed label
     "BCGSI+A ∘ CholQR (IO_A = MGS)". Two routines, as in "BCGSI+A:MGS/CholQR", are IO_1 and IO_2."""
     name, *parts = (part.strip() for part in re.split(r"[∘:,()]", text))
     settings: list[tuple[str, str]] = []

@@ -89,7 +89,7 @@ def _join_eliminations(top: _Elimination, bottom: _Elimination) -> _Elimination:
 
 
 def _rotation(a: Array, b: Array) -> tuple[Array, Array, Array]:
-    """c, s and r with c̄·a + s̄·b = r and c·b − s·a = 0. Dividing by max(|a|, |b|) keeps squares in range."""
+    """Return c, s and r with c̄·a + s̄·b = r and c·b − s·a = 0. Scaling keeps the squares in range."""
     scale, b_is_larger = abs(a), abs(b) > abs(a)
     scale[b_is_larger] = abs(b)[b_is_larger]
     a, b = a / scale, b / scale

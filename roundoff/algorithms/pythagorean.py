@@ -99,7 +99,7 @@ def _intraorthogonalization_step(
 
 
 def _small_triangle(io: Routine, S: Array) -> Array:
-    """A P with PᵀP = SᵀS. Every node holds S, so this takes no sync point."""
+    """Return a P with PᵀP = SᵀS. Every node holds S, so this takes no sync point."""
     if len(S) < S.shape[1]:  # after a solver's first block, which has one column
         return S
     try:

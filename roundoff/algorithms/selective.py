@@ -18,7 +18,7 @@ MAX_PASSES = 20
 
 
 def replacement_generator() -> np.random.Generator:
-    """The random vectors of one factorization. Its blocks must share it, or they would draw the same ones."""
+    """Return the generator for one factorization. Its blocks share it, or they would draw alike."""
     return np.random.default_rng(REPLACEMENT_SEED)
 
 
@@ -38,7 +38,7 @@ class _Settings:
 def cgs_sror(
     X: Blocks, rpltol: float = 1, rng: np.random.Generator | None = None, space: Space = EUCLIDEAN
 ) -> Factors:
-    """CGSS+rpl."""
+    """CGSS+rpl: a column that has shrunk by the factor `rpltol`·2u is replaced."""
     return _factor_block(X, None, _Settings(rpltol, rng, space))
 
 

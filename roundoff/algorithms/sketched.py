@@ -17,15 +17,14 @@ RICHARDSON_STEPS = 5
 
 
 def sketched_qr(X: Array, sketch: Sketch) -> Factors:
-    """Balabanov, arXiv:2210.09953."""
+    """Take R from the QR factorization of SX, and solve for Q (Balabanov, arXiv:2210.09953)."""
     SX = sketch.of(X)  # sketch
     _, R = locally(house_qr, SX)  # Householder
     return divide_right(X, R), R  # solve
 
 
 def rbgs(X: Blocks, s: int, sketch: Sketch) -> Factors:
-    """Randomized block Gram-Schmidt (Balabanov and Grigori, arXiv:2111.14641), in two sync points per
-    block."""
+    """Randomized block Gram-Schmidt, in two syncs per block (Balabanov and Grigori, arXiv:2111.14641)."""
     with Basis(X, s) as basis:
         Q_k, R_kk = sketched_qr(next(basis), sketch)
         basis.append(Q_k, R_kk)
@@ -41,7 +40,7 @@ def rbgs(X: Blocks, s: int, sketch: Sketch) -> Factors:
 
 
 def _least_squares(SQ: Array, P: Array) -> Array:
-    """The R that minimizes ‖SQ·R − P‖, by Richardson's iteration. SQ is nearly orthonormal."""
+    """Return the R that minimizes ‖SQ·R − P‖, by Richardson's iteration. SQ is nearly orthonormal."""
     R = SQ.H @ P
     for _ in range(RICHARDSON_STEPS - 1):
         R = R + SQ.H @ (P - SQ @ R)  # Richardson

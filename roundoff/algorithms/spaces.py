@@ -18,7 +18,7 @@ class Space:
     """The Euclidean inner product xᵀy."""
 
     def paired(self, A: Array, C: Array) -> tuple[Array, Array]:
-        """Two matrices whose Euclidean product is that of A and C in this space."""
+        """Return two matrices whose Euclidean product is that of A and C in this space."""
         return A, C
 
     def inner(self, A: Array, C: Array) -> Array:
@@ -35,7 +35,7 @@ EUCLIDEAN = Space()
 
 
 class Weighted(Space):
-    """xᵀBy. B·y is formed anew each time: to update it along with y would cost CGS2 a factor of κ."""
+    """The inner product xᵀBy. B·y is formed anew each time, since updating it would cost CGS2 a factor κ."""
 
     def __init__(self, B: Operator) -> None:
         self._B = {B.ctx: B}
@@ -61,7 +61,7 @@ class Weighted(Space):
 
 
 class Sketch(Space):
-    """(Sx)ᵀ(Sy), for a short and wide S. A sketch is itself a reduction; what follows from it is local."""
+    """The inner product (Sx)ᵀ(Sy), for a short and wide S. Only the product with S is a reduction."""
 
     def __init__(self, S: Operator) -> None:
         self.S = S
@@ -70,7 +70,7 @@ class Sketch(Space):
         return moved_to(A.ctx, self.S) @ A
 
     def of(self, *blocks: Array) -> Array:
-        """Their sketches, side by side."""
+        """Return the sketches of the blocks, side by side."""
         record_sync()
         return require_finite(self._times(concatenate(blocks, axis=1)), "sketch")
 

@@ -9,7 +9,7 @@ NewBlock = tuple[Array, Array, Array]
 """Q_k, R_kk and R_above, with X_k = Q·R_above + Q_k·R_kk."""
 
 NextBlock = Callable[[Array, Array], NewBlock]
-"""From the basis Q and the block X_k to the new block."""
+"""A function that makes the new block from the basis Q and the block X_k."""
 
 
 def block_by_block(X: Blocks, s: int, first: Routine, step: NextBlock) -> Factors:
@@ -21,13 +21,13 @@ def block_by_block(X: Blocks, s: int, first: Routine, step: NextBlock) -> Factor
 
 
 def merge_passes(first: NewBlock, second: NewBlock) -> NewBlock:
-    """The block that results from a second pass over the Q_k of a first."""
+    """Return the block that results from a second pass over the Q_k of a first."""
     (_, S_kk, S), (Q_k, T_kk, T) = first, second
     return Q_k, T_kk @ S_kk, S + T @ S_kk
 
 
 def reorthogonalized(step: NextBlock) -> NextBlock:
-    """`step` and then `step` again on its result: the "I+" in a method's name."""
+    """Return a step that runs `step` again on its own result, which is what "I+" in a name means."""
 
     def both_passes(Q: Array, X_k: Array) -> NewBlock:
         first = step(Q, X_k)

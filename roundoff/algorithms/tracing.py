@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from roundoff.arithmetic.ambient import setting
 from roundoff.arithmetic.array import Array
 
 Observer = Callable[[int, Mapping[str, Array]], None]
@@ -28,8 +29,5 @@ def tracing(observer: Observer | None) -> Iterator[None]:
         >>> list(blocks), blocks[2]["Omega"].shape
         ([1, 2, 3, 4, 5], (4, 4))
     """
-    token = current_observer.set(observer)
-    try:
+    with setting(current_observer, observer):
         yield
-    finally:
-        current_observer.reset(token)

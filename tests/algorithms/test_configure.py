@@ -58,5 +58,5 @@ def test_an_algorithm_survives_pickling(text):
 )
 def test_a_bad_choice_gets_one_line_that_names_the_cause(method, options, message):
     with pytest.raises(ValueError, match=message) as caught:
-        configure(method, **options)
+        ro.qr([[1]], method, **options)
     assert "\n" not in str(caught.value)

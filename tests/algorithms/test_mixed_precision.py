@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import roundoff as ro
-from roundoff.algorithms import cholesky_qr
 from roundoff.algorithms.catalog import METHODS
 from tests.algorithms.helpers import (
     STABLE,
@@ -76,11 +75,14 @@ def test_an_r_that_overflows_the_working_format_is_a_breakdown():
         ro.qr(np.full((4, 1), 60000.0), "CholQR", ctx="fp16", high="fp32")
 
 
-def test_inner_routines_get_the_second_context(monkeypatch):
-    seen, factor = [], cholesky_qr.cholesky
-    monkeypatch.setattr(cholesky_qr, "cholesky", lambda G: seen.append(G.ctx.name) or factor(G))
-    ro.qr(well_conditioned(9, 6), "BCGS", block_size=2, io="CholQR", ctx="fp32", high="fp64")
-    assert seen == ["fp64"] * 3
+def test_inner_routines_get_the_second_context():
+    X, blocks = well_conditioned(9, 6), []
+    with ro.tracing(lambda k, seen: blocks.append((seen.get("V", seen["X_k"]), seen["Q_k"]))):
+        ro.qr(X, "BCGS", block_size=2, io="CholQR", ctx="fp32", high="fp64")
+    assert len(blocks) == 3
+    for V, Q_k in blocks:
+        assert (Q_k == ro.qr(V, "CholQR", high="fp64").Q).all()
+        assert (Q_k != ro.qr(V, "CholQR").Q).any()
 
 
 @pytest.mark.parametrize("name", ["bcgs_pip", "bcgs_pip_ro", "bcgs_pip_iro", "bcgs_iro_ls"])
