@@ -1,22 +1,32 @@
-"""C − A·B and its norm, without the cancellation that working precision would suffer.
+"""Matrix products, and the norm of C − A·B, without the cancellation that working precision would suffer.
 
-Results are MPFR numbers, whose range has no practical limit.
+Norms are MPFR numbers, whose range has no practical limit.
 """
 
 import math
 from contextlib import suppress
-from typing import Any
 
 import gmpy2
 import numpy as np
 
-from roundoff.arithmetic.exact import Doubles, Storage, mpfr_context, real_forms, to_doubles
+from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.exact import (
+    Doubles,
+    Mpfr,
+    Storage,
+    exact_entries,
+    mpfr_context,
+    real_forms,
+    to_doubles,
+)
+from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.operators import GivenMatrix, is_sparse, operator_in, stored
 from roundoff.text.phrases import short_number
 
-Pairs = list[tuple[Doubles, Doubles]]
+_Pairs = list[tuple[Doubles, Doubles]]
 
 RELATIVE_ERROR = 1e-4
-"""What an evaluation may lose, so that three digits are right."""
+"""The relative error that a measure may have, so that three digits are right."""
 MAX_EXACT_OPERATIONS = 10**9
 
 _U = 2.0**-53
@@ -24,13 +34,13 @@ _BINADES = 200  # products and squares of numbers this close to 1 stay inside th
 
 
 def split_scale(A: Storage) -> tuple[Doubles, int]:
-    """(D, e) with A ≈ D·2^e and max|D| in [1/2, 1): exact for doubles that span less than their range."""
+    """Return D and e with A ≈ D·2^e and max|D| in [1/2, 1). It is exact for doubles, unless D underflows."""
     if A.dtype != object:
         exponent = math.frexp(max(A.max(), -A.min()))[1]
         return np.ldexp(A.astype(np.float64, copy=False), -exponent), exponent
     with suppress(OverflowError):  # integers refuse to become infinite
         doubles = to_doubles(A)
-        if 2.0**-800 < abs(doubles).max() < math.inf:
+        if 2.0**-800 < abs(doubles).max() < math.inf:  # then underflow has taken only negligible entries
             return split_scale(doubles)
     with mpfr_context(53):
         rounded = A * gmpy2.mpfr(1)
@@ -39,15 +49,15 @@ def split_scale(A: Storage) -> tuple[Doubles, int]:
         return (rounded * gmpy2.exp2(-exponent)).astype(np.float64), exponent
 
 
-def two_norm(A: Storage) -> Any:
+def two_norm(A: Storage) -> Mpfr:
     D, exponent = split_scale(*real_forms(A))
     gram = D.T @ D if len(D) >= D.shape[1] else D @ D.T
     with mpfr_context(53):
         return gmpy2.sqrt(gmpy2.mpfr(np.linalg.eigvalsh(gram)[-1])) * gmpy2.exp2(exponent)
 
 
-def difference_norm(C: Storage, A: Storage, B: Storage) -> Any:
-    """‖C − A·B‖₂."""
+def difference_norm(C: Storage, A: Storage, B: Storage) -> Mpfr:
+    """Return ‖C − A·B‖₂."""
     if object not in (C.dtype, A.dtype, B.dtype):
         for depth in (2, 4, 8):
             difference, exponent, error = sliced_difference(C, A, B, depth)
@@ -67,13 +77,13 @@ def _is_transpose(A: Storage, B: Storage) -> bool:
     return A.T.__array_interface__ == B.__array_interface__
 
 
-def _times(A: Storage, integers: Storage) -> tuple[Storage, Any]:
+def _times(A: Storage, integers: Storage) -> tuple[Storage, gmpy2.mpz]:
     left, denominator = as_integers(A)
     return left @ integers, denominator
 
 
 def gram_matrix(integers: Storage) -> Storage:
-    """NᵀN, of which only half has to be worked out."""
+    """Return NᵀN, of which only half has to be worked out."""
     gram = np.empty((integers.shape[1],) * 2, object)
     for j, column in enumerate(integers.T):
         gram[j, j:] = gram[j:, j] = column @ integers[:, j:]
@@ -88,8 +98,8 @@ def require_small(operations: int) -> None:
         )
 
 
-def as_integers(A: Storage) -> tuple[Storage, Any]:
-    """Integers N and one denominator d with A = N/d exactly."""
+def as_integers(A: Storage) -> tuple[Storage, gmpy2.mpz]:
+    """Return integers N and one denominator d with A = N/d exactly."""
     entries = A.ravel().tolist()
     if set(map(type, entries)) == {gmpy2.mpfr}:  # shifts are far quicker than the divisions below
         parts = list(map(gmpy2.mpfr.as_mantissa_exp, entries))
@@ -104,15 +114,15 @@ def as_integers(A: Storage) -> tuple[Storage, Any]:
 
 
 def sliced_difference(C: Storage, A: Storage, B: Storage, depth: int) -> tuple[Doubles, int, float]:
-    """(D, e, δ) with ‖(C − A·B)·2^-e − D‖ ≤ δ, apart from the rounding of D's entries, at the speed of BLAS.
+    """Return D, e and δ with ‖(C − A·B)·2^-e − D‖ ≤ δ, apart from the rounding of D, at the speed of BLAS.
 
     A and B are cut into `depth` slices so short that BLAS multiplies them without error (Ozaki, Ogita,
     Oishi and Rump, 2012). Only the products with what is left over are rounded.
     """
     inner = len(B)
-    bits = (53 - inner.bit_length()) // 2
+    bits = bits_of_a_slice(inner)
     (A_scaled, a), (B_scaled, b) = split_scale(A), split_scale(B)
-    exact, rounded = sliced_pairs(A_scaled, B_scaled, bits, depth)
+    exact, rounded = _sliced_pairs(A_scaled, B_scaled, bits, depth)
 
     if C.any() and split_scale(C)[1] - a - b > _BINADES:
         return np.zeros(C.shape), 0, math.inf
@@ -136,8 +146,13 @@ def _has_tiny(A: Storage, exponent: int) -> bool:
     return bool((np.frexp(A[A != 0])[1] < exponent - _BINADES).any())
 
 
-def sliced_pairs(A: Doubles, B: Doubles, bits: int, depth: int) -> tuple[Pairs, Pairs]:
-    """Factors whose products add up to A·B: first those that multiply without error, then the small rest."""
+def bits_of_a_slice(terms: int) -> int:
+    """Return the most bits for which a sum of so many products of slices is exact in a double."""
+    return (53 - terms.bit_length()) // 2
+
+
+def _sliced_pairs(A: Doubles, B: Doubles, bits: int, depth: int) -> tuple[_Pairs, _Pairs]:
+    """Return factors whose products add up to A·B: those that multiply exactly, and the small rest."""
     A_slices, A_rests = slices_of(A, bits, depth)
     B_slices, B_rests = slices_of(B, bits, depth)
     exact = [(A_slices[i], B_slices[level - i]) for level in range(depth) for i in range(level + 1)]
@@ -146,10 +161,41 @@ def sliced_pairs(A: Doubles, B: Doubles, bits: int, depth: int) -> tuple[Pairs, 
 
 
 def slices_of(A: Doubles, bits: int, depth: int) -> tuple[list[Doubles], list[Doubles]]:
-    """Slices of `bits` bits each, and for each i what is left of A after the first i."""
+    """Return slices of `bits` bits each, and for each i what is left of A after the first i slices."""
     slices, rests = [], [A]
     for level in range(1, depth + 1):
         grid = 2.0 ** (-bits * level)
         slices.append(np.rint(rests[-1] / grid) * grid)
         rests.append(rests[-1] - slices[-1])
     return slices, rests
+
+
+def longest_row(matrix: GivenMatrix) -> int:
+    if is_sparse(matrix):
+        return int(np.diff(matrix.indptr).max())
+    return int(matrix.shape[1])
+
+
+def with_entries(matrix: GivenMatrix, entries: Doubles) -> GivenMatrix:
+    if is_sparse(matrix):
+        return type(matrix)((entries, matrix.indices, matrix.indptr), matrix.shape)
+    return entries
+
+
+def accurate_product(matrix: GivenMatrix, X: Storage) -> list[Storage]:
+    """Return arrays whose sum is a dense or sparse matrix times X: two of doubles, or one of MPFR numbers."""
+    given = stored(matrix)
+    if object in (X.dtype, given.dtype) or not (X.any() and given.any()):
+        bits = max(getattr(entry, "precision", 53) for entry in X.flat[:: max(X.size // 50, 1)])
+        fine = context(f"mp{3 * bits + 128}")
+        return [(operator_in(fine, matrix, "the matrix") @ Array(fine.convert(exact_entries(X)), fine)).data]
+    bits = bits_of_a_slice(longest_row(matrix))
+    (entries, a), (scaled, b) = split_scale(given), split_scale(X)
+    exact, rounded = _sliced_pairs(entries, scaled, bits, depth=4)
+    high, low = np.zeros((2, matrix.shape[0], X.shape[1]))
+    for part, factor in exact + rounded:
+        term = with_entries(matrix, part) @ factor
+        total = high + term
+        shift = total - high
+        high, low = total, low + ((high - (total - shift)) + (term - shift))  # Knuth's TwoSum
+    return [np.ldexp(high, a + b), np.ldexp(low, a + b)]

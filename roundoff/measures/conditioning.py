@@ -1,12 +1,10 @@
 """The smallest singular value of a tall matrix, by the cheapest of three methods that can vouch for it."""
 
-from typing import Any
-
 import gmpy2
 import numpy as np
 
 from roundoff.arithmetic.breakdown import Breakdown
-from roundoff.arithmetic.exact import Doubles, Storage, mpfr_context
+from roundoff.arithmetic.exact import Doubles, Mpfr, Storage, mpfr_context
 from roundoff.arithmetic.factory import context
 from roundoff.library.linalg.triangular import cholesky, divide_right
 from roundoff.measures.accurate import (
@@ -21,11 +19,11 @@ from roundoff.measures.accurate import (
 
 _DOUBLE_LIMIT = 1e11
 """Up to this κ the relative error of an fp64 SVD, a few u·κ, is below RELATIVE_ERROR."""
-_PRIMES = (2147482951, 2147481907, 2147480849)
+_PRIMES = (2147482951, 2147481907, 2147480849)  # below 2³¹, so a product of two residues fits into 64 bits
 
 
-def condition(X: Storage) -> Any:
-    """σ_max/σ_min as an MPFR number; infinite if X has no full column rank."""
+def condition(X: Storage) -> Mpfr:
+    """Return σ_max/σ_min, which is infinite if X does not have full column rank."""
     with mpfr_context(53):
         largest, smallest = np.linalg.svd(split_scale(X)[0], compute_uv=False)[[0, -1]]
         if largest < _DOUBLE_LIMIT * smallest:
@@ -40,8 +38,11 @@ def condition(X: Storage) -> Any:
 
 
 def preconditioned_inverse(X: Storage) -> tuple[Doubles, int] | None:
-    """(D, e) with D·2^e the inverse of X's R factor, as T·(that of XT). T inverts an fp64 R factor and so
-    leaves XT a condition of about u·κ. None if that is still too much, or X does not hold doubles."""
+    """Return D and e for which D·2^e is the inverse of X's R factor, found as T times that of XT.
+
+    T inverts an fp64 R factor, and so leaves XT a condition of about u·κ. The result is None if that is still
+    too much, or if X does not hold doubles.
+    """
     if X.dtype == object:
         return None
     X = X.astype(np.float64, copy=False)
@@ -65,8 +66,8 @@ def preconditioned_inverse(X: Storage) -> tuple[Doubles, int] | None:
     return inverse, -exponent - lowest
 
 
-def _exact_inverse_norm(X: Storage, size: Any) -> Any:
-    """‖X⁺‖ from the exact Gram matrix, factored in more and more bits until there are enough for κ²."""
+def _exact_inverse_norm(X: Storage, size: Mpfr) -> Mpfr:
+    """Return ‖X⁺‖ from the exact Gram matrix, factored in more and more bits until they suffice for κ²."""
     m, n = X.shape
     integers, denominator = as_integers(X)
     if all(_singular_modulo(integers, prime) for prime in _PRIMES):

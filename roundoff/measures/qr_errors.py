@@ -14,13 +14,12 @@ from roundoff.arithmetic.complex.pairs import holds_complex
 from roundoff.arithmetic.exact import Real, Storage, mpfr_context, negated, real_form, real_forms, to_real
 from roundoff.arithmetic.matrix_entry import finite_matrix
 from roundoff.arithmetic.operators import given_matrix, real_form_of
-from roundoff.measures.accurate import difference_norm, two_norm
+from roundoff.measures.accurate import accurate_product, difference_norm, two_norm
 from roundoff.measures.conditioning import condition
-from roundoff.measures.products import accurate_product
 
 
 def loss_of_orthogonality(Q: object, B: object = None, sketch: object = None) -> Real:
-    """‖I − QᵀQ‖ in the 2-norm, right to three digits, for a NumPy array, an mpmath matrix or one of ours.
+    """Return ‖I − QᵀQ‖₂, right to three digits. Q is a NumPy array, an mpmath matrix or one of our arrays.
 
     With a matrix `B`, dense or sparse, it is ‖I − QᵀBQ‖. With a `sketch` S, it is that of SQ. For complex
     data, the transposes here and in the other measures are conjugate transposes.
@@ -48,7 +47,7 @@ def loss_of_orthogonality(Q: object, B: object = None, sketch: object = None) ->
 
 
 def residual(X: object, Q: object, R: object) -> Real:
-    """‖X − QR‖ / ‖X‖ in the 2-norm, right to three digits.
+    """Return ‖X − QR‖ / ‖X‖ in the 2-norm, right to three digits.
 
     Examples:
         >>> import roundoff as ro
@@ -64,7 +63,7 @@ def residual(X: object, Q: object, R: object) -> Real:
 
 
 def cholesky_residual(X: object, R: object) -> Real:
-    """‖XᵀX − RᵀR‖ / ‖X‖² in the 2-norm, right to three digits.
+    """Return ‖XᵀX − RᵀR‖ / ‖X‖² in the 2-norm, right to three digits.
 
     Examples:
         >>> import roundoff as ro
@@ -79,7 +78,7 @@ def cholesky_residual(X: object, R: object) -> Real:
 
 
 def condition_number(X: object) -> Real:
-    """κ = σ_max/σ_min of X exactly as it is stored; infinity if it has no full rank.
+    """Return κ = σ_max/σ_min of X exactly as it is stored, or infinity if X does not have full rank.
 
     Examples:
         >>> import roundoff as ro

@@ -7,11 +7,11 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import Breakdown
-from roundoff.arithmetic.exact import Doubles
+from roundoff.arithmetic.exact import Doubles, Mpfr
 from roundoff.arithmetic.operators import Operator, entries_of, with_doubles
 from roundoff.library.linalg.lu import solve
 from roundoff.measures.accurate import split_scale
-from roundoff.measures.solve_errors import Size, for_products, in_real_form
+from roundoff.measures.solve_errors import for_products, in_real_form
 
 _LARGEST_IN_DOUBLES = 1000
 _LARGEST_IN_MPFR = 50
@@ -22,7 +22,7 @@ _POWER_STEPS = 20
 """Only the order of magnitude of the spectral radius matters, and each step gives an upper bound."""
 
 
-def scaled_condition(A: Operator) -> Size | None:
+def scaled_condition(A: Operator) -> Mpfr | None:
     """Return ρ(|A⁻¹||A|), which is the least κ∞ that scaling the rows and columns of A can give.
 
     It is infinite for a singular matrix, and None if A is too large to be factored quickly.
@@ -32,7 +32,7 @@ def scaled_condition(A: Operator) -> Size | None:
     is_wide = A.ctx.precision > 53
     if A.shape[0] > (_LARGEST_IN_MPFR if is_wide else _LARGEST_IN_DOUBLES):
         return None if is_wide else _estimate_by_sparse_factors(A)
-    dense = A if isinstance(A, Array) else _as_dense(A)
+    dense = _as_dense(A)
     if dense.is_complex:
         dense = _as_dense(in_real_form(dense))
     try:
@@ -48,7 +48,7 @@ def _has_empty_line(A: Operator) -> bool:
     return not (pattern.sum(axis=0).all() and pattern.sum(axis=1).all())
 
 
-def _estimate_by_sparse_factors(A: Operator) -> Size | None:
+def _estimate_by_sparse_factors(A: Operator) -> Mpfr | None:
     """If A is nearly singular, A⁻¹ is nearly zwᴴ/(wᴴAz), and two solves give the null vectors z and w."""
     from scipy.sparse import coo_array, csc_array, diags_array
     from scipy.sparse.linalg import splu

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import gmpy2
 import numpy as np
@@ -11,7 +11,7 @@ from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.complex.pairs import interleaved
-from roundoff.arithmetic.exact import Doubles, Storage, exact_entries, real_form, to_doubles
+from roundoff.arithmetic.exact import Doubles, Mpfr, Storage, exact_entries, real_form, to_doubles
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.operators import (
     Operator,
@@ -23,11 +23,14 @@ from roundoff.arithmetic.operators import (
 )
 from roundoff.library.linalg.reductions import real_entries
 from roundoff.library.linalg.triangular import cholesky, solve_upper
-from roundoff.measures.accurate import slices_of, split_scale
-from roundoff.measures.products import accurate_product, longest_row, with_entries
-
-Size: TypeAlias = Any
-"""A norm or a ratio of norms as an MPFR number, whose range has no practical limit."""
+from roundoff.measures.accurate import (
+    accurate_product,
+    bits_of_a_slice,
+    longest_row,
+    slices_of,
+    split_scale,
+    with_entries,
+)
 
 _ENTRIES_AT_ONCE = 2**20
 _WIDEST_SPAN = 900
@@ -39,7 +42,7 @@ def for_products(ctx: Context) -> Context:
     return context(f"mp{2 * ctx.precision + 64}")
 
 
-def length_of(entries: Storage) -> Size:
+def length_of(entries: Storage) -> Mpfr:
     """Return the 2-norm of all entries."""
     if not entries.size:
         return gmpy2.mpfr(0)
@@ -59,7 +62,7 @@ def in_real_form(A: Operator) -> Operator:
 
 
 class Residuals:
-    """Measures iterates against a system as the context holds it, and a complex one through its real form."""
+    """An object that measures iterates against a rounded system, in its real form if it is complex."""
 
     def __init__(self, A: Operator, b: Array) -> None:
         self.norm_of_A, self.norm_of_b = length_of(entries_of(A).data), length_of(b.data)
@@ -75,7 +78,7 @@ class Residuals:
         doubles = to_doubles(entries_of(A).data)
         entries, self._exponent = split_scale(doubles) if doubles.size else (doubles, 0)
         self._A, self._b = with_doubles(A, entries), b.to_numpy()
-        self._bits = (53 - longest_row(self._A).bit_length()) // 2
+        self._bits = bits_of_a_slice(longest_row(self._A))
         self._is_narrow = b.data.dtype == np.float32
         if not self._is_narrow:
             [top], [_, rest] = slices_of(entries, self._bits, 1)
@@ -87,16 +90,16 @@ class Residuals:
         return moved_to(self._fine, A), self._fine.array(b)
 
     def _as_real(self, v: Storage) -> Storage:
-        """A vector that is in the real form already has twice the length."""
+        """Return v in the real form. A vector that is in that form already is known by its double length."""
         if self._is_complex and 2 * len(v) == len(self._held[1]):
             return real_form(v[:, None])[:, 0]
         return v
 
-    def _size_in_mpfr(self, x: Array) -> Size:
+    def _size_in_mpfr(self, x: Array) -> Mpfr:
         A, b = self._in_mpfr
         return length_of((b - A @ self._fine.array(x)).data)
 
-    def size_at(self, x: Array) -> Size:
+    def size_at(self, x: Array) -> Mpfr:
         """Return ‖b − Ax‖."""
         x = real_entries(x)
         if self._is_mpfr:
@@ -115,7 +118,7 @@ class Residuals:
         residual -= self._top @ rest + self._rest @ scaled
         return length_of(residual) * gmpy2.exp2(exponent + self._exponent)
 
-    def size_without_cancellation(self, x: Array) -> Size:
+    def size_without_cancellation(self, x: Array) -> Mpfr:
         """Return ‖|A||x|‖. Rounding the entries of x can change the residual by u times as much."""
         x = real_entries(x)
         if self._is_mpfr:
@@ -125,7 +128,7 @@ class Residuals:
         scaled, exponent = split_scale(x.data)
         return length_of(abs(self._A) @ abs(scaled)) * gmpy2.exp2(exponent + self._exponent)
 
-    def energy(self, v: Storage) -> Size:
+    def energy(self, v: Storage) -> Mpfr:
         """Return vᴴAv."""
         v = self._as_real(v)
         if not self._is_mpfr:

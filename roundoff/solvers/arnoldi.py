@@ -7,18 +7,24 @@ where v is the last orthonormal vector. The first block has one column.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from roundoff.algorithms.basis import BlockSource, enlarged
+import numpy as np
+from numpy.typing import NDArray
+
+from roundoff.algorithms.basis import BlockSource, enlarged, normalize
 from roundoff.algorithms.spaces import EUCLIDEAN, Space
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.breakdown import require_finite
 from roundoff.library.linalg.householder import householder_qr
-from roundoff.solvers.scaling import Map
+from roundoff.library.linalg.reductions import inner
+from roundoff.solvers.maps import Map
 
-_FIRST_ROOM = 8
+_FIRST_ROOM = 8  # Q starts with room for so many steps, since a solve may end long before its limit.
 
 
 @dataclass(frozen=True)
 class Arnoldi:
+    """The options that say how the blocks of the basis are made."""
+
     s: int = 1
     shifts: Sequence[complex] = (0,)
     """The shifts of Newton's basis. In a real system, a complex one is followed by its conjugate."""
@@ -46,11 +52,34 @@ def polynomial_basis(A: Map, v: Array, width: int, shifts: Sequence[complex]) ->
     return B, AB
 
 
+def ritz_values(A: Map, r: Array, steps: int) -> NDArray[np.inexact]:
+    """Return the Ritz values of some steps of Arnoldi, whose syncs count.
+
+    Only their first digits matter, so the eigenvalues of the small matrix are found in fp64.
+    """
+    Q, H = normalize(r[:, None])[0], np.zeros((steps + 1, steps), complex if r.is_complex else float)
+    for j in range(steps):
+        v = A(Q[:, j])[:, None]
+        for _ in range(2):
+            coefficients = inner(Q, v)
+            v = v - Q @ coefficients
+            H[: j + 1, j] += coefficients.to_numpy()[:, 0]
+        if j + 1 == steps or not v.any():
+            break
+        q, length = normalize(v)
+        Q, H[j + 1, j] = concatenate([Q, q], axis=1), length.to_numpy().item()
+    return np.asarray(np.linalg.eigvals(H[: j + 1, : j + 1]))
+
+
 class KrylovBlocks(BlockSource):
-    """A method that takes single columns gets those of a block one by one. A and r have a norm of about 1."""
+    """The blocks of [r, AB], made on demand. A and r must have a norm of about 1.
+
+    A method that takes single columns gets those of a block one by one. `on_block` is called with R whenever
+    the method has finished a block.
+    """
 
     def __init__(
-        self, A: Map, r: Array, steps: int, arnoldi: Arnoldi, on_block: Callable[[Array, Array], None]
+        self, A: Map, r: Array, steps: int, arnoldi: Arnoldi, on_block: Callable[[Array], None]
     ) -> None:
         super().__init__(r[:, None])
         self.width, self.shape = steps + 1, (len(r), min(steps, _FIRST_ROOM) + 1)
@@ -60,14 +89,15 @@ class KrylovBlocks(BlockSource):
         """The blocks that are not finished, each under the number of its first column."""
         self._B: Array | None = None
         """The basis B, or None as long as it is Q, as in standard GMRES."""
-        self._length_exponent, self._shift = 0, 0
+        self._length_exponent, self._scale_exponent = 0, 0
+        """The exponents of the last known length of an unfinished v, and of the last guess at one."""
 
     def B(self, steps: int) -> Array:
         """Return the first columns of [B₁, B₂, …]."""
         return (self.Q if self._B is None else self._B)[:, :steps]
 
     @property
-    def is_own_basis(self) -> bool:
+    def B_is_Q(self) -> bool:
         return self._B is None
 
     def rest_of_block(self, start: int) -> Array | None:
@@ -89,9 +119,9 @@ class KrylovBlocks(BlockSource):
         X_k = self.rest_of_block(start)
         if X_k is None and self._arnoldi.looks_ahead and not self._arnoldi.is_modified:
             v = unfinished[:, -1]
-            X_k = self._new_block(
-                start, v if is_unit else v.ldexp(-self._likely_exponent(start, width)), False
-            )
+            if not is_unit:
+                v = v.ldexp(-self._likely_exponent(start, width))
+            X_k = self._new_block(start, v, is_finished=False)
         return None if X_k is None else X_k[:, :width]
 
     def _likely_exponent(self, start: int, width: int) -> int:
@@ -104,9 +134,9 @@ class KrylovBlocks(BlockSource):
         if last < 0:
             return 0
         unscaled = self.R[max(last + 1 - width, 0) : last + 1, last].max_exponent()
-        shortening, self._length_exponent = unscaled - self._length_exponent, unscaled - self._shift
-        self._shift = self._length_exponent + shortening
-        return self._shift
+        shortening, self._length_exponent = unscaled - self._length_exponent, unscaled - self._scale_exponent
+        self._scale_exponent = self._length_exponent + shortening
+        return self._scale_exponent
 
     def _new_block(self, start: int, v: Array, is_finished: bool) -> Array:
         arnoldi = self._arnoldi
@@ -122,7 +152,7 @@ class KrylovBlocks(BlockSource):
         self._pending[start] = require_finite(X_k, "Krylov basis")
         return X_k
 
-    def own_copy_of_basis(self) -> None:
+    def keep_B_apart(self) -> None:
         """Keep B apart from Q, for a method whose Q can change in its earlier columns."""
         self._B = self.Q[:, :0]
 
@@ -138,4 +168,4 @@ class KrylovBlocks(BlockSource):
         ends_a_block = any(first + X_k.shape[1] == done for first, X_k in self._pending.items())
         self._pending = {first: X_k for first, X_k in self._pending.items() if first + X_k.shape[1] > done}
         if ends_a_block and done > 1:
-            self._on_block(Q, R)
+            self._on_block(R)

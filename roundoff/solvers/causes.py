@@ -14,12 +14,12 @@ import gmpy2
 from roundoff.algorithms.tracing import tracing
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import OVERFLOW
-from roundoff.arithmetic.exact import to_doubles
+from roundoff.arithmetic.exact import Mpfr, to_doubles
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.operators import GivenMatrix, diagonal_of, operator_in, stored
 from roundoff.arithmetic.syncs import locally
 from roundoff.measures.singularity import scaled_condition
-from roundoff.measures.solve_errors import Size, length_of
+from roundoff.measures.solve_errors import length_of
 from roundoff.solvers.goal import AT_WORKING_PRECISION
 from roundoff.solvers.log import Log, Stop
 from roundoff.solvers.running import (
@@ -59,6 +59,9 @@ class Cause(NamedTuple):
     explanation: str
 
 
+_INDEFINITE_A = Cause("indefinite", "The cause is that A is not positive definite; use GMRES.")
+
+
 def cause_of(solve: Solve) -> Cause:
     """Return the first cause that its test confirms. A cause is tried before its possible effects."""
     if solve.stop == Stop.INTERRUPTED:
@@ -94,24 +97,23 @@ def _does_better(solve: Solve, solver: Solver, system: System, ctx: Context | No
     # A solve that ended by itself might have used more steps, so its control may take them.
     steps = log.steps if solve.stop == Stop.STEPS else 2 * log.steps + _SPARE_STEPS
     if isinstance(solver, GmresSolver) and not log.runs_in_cycles:
-        steps = min(steps, len(log.x))
+        steps = min(steps, solve.n)
     tol = max(log.goal.tol, log.best.backward_error / _AIM_OF_A_CONTROL)
     control, system = replace(solver, tol=tol, maxiter=steps), replace(system, solution=None)
     try:
         # The user's observer, count of syncs and random stream must see nothing of it.
         with tracing(None):
-            found: Log = locally(solved, control, system, ctx or log.x.ctx.restarted()).log
+            found: Log = locally(solved, control, system, ctx or solve.ctx.restarted()).log
     except ValueError:  # A control that is refused, as for a sketch that is too short, confirms nothing.
         return False
     has_converged = found.accepted is not None and log.goal.is_met(found.accepted.entry.errors)
-    residual, before = found.least_residual.entry.residual, log.least_residual.entry.residual
-    return has_converged or bool(_CLEARLY_BETTER * residual < before)
+    return has_converged or bool(_CLEARLY_BETTER * found.least_residual < log.least_residual)
 
 
 def _indefinite(solve: Solve) -> Cause | None:
-    """The solver has tested these breakdowns on A or M itself."""
+    """CG has broken down, and has confirmed on A or M itself that it is not positive definite."""
     if _broke_down(solve, NEGATIVE_CURVATURE):
-        return Cause("indefinite", "The cause is that A is not positive definite; use GMRES.")
+        return _INDEFINITE_A
     if _broke_down(solve, INDEFINITE_M, SINGULAR_M):
         return Cause("indefinite", "The cause is that M is not positive definite.")
     return None
@@ -122,7 +124,7 @@ def _full_accuracy(solve: Solve) -> Cause | None:
     log, best = solve.log, solve.log.best
     if not log.goal.tol < best.backward_error <= AT_WORKING_PRECISION * log.goal.u:
         return None
-    error, name = short_number(best.backward_error), solve.system.b.ctx.name
+    error, name = short_number(best.backward_error), solve.ctx.name
     return Cause(
         "precision", f"The cause is the precision: a backward error of {error} is all that {name} allows."
     )
@@ -130,11 +132,11 @@ def _full_accuracy(solve: Solve) -> Cause | None:
 
 def _underflow_of_x(solve: Solve) -> Cause | None:
     """All of x is subnormal, and the spacing of such numbers explains the residual."""
-    log, ctx = solve.log, solve.system.b.ctx
+    log, ctx = solve.log, solve.ctx
     if not ctx.smallest_normal or abs(log.x).max() >= ctx.smallest_normal:
         return None
     spacing = 2 * log.goal.u * ctx.smallest_normal
-    effect = spacing * gmpy2.sqrt(len(log.x)) * log.residuals.norm_of_A / log.residuals.norm_of_b
+    effect = spacing * gmpy2.sqrt(solve.n) * log.residuals.norm_of_A / log.residuals.norm_of_b
     if log.best.residual > AT_WORKING_PRECISION * effect:
         return None
     return Cause("range", f"The cause is the range of {ctx.name}, in which x underflows.")
@@ -142,7 +144,7 @@ def _underflow_of_x(solve: Solve) -> Cause | None:
 
 def _cut_short(solve: Solve) -> Cause | None:
     """The steps ran out while the last tenth of them still halved the residual."""
-    log, least = solve.log, solve.log.least_residual.entry.residual
+    log, least = solve.log, solve.log.least_residual
     is_accurate = log.best.backward_error <= log.goal.enough and not log.goal.is_large(least)
     if is_accurate or not _could_go_on(solve):
         return None
@@ -159,19 +161,19 @@ def _could_go_on(solve: Solve) -> bool:
 
 def _is_early(solve: Solve) -> bool:
     """Whether a limit ended the solve before step n, which even exact arithmetic may need."""
-    return _could_go_on(solve) and solve.log.steps < len(solve.log.x)
+    return _could_go_on(solve) and solve.log.steps < solve.n
 
 
 def _has_complete_basis(solve: Solve) -> bool:
     entries = solve.log.entries
     is_gmres = isinstance(solve.solver, GmresSolver)
-    return is_gmres and bool(entries) and entries[-1].steps_in_cycle >= len(solve.system.b)
+    return is_gmres and bool(entries) and entries[-1].steps_in_cycle >= solve.n
 
 
 def _singular(solve: Solve) -> Cause | None:
     """The residual stays large, and A or M is singular to working precision under every scaling."""
     log, system = solve.log, solve.system
-    if not (log.goal.is_large(log.least_residual.entry.residual) or _broke_down(solve, NO_CURVATURE)):
+    if not (log.goal.is_large(log.least_residual) or _broke_down(solve, NO_CURVATURE)):
         return None
     is_under_way = _could_go_on(solve) and log.is_gaining
     if (is_under_way or _is_early(solve)) and log.best.backward_error > log.goal.enough:
@@ -184,11 +186,11 @@ def _singular(solve: Solve) -> Cause | None:
         return _nearly_singular("M", of_M, solve.given.M, log)
     if condition is not None and condition < _SAFELY_REGULAR and _broke_down(solve, NO_CURVATURE):
         # A definite matrix can have pᵀAp near zero only if it is nearly singular.
-        return Cause("indefinite", "The cause is that A is not positive definite; use GMRES.")
+        return _INDEFINITE_A
     return None
 
 
-def _nearly_singular(letter: str, condition: Size, given: GivenMatrix, log: Log) -> Cause:
+def _nearly_singular(letter: str, condition: Mpfr, given: GivenMatrix, log: Log) -> Cause:
     """Tell a matrix that is singular as it was given from one that only this format cannot handle."""
     ctx = log.x.ctx
     if ctx.precision < 53:
@@ -245,12 +247,12 @@ def _scaling(solve: Solve) -> Cause | None:
         return None
     if _is_early(solve) and not log.has_drifted:
         return None  # A preconditioner would do better only because it needs fewer steps.
-    diagonal = abs(log.x.ctx.restarted().array(diagonal_of(given.A)))
+    diagonal = abs(solve.ctx.restarted().array(diagonal_of(given.A)))
     if not diagonal.all():
         return None
     spread = length_of(diagonal.max().data) / length_of(diagonal.min().data)
     effect = AT_WORKING_PRECISION * log.goal.u * spread * len(diagonal)
-    if spread < _ILL_CONDITIONED or effect < log.least_residual.entry.residual:
+    if spread < _ILL_CONDITIONED or effect < log.least_residual:
         return None
     if not _does_better(solve, solve.solver, replace(given, M=JACOBI)):
         return None
@@ -288,7 +290,8 @@ def _first_defect_of_basis(log: Log) -> Cause | None:
     u = log.goal.u
     if log.best.cycle >= len(log.cycles):
         return None
-    figures, entries = log.cycles[log.best.cycle], [x for x in log.entries if x.cycle == log.best.cycle]
+    figures = log.cycles[log.best.cycle]
+    entries = [entry for entry in log.entries if entry.cycle == log.best.cycle]
 
     def first(is_so: Callable[[int], bool]) -> int:
         """Bisection finds the first such entry, since both figures only grow within a cycle."""
@@ -298,7 +301,7 @@ def _first_defect_of_basis(log: Log) -> Cause | None:
     last = len(log.x) - 1
     lost = first(lambda steps: figures.loo(min(steps, last)) > max(_LOST_ORTHOGONALITY, 100 * u))
     least = max(_ILL_CONDITIONED, log.best.backward_error / u)
-    dependent = len(entries) if figures.is_one else first(lambda steps: figures.condition(steps) > least)
+    dependent = len(entries) if figures.B_is_Q else first(lambda steps: figures.condition(steps) > least)
     if min(lost, dependent) == len(entries):
         return None
     entry = entries[min(lost, dependent)]
@@ -328,7 +331,7 @@ def _range(solve: Solve) -> Cause | None:
     """The solver has seen a number overflow or underflow."""
     if not _broke_down(solve, OVERFLOW, UNDERFLOW):
         return None
-    return Cause("range", f"The cause is the range of {solve.system.b.ctx.name}.")
+    return Cause("range", f"The cause is the range of {solve.ctx.name}.")
 
 
 def _too_few_steps(solve: Solve) -> Cause | None:
@@ -348,7 +351,7 @@ def _too_few_steps(solve: Solve) -> Cause | None:
 
 def _too_few_bits(solve: Solve) -> Cause | None:
     """The same solve does better in doubles. More bits than those would make the control too slow."""
-    ctx = solve.system.b.ctx
+    ctx = solve.ctx
     if ctx.precision >= 53 or not _does_better(solve, solve.solver, solve.given, context("fp64")):
         return None
     return Cause(

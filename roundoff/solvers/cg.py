@@ -5,12 +5,12 @@ is that very vector if there is no preconditioner. Each form yields its state be
 α = ν/μ. Its caller adds α·p to x, and stops before a division by zero.
 """
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.syncs import record_sync
-from roundoff.solvers.scaling import Map
+from roundoff.solvers.maps import Map, unchanged
 
 
 class State(NamedTuple):
@@ -19,11 +19,6 @@ class State(NamedTuple):
     p: Array
     nu: Array
     mu: Array
-
-
-def unchanged(v: Array) -> Array:
-    """Return v itself. This is M where there is no preconditioner."""
-    return v
 
 
 def _products(*pairs: tuple[Array, Array]) -> list[Array]:
@@ -67,8 +62,7 @@ def chronopoulos_gear(A: Map, M: Map, r: Array) -> Iterator[State]:
 
 
 def pipelined(A: Map, M: Map, r: Array) -> Iterator[State]:
-    """Ghysels and Vanroose: w = Ar comes from a recurrence too, so the product with A can hide the sync
-    point."""
+    """Ghysels and Vanroose get w = Ar from a recurrence too, so a product with A can hide the sync point."""
     p = r_ = M(r)
     w = s = A(p)
     s_ = M(s)
@@ -91,7 +85,7 @@ def pipelined(A: Map, M: Map, r: Array) -> Iterator[State]:
 
 
 def predict_recompute(A: Map, M: Map, r: Array) -> Iterator[State]:
-    """Chen and Carson: pipelined, but ν and w are predicted for one use, and then computed anew."""
+    """Chen and Carson's pipelined form predicts ν and w for one use, and then computes them anew."""
     p = r_ = M(r)
     w = s = A(p)
     w_ = s_ = M(s)
@@ -110,7 +104,6 @@ def predict_recompute(A: Map, M: Map, r: Array) -> Iterator[State]:
         w_ = M(w)
 
 
-Variant: TypeAlias = Callable[[Map, Map, Array], Iterator[State]]
-VARIANTS: dict[str, Variant] = {
+VARIANTS = {
     variant.__name__: variant for variant in (standard, chronopoulos_gear, pipelined, predict_recompute)
 }

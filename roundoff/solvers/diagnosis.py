@@ -1,4 +1,4 @@
-"""Why a solve stopped, in words, and which of its iterates is the answer."""
+"""The verdict on a solve: why it stopped, in words, and which of its iterates is the answer."""
 
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ def diagnosed(solve: Solve) -> Diagnosis:
             return Diagnosis(True, None, _success(solve, log.accepted), log.accepted)
         limit, explanation = cause_of(solve)
         # With these two causes, the backward error follows the length of x rather than its worth.
-        answer = log.least_residual if limit in ("singular", "start") else log.answer
+        answer = log.with_least_residual if limit in ("singular", "start") else log.answer
         return Diagnosis(False, limit, " ".join([_ending(solve), *_caveat(log), explanation]), answer)
 
 
@@ -57,11 +57,10 @@ def _ending(solve: Solve) -> str:
 
 def _caveat(log: Log) -> list[str]:
     """Explain, where that is needed, why a small backward error did not count."""
-    best, least = log.best, log.least_residual.entry
-    is_misleading = best.backward_error <= log.goal.enough and log.goal.is_large(best.residual)
-    if best.backward_error > log.goal.tol and not is_misleading:
+    best = log.best
+    if best.backward_error > log.goal.tol and not log.goal.is_misleading(best.errors):
         return []
     return [
         f"The backward error fell to {short_number(best.backward_error)}, but the residual never fell below "
-        f"{short_number(least.residual)}·‖b‖."
+        f"{short_number(log.least_residual)}·‖b‖."
     ]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import gmpy2
 
-from roundoff.measures.solve_errors import Size
+from roundoff.arithmetic.exact import Mpfr
 
 AT_WORKING_PRECISION = 10
 """A backward error of so many u is as small as can be asked."""
@@ -24,21 +24,21 @@ _ONE_BIT = 0.5
 class Errors(NamedTuple):
     """The errors of an iterate by which it is judged."""
 
-    backward_error: Size
-    residual: Size
+    backward_error: Mpfr
+    residual: Mpfr
     """The norm of the residual, relative to that of b."""
 
 
 @dataclass(frozen=True)
 class Goal:
-    """What a solve has to reach."""
+    """The accuracy that a solve has to reach."""
 
-    tol: Size
-    u: Size
-    residual_at_start: Size
+    tol: Mpfr
+    u: Mpfr
+    residual_at_start: Mpfr
 
     @property
-    def enough(self) -> Size:
+    def enough(self) -> Mpfr:
         """The backward error below which nothing more can be asked: `tol`, or the working precision."""
         return max(self.tol, AT_WORKING_PRECISION * self.u)
 
@@ -52,9 +52,13 @@ class Goal:
         """Whether the goal is met so well that further steps are not worth trying."""
         return self.is_met(errors) and (self._trusts_tolerance(errors) or not self.is_large(errors.residual))
 
-    def is_large(self, residual: Size) -> bool:
+    def is_large(self, residual: Mpfr) -> bool:
         """Whether a relative residual has fewer than half the digits that the backward error should have."""
         return bool(residual > min(_ONE_DIGIT, gmpy2.sqrt(self.enough)))
+
+    def is_misleading(self, errors: Errors) -> bool:
+        """Whether the backward error is small enough although the residual is large."""
+        return errors.backward_error <= self.enough and self.is_large(errors.residual)
 
     def _trusts_tolerance(self, errors: Errors) -> bool:
         """Whether the user has asked for less than full accuracy, and tol·(‖A‖·‖x‖ + ‖b‖) is below ‖b‖."""

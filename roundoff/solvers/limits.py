@@ -1,4 +1,4 @@
-"""How large a solve may be. Sizes are checked before memory is taken for them."""
+"""The limits on the size of a solve. Sizes are checked before memory is taken for them."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ MAX_BASIS_BYTES = 4 * 2**30
 MAX_ROWS_WITHOUT_ENTRIES = 100_000
 """A file that leaves more rows than this empty has a wrong size, and would cost minutes to find singular."""
 
-_OVERHEAD_OF_AN_MPFR_NUMBER = 90
+_BYTES_BESIDE_THE_MANTISSA = 90
 
 
 def check_order(shape: Sequence[int], name: str) -> None:
@@ -64,5 +64,5 @@ def affordable_steps(b: Array, block_size: int) -> int:
 
 def _bytes_of_a_number(ctx: Context, is_complex: bool) -> int:
     is_mpfr = ctx.storage_type.kind == "O"
-    real = _OVERHEAD_OF_AN_MPFR_NUMBER + ctx.precision // 8 if is_mpfr else ctx.storage_type.itemsize
+    real = _BYTES_BESIDE_THE_MANTISSA + ctx.precision // 8 if is_mpfr else ctx.storage_type.itemsize
     return 2 * real if is_complex else real

@@ -3,33 +3,34 @@
 import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gmpy2
 import numpy as np
 
 from roundoff.arithmetic.array import Array
-from roundoff.arithmetic.exact import Doubles, Storage, exact_entries
+from roundoff.arithmetic.exact import Doubles, Mpfr, Storage, exact_entries, real_form
 from roundoff.arithmetic.operators import Operator
 from roundoff.arithmetic.syncs import SyncCounter
 from roundoff.measures.solve_errors import (
     Residuals,
-    Size,
     gram_defect,
     in_real_form,
     length_of,
     triangle_and_inverse,
 )
 from roundoff.solvers.goal import Errors, Goal
+from roundoff.solvers.solver import CgSolver, Solver
 from roundoff.solvers.system import RoundedSystem
 from roundoff.text.phrases import Progress, short_number
 
 _GAP = 1000
 """A solver whose own residual is this far below the true one has lost sight of it."""
 _PATIENCE = 500
-"""Steps without a better iterate. CG has long plateaus, so twice the steps up to that iterate pass too."""
+"""A solve may stall after so many steps without a better iterate. CG has long plateaus, so the wait is also
+at least twice the steps up to that iterate."""
 _SHORT_PATIENCE = 20
-"""The same once the backward error is met, when further steps can only lower the residual."""
+"""The patience once the backward error is met, when further steps can only lower the residual."""
 _SWOLLEN = 1000
 """An x that grows by this factor without halving the residual grows along a null vector."""
 _GAIN = 0.99
@@ -37,7 +38,7 @@ _GAIN = 0.99
 
 
 class Stop(Enum):
-    """What ended a solve."""
+    """The reason why a solve ended."""
 
     CONVERGED = auto()
     LUCKY = auto()
@@ -56,14 +57,14 @@ class Finished(Exception):
 
 
 class LogEntry(NamedTuple):
-    """What was measured of one iterate."""
+    """The measurements of one iterate."""
 
     steps: int
     syncs: int
-    backward_error: Size
-    residual: Size
+    backward_error: Mpfr
+    residual: Mpfr
     """The norm of the residual, relative to that of b."""
-    error: Size | None
+    error: Mpfr | None
     cycle: int
     steps_in_cycle: int
 
@@ -86,8 +87,7 @@ class BasisFigures:
     defect: Doubles
     R: Doubles
     inverse: Doubles
-    is_one: bool
-    """Whether B is Q."""
+    B_is_Q: bool
     columns_per_step: int
     """This is two for the real form of a complex basis, and one otherwise."""
 
@@ -106,45 +106,70 @@ class BasisFigures:
         return float(np.linalg.norm(R, 2)) * float(np.linalg.norm(inverse, 2))
 
 
-class Log:
-    """The entries of a solve so far, and the few iterates that may become its answer."""
+def _figures_of(Q: Array, B: Array, sketch: Operator | None, B_is_Q: bool) -> BasisFigures:
+    columns_per_step = 2 if Q.is_complex else 1
+    if Q.is_complex:
+        Q, B = Array(real_form(Q.data), Q.ctx), Array(real_form(B.data), B.ctx)
+        sketch = None if sketch is None else in_real_form(sketch)
+    with np.errstate(all="ignore"):
+        return BasisFigures(gram_defect(Q, sketch), *triangle_and_inverse(B), B_is_Q, columns_per_step)
 
-    def __init__(self, system: RoundedSystem, solution: Storage | None, tol: Size, in_energy: bool) -> None:
+
+def _ratio(error: Mpfr, scale: Mpfr) -> Mpfr:
+    """An error of zero stays zero, also where its scale is zero."""
+    return error / scale if error else error
+
+
+class Log:
+    """The `Watcher` of a solve. It keeps the entries so far, and the iterates that may become the answer."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        system: RoundedSystem,
+        solution: Storage | None,
+        syncs: SyncCounter,
+        progress: Progress | None,
+    ) -> None:
         self.residuals = Residuals(system.A, system.b)
-        self._solution, self._in_energy = solution, in_energy
+        self._solution, self._is_cg = solution, isinstance(solver, CgSolver)
+        self._syncs, self._progress = syncs, progress
         self._size_of_solution = None if solution is None else self._size(solution)
         self.entries: list[LogEntry] = []
         self.cycles: list[BasisFigures] = []
-        self.syncs = SyncCounter()
-        self.progress: Progress | None = None
         self.sketch: Operator | None = None
         self.runs_in_cycles = False
         """Whether GMRES restarts. Each restart closes the gap between its own residual and the true one."""
         start = Iterate(system.x0, self._measured(system.x0, 0, 0))
         u = gmpy2.mpfr(exact_entries(system.b.ctx.unit_roundoff).item())
-        self.goal = Goal(tol, u, start.entry.residual)
+        self.goal = Goal(solver.tolerance(system.b.ctx), u, start.entry.residual)
         self.x, self.best = start
         """The iterate with the least backward error, and its entry."""
-        self.least_residual = start
+        self.with_least_residual = start
         self.accepted = start if self.goal.is_met(start.entry.errors) else None
         """Of the iterates that meet the goal, the one with the least residual."""
         self.last_x = system.x0
         self._last_gain = start.entry
         self._steps_before = 0
+        """The steps of all earlier cycles."""
         self._believed: tuple[Array, int] | None = None
+        """The solver's own last residual, and the exponent of its scale."""
 
     @property
     def steps(self) -> int:
         return self.entries[-1].steps if self.entries else 0
 
     @property
+    def least_residual(self) -> Mpfr:
+        return self.with_least_residual.entry.residual
+
+    @property
     def answer(self) -> Iterate:
         """The iterate to return. Where the backward error is small but says little, the residual decides."""
         if self.accepted:
             return self.accepted
-        says_little = self.best.backward_error <= self.goal.enough and self.goal.is_large(self.best.residual)
-        if says_little and self.least_residual.entry.steps:
-            return self.least_residual
+        if self.goal.is_misleading(self.best.errors) and self.with_least_residual.entry.steps:
+            return self.with_least_residual
         return Iterate(self.x, self.best)
 
     @property
@@ -152,19 +177,19 @@ class Log:
         """Whether the residual has fallen in the last quarter of the steps."""
         return 4 * self._last_gain.steps > 3 * self.steps
 
-    def _size(self, v: Storage) -> Size:
-        return gmpy2.sqrt(abs(self.residuals.energy(v))) if self._in_energy else length_of(v)
+    def _size(self, v: Storage) -> Mpfr:
+        """Return the norm in which the error of x is measured: the A-norm for CG, and else the 2-norm."""
+        return gmpy2.sqrt(abs(self.residuals.energy(v))) if self._is_cg else length_of(v)
 
     def _measured(self, x: Array, steps: int, steps_in_cycle: int) -> LogEntry:
         residuals, error = self.residuals, None
         size = residuals.size_at(x)
-        backward_error = size and size / (residuals.norm_of_A * length_of(x.data) + residuals.norm_of_b)
+        backward_error = _ratio(size, residuals.norm_of_A * length_of(x.data) + residuals.norm_of_b)
         if self._solution is not None:
-            error = self._size(residuals.difference(x, self._solution))
-            error = error and error / self._size_of_solution
-        relative = size and size / residuals.norm_of_b
+            error = _ratio(self._size(residuals.difference(x, self._solution)), self._size_of_solution)
+        relative = _ratio(size, residuals.norm_of_b)
         return LogEntry(
-            steps, self.syncs.count, backward_error, relative, error, len(self.cycles), steps_in_cycle
+            steps, self._syncs.count, backward_error, relative, error, len(self.cycles), steps_in_cycle
         )
 
     def saw(self, x: Array, steps: int, residual: Array, exponent: int) -> None:
@@ -184,20 +209,25 @@ class Log:
             raise Finished(Stop.LUCKY)
         return may_restart
 
+    def saw_basis(self, Q: Array, B: Array, B_is_Q: bool) -> None:
+        if steps := self.steps - self._steps_before:
+            self.cycles.append(_figures_of(Q[:, : steps + 1], B[:, :steps], self.sketch, B_is_Q))
+        self._steps_before = self.steps
+
     def _record(self, x: Array, steps: int, residual: Array, exponent: int) -> LogEntry:
         entry = self._measured(x, self._steps_before + steps, steps)
         self.entries.append(entry)
         self.last_x, self._believed = x, (residual, exponent)
         if entry.backward_error < self.best.backward_error:
             self.x, self.best = x, entry
-        if entry.residual < self.least_residual.entry.residual:
-            self.least_residual = Iterate(x, entry)
+        if entry.residual < self.least_residual:
+            self.with_least_residual = Iterate(x, entry)
         if entry.residual < _GAIN * self._last_gain.residual:
             self._last_gain = entry
         if self._meets(self.goal, entry):
             self._accept(Iterate(x, entry))
-        if self.progress:
-            self.progress(f"step {entry.steps}: backward error {short_number(entry.backward_error)}")
+        if self._progress:
+            self._progress(f"step {entry.steps}: backward error {short_number(entry.backward_error)}")
         return entry
 
     def _meets(self, goal: Goal, entry: LogEntry) -> bool:
@@ -213,13 +243,12 @@ class Log:
         if self.accepted is None or iterate.entry.residual < self.accepted.entry.residual:
             self.accepted = iterate
 
-    def _last_residuals(self) -> tuple[Size, Size]:
+    def _last_residuals(self) -> tuple[Mpfr, Mpfr]:
         """Return the true relative residual and the solver's own. CG knows its own only before a step."""
         assert self._believed
-        believed = (
-            length_of(self._believed[0].data) * gmpy2.exp2(self._believed[1]) / self.residuals.norm_of_b
-        )
-        return self.entries[-2 if self._in_energy else -1].residual, believed
+        residual, exponent = self._believed
+        believed = length_of(residual.data) * gmpy2.exp2(exponent) / self.residuals.norm_of_b
+        return self.entries[-2 if self._is_cg else -1].residual, believed
 
     @property
     def has_drifted(self) -> bool:
@@ -227,7 +256,7 @@ class Log:
         if len(self.entries) < 2:
             return False
         true, believed = self._last_residuals()
-        return bool(2 * abs(true - believed) > self.least_residual.entry.residual)
+        return bool(2 * abs(true - believed) > self.least_residual)
 
     def _has_stalled(self, entry: LogEntry) -> bool:
         needs_only_residual = self.best.backward_error <= self.goal.tol
@@ -238,7 +267,7 @@ class Log:
             return False
         waited = entry.steps - last_progress.steps
         # The residual of CG may rise for long before it falls, and a restart may bring new progress.
-        is_monotone = not (self._in_energy or self.runs_in_cycles)
+        is_monotone = not (self._is_cg or self.runs_in_cycles)
         if needs_only_residual and (self.accepted or is_monotone):
             if waited > max(_SHORT_PATIENCE, last_progress.steps // 2):
                 return True
@@ -248,14 +277,4 @@ class Log:
         true, believed = self._last_residuals()
         has_gap = bool(_GAP * believed < true)
         # Past such a gap CG's x stands still, but that of s-step GMRES can still improve by chance.
-        return (has_gap or has_waited) if self._in_energy else (has_gap and has_waited)
-
-    def saw_basis(self, Q: Array, B: Array, is_one: bool) -> None:
-        if steps := self.steps - self._steps_before:
-            matrices: list[Any] = [Q[:, : steps + 1], self.sketch, B[:, :steps]]
-            if Q.is_complex:
-                matrices = [None if M is None else in_real_form(M) for M in matrices]
-            with np.errstate(all="ignore"):
-                figures = gram_defect(*matrices[:2]), *triangle_and_inverse(matrices[2])
-            self.cycles.append(BasisFigures(*figures, is_one, 2 if Q.is_complex else 1))
-        self._steps_before = self.steps
+        return (has_gap or has_waited) if self._is_cg else (has_gap and has_waited)

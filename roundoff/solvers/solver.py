@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import gmpy2
 import numpy as np
@@ -10,9 +10,8 @@ import numpy as np
 from roundoff.algorithms.factorization import Algorithm, Choice, configure
 from roundoff.algorithms.given import SketchChoice
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import exact_entries, real_number
+from roundoff.arithmetic.exact import Mpfr, Real, exact_entries, real_number
 from roundoff.matrices.krylov import POLYNOMIALS
-from roundoff.measures.solve_errors import Size
 from roundoff.solvers.cg import VARIANTS
 from roundoff.solvers.goal import AT_WORKING_PRECISION
 from roundoff.text.arguments import whole_number
@@ -22,23 +21,19 @@ _OWN_OPTIONS = ("s", "restart", "maxiter", "tol", "polynomial", "arnoldi", "look
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solver:
-    """The options that GMRES and CG share."""
+class _Limits:
+    """The options that say when GMRES and CG stop."""
 
-    tol: Any = None
-    maxiter: int | None = None
+    tol: Real | None
+    maxiter: int | None
 
-    @property
-    def label(self) -> str:
-        raise NotImplementedError
-
-    def tolerance(self, ctx: Context) -> Size:
+    def tolerance(self, ctx: Context) -> Mpfr:
         given = AT_WORKING_PRECISION * ctx.unit_roundoff if self.tol is None else self.tol
         return gmpy2.mpfr(exact_entries(given).item())
 
 
 @dataclass(frozen=True, kw_only=True)
-class CgSolver(Solver):
+class CgSolver(_Limits):
     variant: str
 
     @property
@@ -47,7 +42,7 @@ class CgSolver(Solver):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GmresSolver(Solver):
+class GmresSolver(_Limits):
     algorithm: Algorithm
     s: int
     restart: int | None
@@ -78,31 +73,43 @@ class GmresSolver(Solver):
         )
 
 
-def _limits(tol: Any, maxiter: Any) -> dict[str, Any]:
-    tol = real_number("tol", tol)
-    if tol is not None and not (np.ndim(tol) == 0 and 0 <= tol < np.inf):
-        raise ValueError(f"tol must be a finite number that is not negative, not {tol!r}")
-    return {"tol": tol, "maxiter": None if maxiter is None else whole_number("maxiter", maxiter, 1)}
+Solver: TypeAlias = CgSolver | GmresSolver
 
 
-def cg_solver(variant: str = "standard", tol: Any = None, maxiter: Any = None) -> CgSolver:
-    return CgSolver(variant=choose("variant", variant, VARIANTS), **_limits(tol, maxiter))
+def _checked_tol(tol: object) -> Real | None:
+    number = real_number("tol", tol)
+    if number is not None and not (np.ndim(number) == 0 and 0 <= number < np.inf):
+        raise ValueError(f"tol must be a finite number that is not negative, not {number!r}")
+    return number
+
+
+def _checked_steps(name: str, steps: object) -> int | None:
+    return None if steps is None else whole_number(name, steps, 1)
+
+
+def cg_solver(variant: str = "standard", tol: Real | None = None, maxiter: int | None = None) -> CgSolver:
+    return CgSolver(
+        variant=choose("variant", variant, VARIANTS),
+        tol=_checked_tol(tol),
+        maxiter=_checked_steps("maxiter", maxiter),
+    )
 
 
 def gmres_solver(
     method: Choice | None = None,
     *,
-    s: Any = 1,
-    restart: Any = None,
+    s: int = 1,
+    restart: int | None = None,
     polynomial: str = "monomial",
     shifts: Sequence[complex] | None = None,
     arnoldi: str = "classical",
     lookahead: bool = True,
-    sketch: Any = None,
-    tol: Any = None,
-    maxiter: Any = None,
+    sketch: object = None,
+    tol: Real | None = None,
+    maxiter: int | None = None,
     **routines: Any,
 ) -> GmresSolver:
+    """Check the options of `gmres`, which documents them."""
     s = whole_number("s", s, 1)
     if lookahead not in (True, False):
         raise TypeError(f"lookahead is True or False, not {lookahead!r}")
@@ -121,13 +128,14 @@ def gmres_solver(
     return GmresSolver(
         algorithm=replace(algorithm, sketch=None),
         s=s,
-        restart=None if restart is None else whole_number("restart", restart, 1),
+        restart=_checked_steps("restart", restart),
         is_newton=choose("polynomial", polynomial, POLYNOMIALS) == "newton" or shifts is not None,
         shifts=None if shifts is None else _checked_shifts(shifts),
         is_modified=choose("form of Arnoldi", arnoldi, ("classical", "modified")) == "modified",
         looks_ahead=bool(lookahead),
         sketch=chosen,
-        **_limits(tol, maxiter),
+        tol=_checked_tol(tol),
+        maxiter=_checked_steps("maxiter", maxiter),
     )
 
 

@@ -23,9 +23,9 @@ from roundoff.arithmetic.operators import (
     require_in_range,
     stored,
 )
-from roundoff.solvers.cg import unchanged
 from roundoff.solvers.limits import check_memory, check_order
-from roundoff.solvers.scaling import Map
+from roundoff.solvers.maps import Map, unchanged
+from roundoff.text.arguments import Function
 
 JACOBI = "jacobi"
 
@@ -38,7 +38,7 @@ class System:
     b: Storage
     x0: Storage | None
     solution: Storage | None
-    M: Any
+    M: GivenMatrix | Function | str | None
 
     @classmethod
     def of(
@@ -69,23 +69,17 @@ class System:
     def rounded(self, ctx: Context) -> "RoundedSystem":
         """Round the system into a context. If b is zero, the solve starts at its solution, which is zero."""
         is_complex = holds_complex([self.A, self.b, self.x0, self.solution, self.M])
-        has_matrix_M = not (self.M is None or isinstance(self.M, str) or callable(self.M))
-        check_memory(len(self.b), max(self.A.size, self.M.size if has_matrix_M else 0), ctx, is_complex)
+        given_M = None if isinstance(self.M, str) or callable(self.M) else self.M
+        check_memory(len(self.b), max(self.A.size, 0 if given_M is None else given_M.size), ctx, is_complex)
         A, b = operator_in(ctx, self.A, "A"), _vector_in(ctx, self.b, "b")
         x0 = ctx.zeros(len(b)) if self.x0 is None or not b.any() else _vector_in(ctx, self.x0, "x0")
         if is_complex:
             b, x0 = b.as_complex(), x0.as_complex()
-        notes = []
-        for name, given, held in (("A", stored(self.A), entries_of(A)), ("b", self.b, b)):
-            if lost := np.count_nonzero(are_nonzero_entries(given)) - np.count_nonzero(held):
-                if not held.any():
-                    cause = f"all entries of {name} underflow {ctx.name}; scale it by a power of two"
-                    raise OutOfRange("underflow", cause)
-                notes.append(f"{lost:,} of the entries of {name} underflow to zero in {ctx.name}.")
-        if has_matrix_M:
-            M = operator_in(ctx, self.M, "M")
-            return RoundedSystem(A, b, x0, lambda v: M @ v, M, tuple(notes))
-        return RoundedSystem(A, b, x0, self._preconditioner(ctx), None, tuple(notes))
+        notes = (*_underflow_notes("A", stored(self.A), entries_of(A)), *_underflow_notes("b", self.b, b))
+        if given_M is None:
+            return RoundedSystem(A, b, x0, self._preconditioner(ctx), None, notes)
+        M = operator_in(ctx, given_M, "M")
+        return RoundedSystem(A, b, x0, lambda v: M @ v, M, notes)
 
     def _preconditioner(self, ctx: Context) -> Map:
         M = self.M
@@ -125,6 +119,9 @@ class RoundedSystem:
     def times(self, v: Array) -> Array:
         return self.A @ v
 
+    def preconditioned(self, v: Array) -> Array:
+        return self.A @ self.M(v)
+
     def residual(self, x: Array) -> Array:
         return require_finite(self.b - self.A @ x, "residual") if x.any() else self.b
 
@@ -139,6 +136,17 @@ def _vector(values: Any, name: str, length: int) -> Storage:
     if is_sparse(values):  # It is made dense only now that its size is known to be harmless.
         return _vector(values.toarray(), name, length)
     return exact_numbers(finite_matrix(entries.reshape(length, 1), name)[:, 0])
+
+
+def _underflow_notes(name: str, given: Storage, held: Array) -> list[str]:
+    """Return a note if some entries have been rounded to zero, and refuse the system if all have."""
+    lost = np.count_nonzero(are_nonzero_entries(given)) - np.count_nonzero(held)
+    if not lost:
+        return []
+    if not held.any():
+        cause = f"all entries of {name} underflow {held.ctx.name}; scale it by a power of two"
+        raise OutOfRange("underflow", cause)
+    return [f"{lost:,} of the entries of {name} underflow to zero in {held.ctx.name}."]
 
 
 def _vector_in(ctx: Context, entries: Storage, name: str) -> Array:

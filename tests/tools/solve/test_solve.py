@@ -32,6 +32,15 @@ def least_residuals(A, b, steps):
 LEAST = least_residuals(A, B, 7)
 
 
+def traced_gmres(**options):
+    """Return the history of a solve, the matrix that it has factored, and the Q of that."""
+    blocks = []
+    with ro.tracing(lambda k, seen: blocks.append((seen["X_k"].copy(), seen["Q_k"].copy()))):
+        h = ro.gmres(A, B, tol=0, **options)
+    X, Q = map(np.hstack, zip(*blocks, strict=True))
+    return h, X, Q
+
+
 @pytest.mark.parametrize("method", [m.name for m in BUILT_IN if not m.orthonormalizes_sketch])
 def test_every_method_minimizes_the_residual(method):
     for s, lookahead in [(1, True), (3, True), (2, False)]:
@@ -44,12 +53,9 @@ def test_every_method_minimizes_the_residual(method):
 @pytest.mark.parametrize(
     "method", [m.name for m in BUILT_IN if configure(m.name).is_incremental and not m.orthonormalizes_sketch]
 )
-def test_a_solver_gets_the_bits_of_qr_on_the_finished_matrix(method, monkeypatch):
-    blocks, Q = [], []
-    monkeypatch.setattr("roundoff.solvers.log.Log.saw_basis", lambda log, basis, *_: Q.append(basis))
-    with ro.tracing(lambda k, seen: blocks.append(seen["X_k"].copy())):
-        ro.gmres(A, B, ctx="fp32:summation=sequential", method=method, tol=0, maxiter=5)
-    assert (ro.qr(np.hstack(blocks), method, s=1).Q == Q[0]).all()
+def test_a_solver_gets_the_bits_of_qr_on_the_finished_matrix(method):
+    _, X, Q = traced_gmres(ctx="fp32:summation=sequential", method=method, maxiter=5)
+    assert (ro.qr(X, method, s=1).Q == Q).all()
 
 
 @pytest.mark.parametrize(
@@ -94,14 +100,11 @@ def test_the_backward_error_is_that_of_exact_fractions(solve, ctx):
 
 
 @pytest.mark.parametrize("ctx", ["fp32", "fp64", "mp80"])
-def test_the_figures_of_the_basis_are_those_of_the_measures(ctx, monkeypatch):
-    from roundoff.solvers.log import Log
-
-    seen, saw_basis = [], Log.saw_basis
-    monkeypatch.setattr(Log, "saw_basis", lambda log, *basis: [seen.append(basis), saw_basis(log, *basis)])
-    h = ro.gmres(A, B, ctx=ctx, method="BCGSI+A", s=3, tol=0, maxiter=9)
-    ((Q, basis, _),) = seen
-    unit = basis.to_numpy() / np.linalg.norm(basis.to_numpy(), axis=0)
+def test_the_figures_of_the_basis_are_those_of_the_measures(ctx):
+    h, X, Q = traced_gmres(ctx=ctx, method="BCGSI+A", s=3, maxiter=9)
+    basis = X.to_numpy()[:, :-1]
+    basis[:, ::3] = Q.to_numpy()[:, :-1:3]  # A block is v, Av and A²v, where v is the last column of Q.
+    unit = basis / np.linalg.norm(basis, axis=0)
     assert h.loo == pytest.approx([ro.loss_of_orthogonality(Q[:, : k + 1]) for k in h.steps], rel=1e-3, abs=0)
     assert h.basis_condition == pytest.approx([ro.condition_number(unit[:, :k]) for k in h.steps], rel=1e-3)
 

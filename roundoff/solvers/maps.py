@@ -1,5 +1,7 @@
-"""Powers of two that keep a solve inside the format's range. They change no digit, and are not counted as
-syncs."""
+"""Linear maps of vectors, and the powers of two that keep a solve inside the range of its format.
+
+Scaling by these powers changes no digit. The norms that give them are not counted as sync points.
+"""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -11,6 +13,11 @@ from roundoff.library.linalg.reductions import scaled_norm
 
 Map: TypeAlias = Callable[[Array], Array]
 """A linear map of vectors."""
+
+
+def unchanged(v: Array) -> Array:
+    """Return v itself. This is M where there is no preconditioner."""
+    return v
 
 
 def exponent_of_norm(v: Array) -> int:
