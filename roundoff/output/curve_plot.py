@@ -8,26 +8,19 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from roundoff.output.curves import Sampled
-from roundoff.output.figures import (
-    Canvas,
-    curve_style,
-    decade_axes,
-    legend_below,
-    literal_text,
-)
+from roundoff.output.figures import Canvas, curve_style, decade_axes, legend_below, literal_text
 from roundoff.output.labels import measure_label, variable_latex
 from roundoff.output.numbers import decimals
 from roundoff.output.table import Math
 
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.5, 3.2
 
-
 Overlay = Callable[[Axes, Sequence[Sampled]], None]
-"""Draws more on a panel, such as a bound."""
+"""A function that draws more on a panel, such as a bound."""
 
 
 def draw_curves(canvas: Canvas, *groups: Sequence[Sampled], overlay: Overlay | None = None) -> Canvas:
-    """One panel for each algorithm, quantity and context of each group, with a curve for each family."""
+    """Draw a panel for each algorithm, quantity and context of each group, and a curve for each family."""
     panels: dict[object, list[Sampled]] = {}
     for index, curves in enumerate(groups):
         for curve in curves:
@@ -82,7 +75,7 @@ def _draw_panel(axes: Axes, curves: Sequence[Sampled], overlay: Overlay | None) 
 
 
 def _tick_short_axis(axes: Axes) -> None:
-    """One that is too short for powers of ten gets ticks at 1, 2, 5, 10, 20 and so on."""
+    """Give an x axis that is too short for powers of ten the ticks 1, 2, 5, 10, 20 and so on."""
     left, right = axes.get_xlim()
     if right - left >= 2 or max(abs(left), abs(right)) >= 5:
         return

@@ -12,11 +12,11 @@ Sampled: TypeAlias = Any
 
 
 def curve_columns(curve: Sampled) -> tuple[dict[str, object], dict[str, object]]:
-    """What was run, and the slope that it showed."""
+    """Return the columns that say what was run, and those that give the slope that it showed."""
     fit, interval = curve.fit, curve.interval
+    fitted_range = fit and " to ".join(short_from_log10(fit.pairs[i][0], 1) for i in (0, -1))
     return {"algorithm": curve.algorithm, "context": curve.context, "family": curve.family}, {
-        f"{variable_name(curve.variable)} fitted": fit
-        and " to ".join(short_from_log10(fit.pairs[i][0], 1) for i in (0, -1)),
+        f"{variable_name(curve.variable)} fitted": fitted_range,
         "exponent": decimals(curve.measured_exponent),
         "95% interval": interval and " to ".join(str(decimals(end)) for end in interval),
     }

@@ -3,7 +3,8 @@
 import io
 import math
 import textwrap
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, TypeAlias
 
 import matplotlib
 import numpy as np
@@ -17,12 +18,13 @@ from roundoff.files.writing import PLOT_SUFFIXES, FilePath, atomic_output, check
 from roundoff.output.widths import Title, Width, inches
 from roundoff.text.phrases import counted
 
+GivenAxes: TypeAlias = Axes | Iterable["GivenAxes"] | None
+"""The user's own axes to draw into, one for each panel. None asks for a new figure."""
+
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which vanishes on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>PhX*pd"
 _DASHES = ("-", "--", "-.", ":")
-
-
 _TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
 """Journals refuse matplotlib's usual Type 3 fonts."""
 _LARGEST_FONT, _SMALLEST_FONT = 9, 5
@@ -50,18 +52,18 @@ def new_figure(width: float, height: float) -> Figure:
 class Canvas:
     """The panels of one plot: in a new figure as wide as was asked for, or in the user's own axes."""
 
-    def __init__(self, width: Width = None, title: Title = None, ax: Any = None) -> None:
+    def __init__(self, width: Width = None, title: Title = None, ax: GivenAxes = None) -> None:
         if width is not None and ax is not None:
             raise ValueError("your own axes have their size already; leave out width")
         self.width, self._title, self._ax = inches(width), title, ax
         self._shrinking = 1.0
 
     def columns(self, most: int, narrowest: float) -> int:
-        """How many panels fit side by side."""
+        """Return how many panels fit side by side."""
         return most if self.width is None else max(1, min(most, int(self.width / narrowest)))
 
     def panels(self, count: int, columns: int, width: float, height: float) -> list[Axes]:
-        """`width` and `height` are those that suit the whole plot."""
+        """Return the axes of the panels. `width` and `height` are the inches that suit the whole plot."""
         if self._ax is not None:
             given: list[Axes] = np.ravel(np.array(self._ax, dtype=object)).tolist()
             if len(given) != count or not all(isinstance(axes, Axes) for axes in given):
@@ -76,8 +78,8 @@ class Canvas:
         )
         return [self.figure.add_subplot(math.ceil(count / columns), columns, i + 1) for i in range(count)]
 
-    def legend(self, key: dict[str, Any], own_style: dict[str, Any], **given_style: Any) -> None:
-        """One for all panels: below our own figure, or below the last of the user's axes."""
+    def legend(self, key: dict[str, Any], own_style: dict[str, Any], **given_style: object) -> None:
+        """Draw one legend for all panels, below our own figure or below the last of the user's axes."""
         if self._ax is None:
             self.figure.legend(loc="outside lower center", frameon=False, **key, **own_style)
         else:
@@ -99,8 +101,8 @@ class Canvas:
         return self.figure
 
 
-def legend_below(axes: Axes, *entries: Any, **options: Any) -> None:
-    """Under the label of the x axis, where it hides no point at any width."""
+def legend_below(axes: Axes, *entries: object, **options: object) -> None:
+    """Put a legend under the label of the x axis, where it hides no point at any width."""
     below = axes.transAxes + ScaledTranslation(0, -0.4, axes.figure.dpi_scale_trans)
     style = {"fontsize": 7.5, "title_fontsize": 7.5, "frameon": False, "columnspacing": 1, "borderpad": 0}
     axes.legend(
@@ -109,7 +111,7 @@ def legend_below(axes: Axes, *entries: Any, **options: Any) -> None:
 
 
 def curve_style(index: int) -> dict[str, Any]:
-    """Keyword arguments of `Axes.plot` for the index-th curve."""
+    """Return the keyword arguments of `Axes.plot` for the curve with this index."""
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)],
@@ -121,7 +123,7 @@ def curve_style(index: int) -> dict[str, Any]:
 
 
 def literal_text(text: str) -> str:
-    """Text that matplotlib will not read as a formula."""
+    """Escape text so that matplotlib will not read it as a formula."""
     return text.replace("$", r"\$")
 
 

@@ -1,4 +1,4 @@
-"""What the measures and the variables are called in tables and figures."""
+"""The names of the measures and the variables in tables and figures."""
 
 from roundoff.output.table import Math
 

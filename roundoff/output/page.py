@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LIBRARIES = ("numpy", "scipy", "sympy", "mpmath", "gmpy2", "numba")
-
-
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 68rem;
        margin: 2rem auto; padding: 0 1rem }
@@ -53,7 +51,7 @@ def section(parts: Sequence[str]) -> str:
 
 
 def whole_page(title: str, parts: Iterable[str]) -> str:
-    """`title` is text, and the `parts` are HTML."""
+    """Return a complete page. `title` is plain text, and the `parts` are HTML."""
     from importlib.metadata import version
 
     versions = [f"roundoff {__version__}", f"Python {platform.python_version()}"]

@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -21,51 +21,53 @@ from roundoff.output.widths import Title, Width
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from roundoff.output.figures import Canvas
+    from roundoff.output.figures import Canvas, GivenAxes
+
+Json: TypeAlias = "bool | int | float | str | list[Json] | dict[str, Json] | None"
+"""A value that JSON can hold."""
 
 SCHEMA = 1
-"""Of all JSON. Keys are only ever added."""
+"""The version of the layout of all JSON output. Keys are only ever added."""
 
 
 class NothingToPlot(ValueError):
-    """Raised by a result that has no picture. Its page is then made without one."""
+    """A result raises this if it has no picture. Its page is then made without one."""
 
 
 class Result(ABC):
-    """What a tool returns. It prints as text, shows in a notebook, and gives a table, a plot, a page and
-    plain data."""
+    """The result of a tool. It prints, shows in a notebook, and gives a table, a plot, a page and data."""
 
     _notebook_shows_plot: ClassVar[bool] = True
 
     @abstractmethod
     def table(self) -> Table:
-        """The figures, to print or to save as .csv, .tex, .md, .html or .txt."""
+        """Return the figures as a table, to print or to save as .csv, .tex, .md, .html or .txt."""
 
     @abstractmethod
     def _title(self) -> str:
-        """A few words that head the page and describe the plot."""
+        """Return a few words that head the page and describe the plot."""
 
     @abstractmethod
     def _data(self) -> Mapping[str, object]:
-        """The entries of `to_dict`. They may hold tuples, NumPy arrays and numbers of any kind."""
+        """Return the entries of `to_dict`. They may hold tuples, NumPy arrays and numbers of any kind."""
 
     @abstractmethod
     def _draw(self, canvas: Canvas) -> str | None:
-        """Draw into `canvas.panels(...)`. Returns the plot's usual title, if that is not `_title`."""
+        """Draw into `canvas.panels(...)`, and return the plot's usual title if that is not `_title`."""
 
     def _html(self) -> list[str]:
-        """The parts of the page that come before the plot. By default, the printed text."""
+        """Return the parts of the page that come before the plot. By default that is the printed text."""
         return [preformatted(repr(self))]
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `--json` prints it. A number that no double holds is text, such as "1.23e-600"."""
-        entries: dict[str, Any] = plain_data(self._data())
-        return {"schema": SCHEMA, "version": __version__} | entries
+        """Return the data that `--json` prints. A number that no double holds is text, as in "1.23e-600"."""
+        # The values are not typed as `Json`, which users would have to narrow before each index.
+        return {"schema": SCHEMA, "version": __version__, **_plain_entries(self._data())}
 
     def plot(
-        self, path: FilePath | None = None, *, width: Width = None, title: Title = None, ax: Any = None
+        self, path: FilePath | None = None, *, width: Width = None, title: Title = None, ax: GivenAxes = None
     ) -> Figure:
-        """The result as a figure; saved too if a .png, .svg or .pdf `path` is given.
+        """Return the result as a figure, and save it too if a .png, .svg or .pdf `path` is given.
 
         `width` is "column", "page", inches or a length such as "8.5cm". `title` is text, or True for the
         usual one. `ax` is your own Axes to draw into, one for each panel.
@@ -90,12 +92,12 @@ class Result(ABC):
         return self._section(self._notebook_shows_plot)
 
 
-def plain_data(value: Any) -> Any:
-    """`value` in the types of JSON."""
+def plain_data(value: object) -> Json:
+    """Convert a value to the types of JSON. A number that JSON lacks becomes text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): plain_data(entry) for key, entry in value.items()}
+        return _plain_entries(value)
     if isinstance(value, list | tuple):
         return [plain_data(entry) for entry in value]
     if isinstance(value, str):
@@ -107,8 +109,12 @@ def plain_data(value: Any) -> Any:
     return scientific(value)
 
 
-def plain_arguments(value: Any) -> Any:
-    """What is no number, such as a function among the arguments, is given by its text."""
+def _plain_entries(entries: Mapping[str, object]) -> dict[str, Json]:
+    return {str(key): plain_data(entry) for key, entry in entries.items()}
+
+
+def plain_arguments(value: object) -> object:
+    """Prepare a function's arguments for `plain_data`. What is not data is replaced by its text."""
     if isinstance(value, dict):
         return {key: plain_arguments(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
@@ -120,5 +126,5 @@ def plain_arguments(value: Any) -> Any:
 
 
 def dumps(document: object) -> str:
-    """What `--json` prints."""
+    """Return the text that `--json` prints."""
     return json.dumps(document, indent=1, allow_nan=False)

@@ -63,7 +63,7 @@ def _latex(cell: object) -> str:
 
 
 def csv_text(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
+    """Escape text so that a spreadsheet will not run it as a formula."""
     is_formula = text.lstrip()[:1] in tuple("=+-@") and not _NUMBER.fullmatch(text) and text != "-inf"
     return "'" + text if is_formula else text
 
@@ -123,7 +123,7 @@ class Table:
 
     @classmethod
     def from_records(cls, records: Sequence[Mapping[str, object]]) -> "Table":
-        """Each record is a row, and its keys name the columns."""
+        """Make a table with a row for each record. The keys of the records name the columns."""
         header = list({column: None for record in records for column in record})
         return cls(header, [[record.get(column) for column in header] for record in records])
 
@@ -148,7 +148,7 @@ class Table:
         return stream.getvalue()
 
     def to_latex(self) -> str:
-        """A `tabular` that needs no package."""
+        """Return the table as a LaTeX `tabular` that needs no package."""
         header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
         columns = "".join("r" if right else "l" for right in self._numeric())
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *rows, r"\hline"]

@@ -17,7 +17,7 @@ _IN_ASCII = {
 
 
 def terminal_width() -> int:
-    """Unlimited where the output is a file or a notebook, unless COLUMNS says otherwise."""
+    """Return the columns of the terminal. A file or a notebook has no limit, unless COLUMNS sets one."""
     # Without a terminal, GNU readline exports 80×24 to every child process, which nobody asked for.
     asked = "COLUMNS" in os.environ and (os.environ["COLUMNS"], os.environ.get("LINES")) != ("80", "24")
     if asked or (sys.stdout is not None and sys.stdout.isatty()):
@@ -26,7 +26,7 @@ def terminal_width() -> int:
 
 
 def readable(text: str, encoding: str | None = None) -> str:
-    """`text`, with each character that the encoding lacks spelt out: κ becomes kappa in cp1252."""
+    """Spell out each character that the encoding lacks: κ becomes kappa in cp1252."""
     encoding = encoding or getattr(sys.stdout, "encoding", None) or "utf-8"
     if not text.isascii():
         return "".join(_spelt(character, encoding) for character in text)
@@ -48,7 +48,7 @@ def _spelt(character: str, encoding: str) -> str:
 
 
 def wrapped(text: str, first: str = "", rest: str = "", widest: int = _PROSE_WIDTH) -> str:
-    """A paragraph, with the indents of its first and its other lines."""
+    """Wrap a paragraph. `first` is the indent of its first line, and `rest` that of the others."""
     return textwrap.fill(
         readable(text),
         min(widest, terminal_width()),
@@ -60,12 +60,12 @@ def wrapped(text: str, first: str = "", rest: str = "", widest: int = _PROSE_WID
 
 
 def fitted(*parts: object) -> str:
-    """Lines and tables, one below the other. Only a line that the terminal would cut is wrapped."""
+    """Put lines and tables one below the other, and wrap only the lines that the terminal would cut."""
     lines = "\n".join(map(str, parts)).split("\n")
     return "\n".join(wrapped(line, rest="  ", widest=sys.maxsize) for line in lines)
 
 
 def labelled(*entries: tuple[str, str]) -> str:
-    """Labels in one column, and their texts, wrapped, in another."""
+    """Put the labels in one column, and their wrapped texts in another."""
     indent = " " * _LABEL_WIDTH
     return "\n".join(wrapped(text, readable(label).ljust(_LABEL_WIDTH), indent) for label, text in entries)

@@ -1,4 +1,4 @@
-"""What a user may ask of any figure. This is apart from the figures, which load matplotlib."""
+"""The width and the title that a user may ask of a figure. Unlike `figures`, this loads no matplotlib."""
 
 import re
 from typing import TypeAlias
@@ -12,7 +12,7 @@ _NARROWEST, _WIDEST = 2, 40
 
 
 def inches(width: Width) -> float | None:
-    """From "column", "page", a number of inches, or a length such as "8.5cm" or TeX's "252pt"."""
+    """Convert "column", "page", a number, or a length such as "8.5cm" or TeX's "252pt" to inches."""
     if width is None:
         return None
     text = str(width).strip().lower()
