@@ -15,7 +15,7 @@ from roundoff.text.arguments import Function, whole_number
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """What `between` returns. `lo` and `hi` are arrays of its shape, and both ends belong to it.
+    """A set of inputs, made by `between`. Its ends `lo` and `hi` are arrays of its shape, and belong to it.
 
     Examples:
         >>> import roundoff as ro
@@ -38,14 +38,14 @@ class Box:
         return f"between({ends}, shape={self.shape[0] if len(self.shape) == 1 else self.shape})"
 
     def __call__(self, rng: np.random.Generator, ctx: Context | None = None) -> Doubles:
-        """As a family: a uniform draw, which stays inside the box when it is rounded into `ctx`."""
+        """Draw uniformly from the box, as a family does. The draw stays inside when rounded into `ctx`."""
         box = self if ctx is None else self.narrowed(ctx)
         if (box.hi / 2 - box.lo / 2 > np.finfo(float).max / 2).any():  # the width would overflow
             return 2 * np.asarray(rng.uniform(box.lo / 2, box.hi / 2, box.shape))
         return np.asarray(rng.uniform(box.lo, box.hi, box.shape))
 
     def narrowed(self, ctx: Context) -> "Box":
-        """The ends moved inwards to numbers of `ctx`, so that no rounding leaves the box."""
+        """Return the box with its ends moved inwards to numbers of `ctx`, so that no rounding leaves it."""
         if ctx.name not in self._narrowed:
             self._narrowed[ctx.name] = self._with_ends_in(ctx)
         return self._narrowed[ctx.name]
@@ -61,16 +61,16 @@ FamilyLike: TypeAlias = str | Family | Box | Function | tuple[object, ...]
 """The name of a family of matrices, a family, a function that draws inputs, a box or a tuple with boxes."""
 
 
-def between(lo: Any, hi: Any, shape: int | tuple[int, ...] = ()) -> Box:
-    """Every number, or every array of this shape, with entries from `lo` to `hi`.
+def between(lo: object, hi: object, shape: int | tuple[int, ...] | list[int] = ()) -> Box:
+    """Return the box of all numbers, or all arrays of this shape, with entries from `lo` to `hi`.
 
     A box stands for an argument of `stability` or `error_bound`. One box, or a tuple of them, is also a
     family.
 
     Args:
         lo: the lower end: a number, or an array with an end for each entry.
-        hi: the upper end, likewise.
-        shape: that of the arrays; by default, that of the ends.
+        hi: the upper end, in the same form.
+        shape: the shape of the arrays; by default, that of the ends.
 
     Examples:
         >>> import roundoff as ro
@@ -97,19 +97,19 @@ def between(lo: Any, hi: Any, shape: int | tuple[int, ...] = ()) -> Box:
     return Box(low, high)
 
 
-def as_family(family: Any) -> Any:
-    """A tuple of boxes as a function of `rng`; other members of it are passed on. Anything else stays."""
+def as_family(family: object) -> Any:
+    """Turn a tuple with boxes into a function that draws from each box. Return anything else as it is."""
     if not isinstance(family, tuple | list) or not any(isinstance(part, Box) for part in family):
         return family
 
-    def boxes(rng: np.random.Generator, ctx: Context | None = None) -> tuple[Any, ...]:
+    def boxes(rng: np.random.Generator, ctx: Context | None = None) -> tuple[object, ...]:
         return tuple(part(rng, ctx) if isinstance(part, Box) else part for part in family)
 
     return boxes
 
 
 def _at_least(values: Doubles, ctx: Context) -> Doubles:
-    """The smallest numbers of `ctx` that are not below `values`."""
+    """Return the smallest numbers of `ctx` that are not below `values`."""
     ctx = ctx.restarted()
     near = ctx.array(np.clip(values, -ctx.largest, ctx.largest))
     if (near.to_numpy() == values).all():

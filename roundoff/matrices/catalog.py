@@ -2,7 +2,6 @@
 
 from roundoff.matrices import families
 from roundoff.matrices.family import COMPLEX, Family
-from roundoff.matrices.gallery import GALLERY
 from roundoff.text.names import lookup
 
 FAMILIES = (
@@ -13,7 +12,14 @@ FAMILIES = (
     Family("default", families.default),
     Family("monomial", families.monomial),
     Family("lauchli", families.lauchli),
-    *GALLERY,
+    Family("rand_uniform", families.rand_uniform, steerable=False),
+    Family("rand_normal", families.rand_normal, steerable=False),
+    Family("rank_def", families.rank_def, steerable=False),
+    Family("stewart", families.stewart, steerable=False),
+    Family("stewart_extreme", families.stewart_extreme, steerable=False),
+    Family("hilbert", families.hilbert, steerable=False),
+    Family("s_step", families.s_step, steerable=False),
+    Family("newton", families.newton, steerable=False),
 )
 
 

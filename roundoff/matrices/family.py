@@ -1,4 +1,4 @@
-"""What a family of test matrices is."""
+"""Families of test matrices, and their shapes."""
 
 import math
 from collections.abc import Callable
@@ -15,17 +15,18 @@ from roundoff.arithmetic.factory import context
 from roundoff.text.arguments import whole_number
 
 COMPLEX = "complex "
-"""In front of a family's name, it names the complex form."""
+"""This prefix turns the name of a family into that of its complex form."""
 MAX_ENTRIES = 2_000_000
 MAX_DIFFICULTY = 10_000
 
 _GUARD_BITS = 64
 _FP64_DIFFICULTY = 10
+"""Up to here, building in fp64 moves σ_min by at most 1e-5 of itself, and is far faster."""
 
 
 @dataclass(frozen=True)
 class Shape:
-    """m rows and p blocks of s columns.
+    """The shape of a test matrix: m rows, and p blocks of s columns.
 
     Examples:
         >>> import roundoff as ro
@@ -90,22 +91,22 @@ class Family:
         return isinstance(self.build, _ComplexBuild)
 
     def complex_form(self) -> "Family":
-        """The same construction from complex random numbers. If that leaves the matrix real, its rows and
-        columns are turned by random phases, which keeps its singular values."""
+        """Return the same construction from complex random numbers. If that leaves the matrix real, its rows
+        and columns are turned by random phases, which keeps its singular values."""
         if self.is_complex:
             return self
         return Family(COMPLEX + self.name, _ComplexBuild(self.build), self.steerable)
 
     def matrix(self, shape: Shape, difficulty: float, seed: int, ctx: Context) -> Array:
-        """The matrix, built in enough precision for its κ and then rounded once into `ctx`."""
+        """Build the matrix in enough precision for its κ, and then round it once into `ctx`."""
         return self.drawn(shape, difficulty, seeded_generator(seed), ctx)
 
     def drawn(self, shape: Shape, difficulty: float, rng: np.random.Generator, ctx: Context) -> Array:
-        """Like `matrix`, from the numbers of `rng`."""
+        """Build the matrix as `matrix` does, but from the numbers of `rng` and not from a seed."""
         if not 0 <= difficulty <= MAX_DIFFICULTY:
             raise ValueError(f"κ must lie between 1 and 1e{MAX_DIFFICULTY}")
         if ctx.precision <= 53 and difficulty <= _FP64_DIFFICULTY:
-            workshop = context("fp64")  # it moves σ_min by 1e-5 of itself at most, and is far faster
+            workshop = context("fp64")
         else:
             workshop = context(f"mp{max(ctx.precision, math.ceil(difficulty * math.log2(10))) + _GUARD_BITS}")
         return ctx.array(self.build(shape, difficulty, rng, workshop))
@@ -117,7 +118,7 @@ class _ComplexDraws:
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         draw = getattr(self._rng, name)
         if name not in ("standard_normal", "normal", "random"):
             return draw
@@ -141,7 +142,7 @@ def seeded_generator(seed: int, *key: int) -> np.random.Generator:
 
 
 def log10_of_kappa(kappa: object) -> float:
-    """log₁₀ of a κ that someone asks for, as a number or as text."""
+    """Check a κ that is asked for, as a number or as text, and return its log₁₀."""
     number, value = real_number("kappa", kappa), math.nan
     with suppress(TypeError, ValueError):
         value = log10(number)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from roundoff.arithmetic.exact import Doubles, unmasked
+from roundoff.arithmetic.operators import GivenMatrix
 from roundoff.files.readers import limits
 from roundoff.text.arguments import block_size_or_s, whole_number
 from roundoff.text.names import choose
@@ -24,7 +25,7 @@ def krylov_basis(
     start: ArrayLike | None = None,
     seed: int = 0,
 ) -> Doubles:
-    """`blocks` blocks of s = `block_size` unit columns that span a Krylov space of the square matrix A.
+    """Return `blocks` blocks of s = `block_size` unit columns that span a Krylov space of the square A.
 
     The first block is v, Av, …, A^(s−1)v, with v = `start` or a random vector from `seed`. Each later one is
     Aq, …, A^s·q, where q is the last vector of an orthonormal basis of the columns so far, as in s-step
@@ -66,8 +67,8 @@ def krylov_basis(
     return X
 
 
-def _operator(A: object) -> Any:
-    """A as a CSR array, scaled by a power of two so that no product overflows."""
+def _operator(A: object) -> GivenMatrix:
+    """Return A as a CSR array, scaled by a power of two so that no product overflows."""
     from scipy.sparse import csr_array, issparse
 
     matrix: Any = A if issparse(A) else np.asarray(unmasked(A))
@@ -100,7 +101,9 @@ def _norm(v: Doubles) -> float:
     return float(largest * np.linalg.norm(v / largest)) if largest else 0.0
 
 
-def _fill_powers(X: Doubles, columns: range, operator: Any, q: Doubles, shifts: list[complex]) -> None:
+def _fill_powers(
+    X: Doubles, columns: range, operator: GivenMatrix, q: Doubles, shifts: list[complex]
+) -> None:
     """Apply A − θI to q again and again. For a real q, a conjugate pair α ± iβ takes two steps, which
     together apply (A − αI)² + β²I and so stay real."""
     before, growth = q, 1.0
@@ -125,16 +128,16 @@ def _orthonormalized(block: Doubles, Q: Doubles) -> Doubles:
     return block
 
 
-def _ritz_values(operator: Any, v: Doubles, steps: int) -> NDArray[Any]:
+def _ritz_values(operator: GivenMatrix, v: Doubles, steps: int) -> NDArray[np.inexact]:
     Q = v[:, None]
     for _ in range(steps - 1):
         Q = np.hstack([Q, _orthonormalized(operator @ Q[:, -1:], Q)])
     return np.linalg.eigvals(Q.conj().T @ (operator @ Q))
 
 
-def leja_order(values: NDArray[Any], in_pairs: bool = True) -> list[complex]:
-    """The largest first, then always the one farthest from those before. Of a real matrix the values
-    come `in_pairs`, and a conjugate follows at once."""
+def leja_order(values: NDArray[np.inexact], in_pairs: bool = True) -> list[complex]:
+    """Put the largest value first, and then always the one that is farthest from those before. If the values
+    come `in_pairs`, as those of a real matrix do, each is followed by its conjugate."""
     waiting = [complex(value) for value in values if value.imag >= 0 or not in_pairs]
     ordered: list[complex] = []
     while waiting:

@@ -19,8 +19,8 @@ class Scaled(NamedTuple):
 
 
 def scale_by_powers_of_two(X: object, *, columns: bool = False) -> Scaled:
-    """X times the power of two that brings its longest column to a length in [1/2, 1), so that not even its
-    Gram matrix overflows. That changes neither κ nor Q, and multiplies R by the same power.
+    """Multiply X by the power of two that brings its longest column to a length in [1/2, 1), so that not even
+    its Gram matrix overflows. That changes neither κ nor Q, and multiplies R by the same power.
 
     With `columns`, each column gets its own power. Q is still the same, but κ changes, as do the residuals,
     and each column of R is multiplied by its power.
@@ -41,7 +41,7 @@ def scale_by_powers_of_two(X: object, *, columns: bool = False) -> Scaled:
 
 
 def _length_exponent(column: Storage) -> int | None:
-    """The e with 2^(e−1) ≤ ‖column‖ < 2^e, up to rounding; None for a zero column."""
+    """Return the e with 2^(e−1) ≤ ‖column‖ < 2^e, up to rounding, or None for a zero column."""
     with gmpy2.context(precision=53):
         largest = gmpy2.mpfr(np.abs(column).max() if column.dtype == object else float(np.abs(column).max()))
         if not gmpy2.is_finite(largest):
@@ -53,7 +53,7 @@ def _length_exponent(column: Storage) -> int | None:
 
 
 def times_powers_of_two(entries: Storage, exponents: NDArray[np.int64]) -> Storage:
-    """Each column times its power of two: as doubles if they hold every bit of that, else as rationals."""
+    """Scale each column exactly. The result holds doubles if they are enough, and else rationals."""
     if is_paired(entries):
         pairs = exact_numbers(paired(*(times_powers_of_two(part, exponents) for part in parts_of(entries))))
         return pairs if pairs.dtype.hasobject else to_doubles(pairs)

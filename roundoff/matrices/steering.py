@@ -6,22 +6,22 @@ from functools import lru_cache
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.matrices.catalog import find_family
 from roundoff.matrices.family import MAX_DIFFICULTY, Family, Shape, log10_of_kappa
 from roundoff.measures.qr_errors import condition_number
 from roundoff.text.arguments import block_size_or_s
 
 _TOLERANCE = 0.02
-"""In decades: κ is met within 5%."""
+"""The allowed miss in decades, with which κ is met within 5%."""
 _ATTEMPTS = 8
-_BITS_WORTH_KEEPING = 500_000
+_BITS_WORTH_KEEPING = 500_000  # a larger matrix is not cached, so that the cache stays small
 _PROBES = (4.0, 7.0)
 """Two difficulties at which κ already follows its asymptote, and fp64 still measures it."""
 
 
 def steer(family: Family, shape: Shape, log10_kappa: float, seed: int, ctx: Context) -> tuple[Array, float]:
-    """The matrix in `ctx` whose κ is nearest to the wanted one, and log₁₀ of the κ that it really has.
+    """Return the matrix in `ctx` whose κ is nearest to the wanted one, and log₁₀ of its real κ.
 
     A family has a smallest κ, and rounding into `ctx` seldom leaves one much above 1/u.
     """
@@ -55,7 +55,7 @@ _remembered = lru_cache(maxsize=256)(_steer)
 
 
 def difficulty_for(family: Family, shape: Shape, log10_kappa: float, seed: int) -> float:
-    """A first guess, from the family's asymptote."""
+    """Return a first guess at the difficulty for a κ, from the family's asymptote."""
     offset, rate = _asymptote(family, shape, seed)
     return min(max((log10_kappa - offset) / rate, 0), MAX_DIFFICULTY)
 
@@ -66,7 +66,7 @@ def log10_kappa_at(family: Family, shape: Shape, difficulty: float, seed: int) -
 
 @lru_cache(maxsize=256)
 def _asymptote(family: Family, shape: Shape, seed: int) -> tuple[float, float]:
-    """(a, b) with log₁₀ κ ≈ a + b·difficulty."""
+    """Return a and b with log₁₀ κ ≈ a + b·difficulty."""
     if family.steerable:
         low, high = (log10_kappa_at(family, shape, difficulty, seed) for difficulty in _PROBES)
         rate = (high - low) / (_PROBES[1] - _PROBES[0])
@@ -84,18 +84,18 @@ def make_matrix(
     p: int = 5,
     s: int = 4,
     seed: int = 0,
-    ctx: str | Context = "fp64",
+    ctx: ContextLike = "fp64",
     complex: bool = False,
 ) -> Array:
-    """An m×ps test matrix whose κ is within 5% of `kappa`, or as near as the family and the precision allow.
+    """Return an m×ps test matrix whose κ is within 5% of `kappa`, or as near as family and precision allow.
 
     Args:
         family: "piled", "piled_hard", "nested", "glued", "default", "monomial" or "lauchli", or a `Family`.
         kappa: the condition number. Past 1e308, give it as text, such as "1e400".
-        m: rows.
-        p: blocks.
-        s: columns in a block; also called `block_size`.
-        seed: of all that is random.
+        m: the number of rows.
+        p: the number of blocks.
+        s: the number of columns in a block; also called `block_size`.
+        seed: the seed of the random numbers.
         ctx: a context or its name: "fp16", "bf16", "fp32", "fp64", "mp256", "fp16:rounding=up" and so on;
             see `context`.
         complex: build the family's complex form.

@@ -5,18 +5,26 @@ import pytest
 import scipy.linalg
 
 import roundoff as ro
-from roundoff.matrices.family import Shape
-from roundoff.matrices.gallery import GALLERY
+from roundoff.matrices.catalog import find_family
 
-BY_NAME = {family.name: family for family in GALLERY}
+NAMES = [
+    "rand_uniform",
+    "rand_normal",
+    "rank_def",
+    "stewart",
+    "stewart_extreme",
+    "hilbert",
+    "s_step",
+    "newton",
+]
 U = 2.0**-53
 
 
 def build(name, m=30, p=5, s=4, seed=0, ctx="fp64"):
-    return BY_NAME[name].matrix(Shape(m, p, s), 0, seed, ro.context(ctx))
+    return find_family(name).matrix(ro.Shape(m, p, s), 0, seed, ro.context(ctx))
 
 
-@pytest.mark.parametrize("name", BY_NAME)
+@pytest.mark.parametrize("name", NAMES)
 def test_a_seed_gives_the_same_matrix_in_every_precision(name):
     X, fine = build(name).to_numpy(), build(name, ctx="mp100").to_numpy()
     assert X.shape == (30, 20)

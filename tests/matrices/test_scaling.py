@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import roundoff as ro
-from roundoff.matrices.scaling import scale_by_powers_of_two
 
 
 def fractions(X):
@@ -16,7 +15,7 @@ def fractions(X):
 
 @given(arrays(float, (3, 2), elements=st.floats(allow_nan=False, allow_infinity=False)), st.booleans())
 def test_scaling_is_exact_over_the_whole_range_of_doubles_and_gives_unit_columns(X, columns):
-    scaled, exponents = scale_by_powers_of_two(X, columns=columns)
+    scaled, exponents = ro.scale_by_powers_of_two(X, columns=columns)
     assert (fractions(scaled) == fractions(X) * [Fraction(2) ** int(e) for e in exponents]).all()
     squares = [square for square in (fractions(scaled) ** 2).sum(axis=0) if square]
     slack = 16 * 2.0**-53  # the lengths are found in fp64
@@ -28,7 +27,7 @@ def test_scaling_is_exact_over_the_whole_range_of_doubles_and_gives_unit_columns
 
 def test_numbers_beyond_a_double_keep_their_bits():
     X = ro.context("mp200").array([[Fraction(10**500, 3)], [Fraction(-1, 7)]])
-    scaled, (exponent,) = scale_by_powers_of_two(X)
+    scaled, (exponent,) = ro.scale_by_powers_of_two(X)
     assert (fractions(scaled) == fractions(X.data) * Fraction(2) ** int(exponent)).all()
     assert 0.5 <= scaled[0, 0] < 1
 
@@ -36,7 +35,7 @@ def test_numbers_beyond_a_double_keep_their_bits():
 @pytest.mark.parametrize("method", ["HouseQR", "BCGSI+A-1S", "CholQR"])
 def test_scaling_columns_changes_kappa_and_r_but_no_bit_of_q(method):
     X = np.random.default_rng(0).standard_normal((12, 4)) * [1, 1e3, 1e-3, 1e6]
-    scaled, exponents = scale_by_powers_of_two(X, columns=True)
+    scaled, exponents = ro.scale_by_powers_of_two(X, columns=True)
     f, g = (ro.qr(matrix, method, 2, "mp40") for matrix in (X, scaled))
     assert (f.Q.to_numpy() == g.Q.to_numpy()).all()
     assert (np.ldexp(f.R.to_numpy(), exponents) == g.R.to_numpy()).all()
@@ -45,4 +44,4 @@ def test_scaling_columns_changes_kappa_and_r_but_no_bit_of_q(method):
 
 def test_a_matrix_that_is_not_finite_is_refused():
     with pytest.raises(ValueError, match="not finite"):
-        scale_by_powers_of_two([[1, np.inf]])
+        ro.scale_by_powers_of_two([[1, np.inf]])
