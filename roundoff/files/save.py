@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import gmpy2
 import numpy as np
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.complex.pairs import is_paired
-from roundoff.arithmetic.exact import Storage, to_doubles
+from roundoff.arithmetic.exact import Mpfr, Storage, to_doubles
 from roundoff.arithmetic.matrix_entry import finite_matrix
 from roundoff.files.readers import limits
 from roundoff.files.writing import FilePath, atomic_output, check_output
@@ -46,7 +45,7 @@ def save_matrix(path: FilePath, X: object) -> None:
 
 
 def save_matrices(matrices: Mapping[str, tuple[FilePath, object]]) -> None:
-    """Named matrices, each to its file. No file is replaced until all have been written."""
+    """Save named matrices, each to its file. No file is replaced until all have been written."""
     with ExitStack() as stack:
         for name, (path, X) in matrices.items():
             entries = finite_matrix(X, name)
@@ -57,7 +56,7 @@ def save_matrices(matrices: Mapping[str, tuple[FilePath, object]]) -> None:
             _write(scratch, name, entries, _all_digits if in_full else repr)
 
 
-def _write(path: Path, name: str, entries: Storage, spell: Callable[[Any], str]) -> None:
+def _write(path: Path, name: str, entries: Storage, spell: Callable[[float | Mpfr], str]) -> None:
     suffix = path.suffix.lower()
     with path.open("wb") as file:
         if suffix == ".npy":
@@ -79,8 +78,8 @@ def _write(path: Path, name: str, entries: Storage, spell: Callable[[Any], str])
                 )
 
 
-def _matrix_market(entries: Storage, spell: Callable[[Any], str]) -> Iterator[str]:
-    def both(pair: Any) -> str:
+def _matrix_market(entries: Storage, spell: Callable[[float | Mpfr], str]) -> Iterator[str]:
+    def both(pair: tuple[float | Mpfr, float | Mpfr]) -> str:
         return " ".join(map(spell, pair))
 
     yield f"%%MatrixMarket matrix array {'complex' if is_paired(entries) else 'real'} general"
@@ -89,16 +88,16 @@ def _matrix_market(entries: Storage, spell: Callable[[Any], str]) -> Iterator[st
         yield "\n".join(map(both if is_paired(entries) else spell, column.tolist()))
 
 
-def _delimited(delimiter: str, entries: Storage, spell: Callable[[Any], str]) -> Iterator[str]:
-    def both(pair: Any) -> str:
+def _delimited(delimiter: str, entries: Storage, spell: Callable[[float | Mpfr], str]) -> Iterator[str]:
+    def both(pair: tuple[float | Mpfr, float | Mpfr]) -> str:
         return f"{spell(pair[0])}+{spell(pair[1])}j".replace("+-", "-")
 
     for row in entries:
         yield delimiter.join(map(both if is_paired(entries) else spell, row.tolist()))
 
 
-def _all_digits(number: Any) -> str:
-    """A binary fraction n/2^k is the decimal fraction n·5^k/10^k."""
+def _all_digits(number: float | Mpfr) -> str:
+    """Write a binary fraction n/2^k in full, as the decimal fraction n·5^k/10^k."""
     numerator, denominator = map(gmpy2.mpz, number.as_integer_ratio())
     k = denominator.bit_length() - 1
     if denominator != gmpy2.mpz(2) ** k:

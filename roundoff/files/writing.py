@@ -13,7 +13,7 @@ PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def check_output(path: FilePath, suffixes: Collection[str] = ()) -> Path:
-    """`path`, if it can be written. Call it before a long run, so that no result is lost at the end."""
+    """Return `path` if it can be written. Call this before a long run, so that no result is lost."""
     target = Path(path)
     if suffixes and target.suffix.lower() not in suffixes:
         raise ValueError(f"cannot write {target}: its name must end in one of {', '.join(suffixes)}")
@@ -28,7 +28,7 @@ def check_output(path: FilePath, suffixes: Collection[str] = ()) -> Path:
 
 @contextmanager
 def atomic_output(path: FilePath) -> Iterator[Path]:
-    """A scratch path with the same suffix, which replaces `path` if the block succeeds."""
+    """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
     target = check_output(path)
     scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
     try:
@@ -44,6 +44,6 @@ def write_text(path: FilePath, text: str) -> None:
 
 
 def unused(path: Path) -> Path:
-    """A name that the user has not chosen must not replace a file."""
+    """Return `path`, numbered if it exists. A name that the user has not chosen must not replace a file."""
     numbered = (path.with_stem(f"{path.stem}-{i}") for i in itertools.count(2))
     return next(name for name in itertools.chain([path], numbered) if not name.exists())

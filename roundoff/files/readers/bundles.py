@@ -20,7 +20,7 @@ _RIGHT_SIDE_OR_SOLUTION = re.compile(r".*_(b|x|rhs[0-9]*)")
 
 @contextmanager
 def matrix_in(stream: IO[bytes], request: Request) -> Iterator[tuple[str, IO[bytes]]]:
-    """The name and the content of the file that `var` names, or else of the main matrix."""
+    """Yield the name and the content of the file that `var` names, or else of the main matrix."""
     try:
         with tarfile.open(fileobj=stream, mode="r:") as archive:
             regular = (member for member in limits.few(archive, "files") if member.isfile())

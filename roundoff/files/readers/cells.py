@@ -27,7 +27,7 @@ _NO_VALUE = re.compile(
     re.IGNORECASE,
 )
 BOOLEANS = {"true": "1e0", "false": "0e0"}
-"""Spelt so that they are never taken for an index, and show no decimal mark."""
+"""These numbers are spelt so that they are never taken for an index, and show no decimal mark."""
 _NUMBER_LIKE = re.compile(r"[^\w\s]{0,3} ?[0-9]")
 _DATE_OR_TIME = re.compile(
     r"[0-9]{4}[-/][0-9]{1,2}([-/][0-9]{1,2})?([ T].*)?"
@@ -86,6 +86,8 @@ def trimmed(cells: list[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class Text:
+    """The lines of delimited text, and the way in which they are cut into cells."""
+
     lines: Sequence[str]
     delimiter: str
     has_booleans: bool = False
@@ -119,7 +121,7 @@ def named_delimiter(name: str) -> str:
 
 
 def detect_delimiter(sample: Sequence[str], request: Request) -> str:
-    """The delimiter that most cleanly cuts the lines into numbers; each line votes with its numbers."""
+    """Return the delimiter that best cuts the lines into numbers. Each line votes with its numbers."""
     votes: Counter[str] = Counter()
     for line in (line[:2000] for line in sample):
         # On a tie the earlier one wins, so tabs are not taken for blanks and their empty cells are seen.
@@ -135,7 +137,7 @@ def detect_delimiter(sample: Sequence[str], request: Request) -> str:
 
 
 def _fit(cells: list[str]) -> tuple[float, int]:
-    """The share of the cells that are numbers, a label in front aside, and how many they are."""
+    """Return the share and the count of the cells that are numbers. A label in front does not count."""
     kinds = [Kind.NUMBER if cell.lower() in BOOLEANS else kind(cell) for cell in cells if cell]
     numbers = kinds.count(Kind.NUMBER)
     if not numbers:

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from itertools import islice
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 
+from roundoff.arithmetic.exact import Doubles
 from roundoff.files.readers import limits, numbers
 from roundoff.files.readers.cells import (
     SPACES,
@@ -91,8 +92,8 @@ def _lines(content: str) -> list[str]:
 def _sort_lines(
     lines: list[str], request: Request, is_sheet: bool
 ) -> tuple[list[int], list[int], list[int], list[int]]:
-    """The lines that may hold rows, that are comments, that end in one (which is cut off in place), and
-    that have only empty cells."""
+    """Return four lists of lines: possible rows, comments, lines that end in a comment, and lines whose cells
+    are all empty. A comment at the end of a line is cut off in place."""
     chosen: Sequence[int] = range(len(lines))
     if request.lines is not None:
         chosen = sorted({line for part in parse_ranges("line", request.lines, len(lines)) for line in part})
@@ -117,7 +118,7 @@ def _sort_lines(
 
 
 def _labelled_rows(text: Text, candidates: Sequence[int], comments: Sequence[int]) -> list[int]:
-    """The seeming comments that fit a table of labelled rows, with a label such as "% yield"."""
+    """Return the lines that look like comments but are rows with a label such as "% yield"."""
     doubtful = [line for line in comments if _LABEL_OR_COMMENT.match(text.lines[line])]
     doubtful = [line for line in doubtful if Kind.NUMBER in map(kind, text.cells(line))]
     if not doubtful or text.delimiter == SPACES:
@@ -141,7 +142,7 @@ def _delimiter(lines: list[str], candidates: list[int], request: Request) -> str
 
 
 def _decimal_mark(text: Text, layout: Layout, request: Request) -> str | None:
-    """The first mark that only one reading allows; None if nothing shows that it is not a point."""
+    """Return the decimal mark of the first cell that allows only one, or None if no cell decides."""
     comma = '"' if text.delimiter == "," else ","
     marked = (line for line in layout.rows if "." in text.lines[line] or comma in text.lines[line])
     doubtful = None
@@ -161,7 +162,7 @@ def _decimal_mark(text: Text, layout: Layout, request: Request) -> str | None:
     return None
 
 
-def _plain_rows(text: Text, batch: Sequence[int], layout: Layout, decimal: str | None) -> NDArray[Any] | None:
+def _plain_rows(text: Text, batch: Sequence[int], layout: Layout, decimal: str | None) -> Doubles | None:
     lines = [text.lines[line] for line in batch]
     if decimal == ",":
         if text.delimiter == "," or any("." in line for line in lines):
@@ -173,12 +174,12 @@ def _plain_rows(text: Text, batch: Sequence[int], layout: Layout, decimal: str |
 
 def _row(
     text: Text, line: int, layout: Layout, decimal: str | None, request: Request
-) -> tuple[list[Any], dict[int, Any]]:
-    """The real parts, and by their places the imaginary parts of the cells that have one."""
+) -> tuple[list[float | Fraction], dict[int, float | Fraction]]:
+    """Return the real parts of a row, and by column the imaginary parts of the cells that have one."""
     cells = text.split(text.lines[line])
     if len(cells) < layout.width or any(cells[layout.width :]):
         raise _ragged(text, line, layout, request)
-    row: list[Any] = []
+    row: list[float | Fraction] = []
     imaginary = {}
     for column in layout.columns:
         try:
@@ -209,7 +210,7 @@ def _bad_cell(cell: str, text: Text, line: int, layout: Layout, decimal: str | N
 
 
 def _edge_hint(line: int, layout: Layout, request: Request) -> str:
-    """How to leave out a first or last line, which may be a title or a footer."""
+    """Say how to leave out a first or last line, which may be a title or a footer."""
     if len(layout.rows) < 2 or line not in (layout.rows[0], layout.rows[-1]):
         return ""
     rest = layout.rows[1:] if line == layout.rows[0] else layout.rows[:-1]

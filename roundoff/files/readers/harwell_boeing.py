@@ -5,12 +5,14 @@ SciPy's reader takes only square, unsymmetric matrices without a right-hand side
 
 import re
 from collections.abc import Iterator
+from fractions import Fraction
 from itertools import starmap
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from roundoff.arithmetic.exact import Storage
 from roundoff.files.readers import limits
 from roundoff.files.readers.numbers import complaint, value
 from roundoff.files.readers.request import Request, quote
@@ -25,7 +27,7 @@ _FORMAT = re.compile(
 _FIELD = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[EDQ]([-+]?\d{1,6})|([-+]\d{1,6}))?", re.I | re.A)
 _SIGN_AFTER_EXPONENT = re.compile(r"([EDQ][-+]\d+)(?=[-+])", re.I | re.A)
 
-Lines = Iterator[tuple[int, str]]
+_NumberedLines = Iterator[tuple[int, str]]
 
 
 def read_harwell_boeing(text: IO[str], request: Request) -> Parts:
@@ -61,14 +63,14 @@ def read_harwell_boeing(text: IO[str], request: Request) -> Parts:
     return mirrored(parts, rows[1], _SYMMETRIES.get(symmetry, "general"), request)
 
 
-def _next(lines: Lines) -> tuple[int, str]:
+def _next(lines: _NumberedLines) -> tuple[int, str]:
     for numbered in lines:
         return numbered
     raise ValueError("the file is cut short: it ends before all the entries that it declares")
 
 
 def _layout(text: str) -> tuple[int, int, int, int]:
-    """The scale factor, the fields in a line, their width, and their implied decimal places."""
+    """Return the scale factor, the fields in a line, their width, and their implied decimal places."""
     if (parts := _FORMAT.fullmatch(text)) is None:
         raise ValueError(
             f"line 4: expected a Fortran format such as (16I5) or (1P,5D16.9), found {quote(text)}"
@@ -76,7 +78,7 @@ def _layout(text: str) -> tuple[int, int, int, int]:
     return int(parts[1] or 0), int(parts[2] or 1) or 1, int(parts[3]), int(parts[4] or 0)
 
 
-def _fields(lines: Lines, count: int, layout: str) -> Iterator[tuple[int, str]]:
+def _fields(lines: _NumberedLines, count: int, layout: str) -> Iterator[tuple[int, str]]:
     _, per_line, width, _ = _layout(layout)
     for done in range(0, count, per_line):
         (number, line), wanted = _next(lines), min(per_line, count - done)
@@ -104,8 +106,8 @@ def _is_one_number(field: str) -> bool:
     return bool(_FIELD.fullmatch(re.sub("(?<=[EDQedq]) ", "+", field.strip())))
 
 
-def _integers(lines: Lines, count: int, layout: str) -> NDArray[Any]:
-    """The numbers, and below them their lines."""
+def _integers(lines: _NumberedLines, count: int, layout: str) -> NDArray[Any]:
+    """Return two rows: the integers, and the numbers of the lines in which they stand."""
 
     def integer(number: int, cell: str) -> tuple[int, int]:
         if not (cell.isascii() and cell.isdigit() and len(cell) < 18):
@@ -115,10 +117,10 @@ def _integers(lines: Lines, count: int, layout: str) -> NDArray[Any]:
     return np.fromiter(starmap(integer, _fields(lines, count, layout)), np.dtype((np.int64, 2))).T
 
 
-def _reals(lines: Lines, count: int, layout: str, request: Request) -> NDArray[Any]:
+def _reals(lines: _NumberedLines, count: int, layout: str, request: Request) -> Storage:
     scale, _, _, places = _layout(layout)
 
-    def real(number: int, cell: str) -> Any:
+    def real(number: int, cell: str) -> float | Fraction:
         try:
             if (parts := _FIELD.fullmatch(cell)) is None:
                 raise ValueError(complaint(cell))

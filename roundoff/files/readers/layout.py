@@ -37,13 +37,13 @@ class Layout:
     rows: Sequence[int]
     """The lines that hold the matrix, from 0."""
     width: int
-    """The cells in each of them."""
+    """The number of cells in each of these lines."""
     columns: Sequence[int]
     """The cells that belong to the matrix."""
 
 
 def find_layout(text: Text, candidates: Sequence[int], request: Request) -> Layout:
-    """Where the matrix is among the lines `candidates`. Appends what it skips to the request's notes."""
+    """Find the matrix among the lines `candidates`, and add what is skipped to the request's notes."""
     text = replace(text, hidden=_empty_columns(text, candidates, request))
     pattern = row_pattern(text, candidates)
     rows = table_rows(text, candidates, pattern, request)
@@ -73,7 +73,7 @@ def find_layout(text: Text, candidates: Sequence[int], request: Request) -> Layo
 
 
 def _empty_columns(text: Text, candidates: Sequence[int], request: Request) -> frozenset[int]:
-    """The columns before and within the table that have no entry. Titles and names may stand in them."""
+    """Return the columns before and within the table that have no entry, but perhaps a title or name."""
     gaps: Counter[tuple[bool, ...]] = Counter()
     for line in spread(text.lines, candidates):
         cells = text.cells(line)
@@ -96,7 +96,7 @@ def _empty_columns(text: Text, candidates: Sequence[int], request: Request) -> f
 
 
 def _column_names(text: Text, rows: Sequence[int], width: int, request: Request) -> list[list[str]]:
-    """The lines of the header that have a cell for each column."""
+    """Return the lines of the header that have a cell for each column."""
     headings = []
     first_row = text.lines[rows[0]]
     for line in header_above(text, rows[0], width):
@@ -164,7 +164,7 @@ def _matrix_columns(
 
 
 def _describe_empty_columns(text: Text, first_row: int, width: int) -> dict[int, str]:
-    """By their numbers, and with any names that they have."""
+    """Return a description of each empty column by its number, with its name if it has one."""
     whole, last = replace(text, hidden=frozenset()), text.column_number(width - 1)
     names = whole.cells(first_row - 1) if first_row else []
     if len(names) < last:  # only a title

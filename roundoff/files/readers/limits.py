@@ -1,4 +1,4 @@
-"""How large a file may be. Readers check what a file declares before they take memory for it."""
+"""The limits on the size of a file. Readers check what a file declares before they take memory for it."""
 
 import math
 from collections.abc import Iterable, Sequence

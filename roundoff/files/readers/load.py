@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex.pairs import paired
-from roundoff.arithmetic.exact import differ, map_entries, to_doubles
+from roundoff.arithmetic.exact import Doubles, Storage, differ, map_entries, to_doubles
 from roundoff.files.readers import harwell_boeing, limits, matlab, matrix_market, octave
 from roundoff.files.readers.bundles import matrix_in
 from roundoff.files.readers.delimited import read_delimited
@@ -24,6 +24,7 @@ from roundoff.files.readers.request import Request, parse_ranges, quote
 from roundoff.files.readers.source import marked_encoding, open_content, open_text, peek, unpacked
 from roundoff.files.readers.spreadsheet import is_spreadsheet, read_spreadsheet
 from roundoff.files.readers.triplets import Parts, Stored, Triplets, parts_in
+from roundoff.files.writing import FilePath
 
 _HEAD = 4096
 _USE_V7 = "save it again with save('file.mat', 'A', '-v7')"
@@ -38,7 +39,7 @@ _REFUSED = {
 
 
 class MatrixFileWarning(UserWarning):
-    """Tells what `load_matrix` skipped or assumed.
+    """A warning that says what `load_matrix` has skipped or assumed.
 
     Examples:
         >>> import roundoff as ro
@@ -52,7 +53,7 @@ class MatrixFileWarning(UserWarning):
 
 
 def load_matrix(
-    path: str | os.PathLike[str],
+    path: FilePath,
     *,
     var: str | None = None,
     lines: str | None = None,
@@ -62,7 +63,7 @@ def load_matrix(
     encoding: str | None = None,
     exact: bool = False,
 ) -> NDArray[Any]:
-    """The matrix in a file, as float64 or complex128.
+    """Read the matrix in a file, as float64 or complex128.
 
     Whatever is skipped (a header, an index, other variables) is told in one `MatrixFileWarning`. A file
     that is damaged or ambiguous raises a ValueError, which names the place and the option that settles it.
@@ -75,7 +76,7 @@ def load_matrix(
         columns: the columns to take, counted from 1 or named as in the header: "2-7", "2-", "x1,x2,y".
         delimiter: one character, "space" or "tab".
         decimal: the decimal mark, "." or ",".
-        encoding: of a text file that has no byte-order mark and is neither UTF-8 nor Windows-1252.
+        encoding: the encoding of a text file without a byte-order mark, if not UTF-8 or Windows-1252.
         exact: give the entries as fractions with every digit of the file, not as the nearest doubles.
             A complex matrix then has the fields "real" and "imag".
 
@@ -87,15 +88,15 @@ def load_matrix(
         [[0.1, 2.0], [3.0, 4.5]]
     """
     request = Request(var, lines, columns, delimiter, decimal, encoding, exact)
-    matrix: NDArray[Any] = read_matrix(path, request)
+    matrix: Storage = read_matrix(path, request)
     _warn(path, request)
     if exact:
         return _joined([map_entries(Fraction, part) for part in parts_in(matrix)])
     return matrix
 
 
-def load_sparse_matrix(path: str | os.PathLike[str], *, var: str | None = None) -> Any:
-    """Like `load_matrix`, but a `scipy.sparse.csr_array`; a sparse file is never made dense.
+def load_sparse_matrix(path: FilePath, *, var: str | None = None) -> Any:
+    """Read a file like `load_matrix`, as a `scipy.sparse.csr_array`. A sparse file is never made dense.
 
     Examples:
         >>> import roundoff as ro
@@ -109,7 +110,7 @@ def load_sparse_matrix(path: str | os.PathLike[str], *, var: str | None = None) 
     return matrix
 
 
-def load_for_solve(path: str | os.PathLike[str], most_unknowns: int, var: str | None = None) -> Any:
+def load_for_solve(path: FilePath, most_unknowns: int, var: str | None = None) -> Any:
     """Read a matrix or a vector like `load_sparse_matrix`, but refuse one that is too long for a solve."""
     request = Request(var, sparse=True, most_unknowns=most_unknowns)
     matrix = read_matrix(path, request)
@@ -117,20 +118,20 @@ def load_for_solve(path: str | os.PathLike[str], most_unknowns: int, var: str | 
     return matrix
 
 
-def load_for(ctx: Context, path: str | os.PathLike[str]) -> NDArray[Any]:
+def load_for(ctx: Context, path: FilePath) -> Storage:
     """Read a matrix like `load_matrix`, with the digits that `ctx` needs."""
-    matrix: NDArray[Any] = read_for([ctx], path, request := Request(command_line=True))
+    matrix: Storage = read_for([ctx], path, request := Request(command_line=True))
     _warn(path, request)
     return matrix
 
 
-def _warn(path: str | os.PathLike[str], request: Request) -> None:
+def _warn(path: FilePath, request: Request) -> None:
     if request.notes:
         warnings.warn(f"{path}: {'; '.join(request.notes)}", MatrixFileWarning, stacklevel=3)
 
 
-def read_matrix(path: str | os.PathLike[str], request: Request) -> Any:
-    """A CSR array if the request is for one, else a NumPy array: of doubles, unless they would not be exact.
+def read_matrix(path: FilePath, request: Request) -> Any:
+    """Return a CSR array if the request is for one, and else doubles or, if they must be exact, fractions.
 
     What was skipped is left in `request.notes`.
     """
@@ -148,15 +149,15 @@ def read_matrix(path: str | os.PathLike[str], request: Request) -> Any:
     return _joined(parts)
 
 
-def _joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+def _joined(parts: Sequence[Storage]) -> Storage:
     if len(parts) == 1:
         return parts[0]
     pairs = paired(*parts)
     return pairs if pairs.dtype.hasobject else to_doubles(pairs)
 
 
-def read_for(contexts: Sequence[Context], path: str | os.PathLike[str], request: Request) -> Any:
-    """`read_matrix`, with every digit of the file wherever going through doubles could round twice."""
+def read_for(contexts: Sequence[Context], path: FilePath, request: Request) -> Any:
+    """Call `read_matrix`, and keep every digit of the file wherever doubles could make it round twice."""
     if request.sparse:
         return read_matrix(path, request)
     directed = [ctx for ctx in contexts if not ctx.rounds_to_nearest]
@@ -173,8 +174,8 @@ def read_for(contexts: Sequence[Context], path: str | os.PathLike[str], request:
     return read_matrix(path, replace(request, exact=True))
 
 
-def _may_round_twice(doubles: NDArray[np.float64], ctx: Context) -> bool:
-    """Only a double on the border between two results can, and that has at most one bit more than they."""
+def _may_round_twice(doubles: Doubles, ctx: Context) -> bool:
+    """Whether a double lies on the border between two numbers of `ctx`, and so has at most one bit more."""
     if ctx.precision == 53:
         return False
     nonzero, copies = doubles[doubles != 0], (ctx.restarted(0) for _ in range(2))
@@ -221,7 +222,7 @@ def _read(stream: IO[bytes], name: str, request: Request, is_member: bool = Fals
         raise ValueError(
             "the file has NUL bytes, so it is neither text nor .npy, .npz or .mat; save it as one of these"
         )
-    request.ignore("lines", "delimiter", "decimal", "encoding")
+    request.refuse("lines", "delimiter", "decimal", "encoding")
     return [_take_columns(_as_matrix(part, request), request) for part in reader(stream, request)]
 
 
@@ -230,13 +231,13 @@ def _read_text(text: IO[str], suffixes: list[str], request: Request) -> Parts:
         head = text.read(_HEAD)
         text.seek(0)
         if banner := matrix_market.BANNER.search(head):
-            request.ignore("var", "lines", "delimiter", "decimal")
+            request.refuse("var", "lines", "delimiter", "decimal")
             stored = matrix_market.read_matrix_market(text, banner[0], request)
         elif harwell_boeing.OPENING.match(head):
-            request.ignore("var", "lines", "delimiter", "decimal")
+            request.refuse("var", "lines", "delimiter", "decimal")
             stored = harwell_boeing.read_harwell_boeing(text, request)
         elif octave.OPENING.search(head):
-            request.ignore("lines", "delimiter", "decimal")
+            request.refuse("lines", "delimiter", "decimal")
             stored = octave.read_octave_text(text, request)
         elif ".mtx" in suffixes[-2:] and request.lines is None:
             raise ValueError(
@@ -244,7 +245,7 @@ def _read_text(text: IO[str], suffixes: list[str], request: Request) -> Parts:
                 "such as '%%MatrixMarket matrix coordinate real general'"
             )
         else:
-            request.ignore("var")
+            request.refuse("var")
             return read_delimited(text, request)
     finally:
         text.close()
@@ -280,8 +281,8 @@ def _take_columns(stored: Stored, request: Request) -> Stored:
     return Triplets(shape, stored.rows[entries], np.concatenate(columns), stored.values[entries])
 
 
-def _widened(values: NDArray[Any], request: Request) -> NDArray[Any]:
-    """As doubles or, if they do not hold these long integers or long doubles and it matters, fractions."""
+def _widened(values: NDArray[Any], request: Request) -> Storage:
+    """Convert to doubles, or to fractions if the request is exact and doubles would lose digits."""
     if values.dtype == object:
         return values
     with np.errstate(all="ignore"):
@@ -291,9 +292,7 @@ def _widened(values: NDArray[Any], request: Request) -> NDArray[Any]:
         if (doubles.astype(values.dtype) == values).all():
             return doubles
     if not request.exact:
-        request.notes.append(
-            f"entries were rounded to doubles; {request.exact_hint} keeps their further digits"
-        )
+        request.note_rounding()
         return doubles
     limits.check_dense(values.shape, exact=True)
     return map_entries(lambda value: Fraction(*value.item().as_integer_ratio()), values)
@@ -303,7 +302,7 @@ def _not_finite(row: int, column: int, value: float) -> ValueError:
     return ValueError(f"the entry in row {row + 1}, column {column + 1} is {value}, not a finite number")
 
 
-def _to_dense(stored: Stored, request: Request) -> NDArray[Any]:
+def _to_dense(stored: Stored, request: Request) -> Storage:
     limits.check_dense(stored.shape, request.exact)
     if isinstance(stored, Triplets):
         values = _widened(stored.values, request)

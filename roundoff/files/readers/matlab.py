@@ -20,34 +20,26 @@ from roundoff.files.readers import limits
 from roundoff.files.readers.request import Request
 from roundoff.files.readers.source import CHUNK
 from roundoff.files.readers.triplets import Parts, Triplets, expand_pointers, parts_in
-from roundoff.files.readers.variables import Variable, choose
+from roundoff.files.readers.variables import Variable, choose_variable
+from roundoff.text.arguments import Function
 
 _DTYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-    16: "u1",
-}
+    1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8", 16: "u1",
+}  # fmt: skip
 _VARIABLE, _COMPRESSED = 14, 15
 _STRUCT, _SPARSE, _NUMERIC, _OPAQUE = 2, 5, range(6, 16), 17
 _CONTENTS = {1: "cell array", _STRUCT: "struct array", 4: "text"}
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
-_MAX_DEPTH = 16
-_DAMAGED = "the .mat file is cut short or damaged"
+MAX_DEPTH = 16
+"""Structs that are nested deeper than this are not searched for a matrix."""
+DAMAGED = "the .mat file is cut short or damaged"
 
 _Found: TypeAlias = Iterator[tuple[Variable, Callable[[], Parts]]]
 """Variables, each with a function that loads it and may be called until the next is found."""
 
 
 class _Cursor:
-    """Reads one top-level element from its start to its end, unpacking no more than is asked for."""
+    """A reader of one top-level element from start to end, which unpacks no more than is asked for."""
 
     def __init__(self, stream: IO[bytes], size: int, order: str, compressed: bool) -> None:
         self.order = order
@@ -62,7 +54,7 @@ class _Cursor:
         return data
 
     def _some(self, count: int) -> bytes:
-        """At most `count` bytes; none only at the end."""
+        """Read at most `count` bytes. Only at the end are there none."""
         if self._inflater is None:
             return self._raw(count)
         while not self._inflater.eof:
@@ -78,7 +70,7 @@ class _Cursor:
         data = bytearray()
         while len(data) < count:
             if not (piece := self._some(min(CHUNK, count - len(data)))):
-                raise ValueError(_DAMAGED)
+                raise ValueError(DAMAGED)
             data += piece
         self.position += count
         return data
@@ -86,7 +78,7 @@ class _Cursor:
     def skip_to(self, position: int) -> None:
         limits.check_bytes(position)
         if position < self.position:
-            raise ValueError(_DAMAGED)
+            raise ValueError(DAMAGED)
         while self.position < position:
             self.read(min(CHUNK, position - self.position))
 
@@ -97,7 +89,7 @@ class _Cursor:
             limits.check_bytes(self.position)
 
     def tag(self) -> tuple[int, int]:
-        """The type and length of the next element. A short one packs both into four bytes."""
+        """Read the type and the length of the next element. A short one packs both into four bytes."""
         self.read(-self.position % 8)
         (word,) = struct.unpack(f"{self.order}I", self.read(4))
         if word >> 16:
@@ -107,17 +99,17 @@ class _Cursor:
     def numbers(self, most: int, logical: bool = False) -> NDArray[Any]:
         kind, size = self.tag()
         if kind not in _DTYPES:
-            raise ValueError(_DAMAGED)
+            raise ValueError(DAMAGED)
         # MATLAB labels the bytes of a sparse logical matrix as doubles.
         dtype = np.dtype("u1" if logical and size <= most else self.order + _DTYPES[kind])
         if size % dtype.itemsize or size > most * dtype.itemsize:
-            raise ValueError(_DAMAGED)
+            raise ValueError(DAMAGED)
         return np.frombuffer(self.read(size), dtype)
 
     def integers(self, most: int) -> list[int]:
         numbers = self.numbers(most)
         if numbers.dtype.kind == "f" or not numbers.size:
-            raise ValueError(_DAMAGED)
+            raise ValueError(DAMAGED)
         return list(numbers.tolist())
 
 
@@ -126,7 +118,7 @@ def _variables(stream: IO[bytes], request: Request) -> _Found:
     stream.seek(126)
     order = {b"IM": "<", b"MI": ">"}.get(stream.read(2))
     if order is None:
-        raise ValueError(_DAMAGED)
+        raise ValueError(DAMAGED)
     start = 128
     while start < length:
         stream.seek(start)
@@ -134,13 +126,13 @@ def _variables(stream: IO[bytes], request: Request) -> _Found:
         start += 8 + size
         cursor = _Cursor(stream, size, order, kind == _COMPRESSED)
         if start > length or (cursor.tag()[0] if kind == _COMPRESSED else kind) != _VARIABLE:
-            raise ValueError(_DAMAGED)
+            raise ValueError(DAMAGED)
         # The nameless variable is MATLAB's own store for objects.
         yield from (found for found in _describe(cursor, (), request) if found[0].name)
 
 
 def _describe(cursor: _Cursor, path: tuple[str, ...], request: Request) -> _Found:
-    """The variable at the cursor or, for a struct, its fields. `path` is empty at the top level."""
+    """Yield the variable at the cursor or, for a struct, its fields. `path` is empty at the top level."""
     flags = cursor.integers(2)
     kind = flags[0] & 0xFF
     shape = () if kind == _OPAQUE else tuple(cursor.integers(64))
@@ -156,7 +148,7 @@ def _describe(cursor: _Cursor, path: tuple[str, ...], request: Request) -> _Foun
         cursor.verify()
         return matrix
 
-    if kind != _STRUCT or set(shape) != {1} or len(path) > _MAX_DEPTH:
+    if kind != _STRUCT or set(shape) != {1} or len(path) > MAX_DEPTH:
         content = None if kind == _SPARSE or kind in _NUMERIC else _CONTENTS.get(kind, "object")
         yield Variable(".".join(path), shape, content), load
         return
@@ -175,13 +167,13 @@ def _dense(cursor: _Cursor, shape: tuple[int, ...]) -> NDArray[Any]:
     limits.check_dense(shape)
     values = cursor.numbers(math.prod(shape))
     if values.size != math.prod(shape):
-        raise ValueError(_DAMAGED)
+        raise ValueError(DAMAGED)
     return values.reshape(shape, order="F")
 
 
 def _sparse(cursor: _Cursor, shape: tuple[int, ...], flags: list[int], count: int, request: Request) -> Parts:
     if len(shape) != 2:
-        raise ValueError(_DAMAGED)
+        raise ValueError(DAMAGED)
     capacity = max(flags[-1], 1)
     limits.check_sparse(shape, capacity, request)
     rows = cursor.numbers(capacity)
@@ -192,28 +184,28 @@ def _sparse(cursor: _Cursor, shape: tuple[int, ...], flags: list[int], count: in
 
 def read_mat(stream: IO[bytes], request: Request) -> Parts:
     try:
-        chosen = choose([variable for variable, _ in _variables(stream, request)], request)
+        chosen = choose_variable([variable for variable, _ in _variables(stream, request)], request)
         return next(load() for variable, load in _variables(stream, request) if variable == chosen)
     except zlib.error:
-        raise ValueError(_DAMAGED) from None
+        raise ValueError(DAMAGED) from None
 
 
 def read_mat_version_4(stream: IO[bytes], request: Request) -> Parts:
-    """The format of 1992, which has neither structs nor compression."""
+    """Read the format of 1992, which has neither structs nor compression."""
     import scipy.io
 
-    def call(reader: Callable[..., Any], **options: object) -> Any:
+    def call(reader: Function, **options: object) -> Any:
         stream.seek(0)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", UserWarning)  # SciPy only warns of VAX and Cray numbers
                 return reader(stream, **options)
         except Exception:  # SciPy's errors for a damaged file are of no particular type
-            raise ValueError(f"{_DAMAGED}, or is not a .mat file") from None
+            raise ValueError(f"{DAMAGED}, or is not a .mat file") from None
 
     listed = call(scipy.io.whosmat)
     kinds = {name: kind for name, _, kind in listed}
-    chosen = choose(
+    chosen = choose_variable(
         [
             Variable(name, tuple(map(int, shape)), "text" if kind == "char" else None)
             for name, shape, kind in listed

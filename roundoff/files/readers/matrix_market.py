@@ -7,11 +7,11 @@ it reads 1.5D+02 as 1.5 and 1,5 as 1, and fills in a symmetric array that is cut
 import re
 from collections.abc import Iterator
 from itertools import islice
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from roundoff.arithmetic.exact import Indices, Storage
 from roundoff.files.readers import limits
 from roundoff.files.readers.numbers import BATCH, note_long_numbers, spaced_rows
 from roundoff.files.readers.request import Request, quote
@@ -24,8 +24,6 @@ _SYMMETRIES = ("general", "symmetric", "hermitian", "skew-symmetric")
 
 
 class _Kind(NamedTuple):
-    """What the first line of a file declares."""
-
     is_vector: bool
     has_indices: bool
     field: str
@@ -33,8 +31,6 @@ class _Kind(NamedTuple):
 
 
 class _Sizes(NamedTuple):
-    """What the line of sizes declares."""
-
     shape: tuple[int, int]
     stored: int | None = None
     """The number of entries in a coordinate file."""
@@ -87,13 +83,7 @@ def _kind(banner: str) -> _Kind:
     words = banner.lower().partition("matrixmarket")[2].split()
     kind = None
     match words:
-        case ["vector", "coordinate" | "array" as layout, field] | [
-            "vector",
-            "coordinate" | "array" as layout,
-            field,
-            "general",
-            *_,
-        ]:
+        case ["vector", "coordinate" | "array" as layout, field, *rest] if not rest or rest[0] == "general":
             kind = _Kind(True, layout == "coordinate", field, "general")
         case ["matrix", "coordinate" | "array" as layout, field, symmetry, *_] if symmetry in _SYMMETRIES:
             kind = _Kind(False, layout == "coordinate", field, symmetry)
@@ -134,7 +124,7 @@ def _sizes(lines: Iterator[tuple[int, str]], kind: _Kind) -> _Sizes:
 
 def _entries(
     lines: Iterator[tuple[int, str]], count: int, kind: _Kind, request: Request
-) -> tuple[NDArray[Any], NDArray[Any]]:
+) -> tuple[Storage, Indices]:
     """Return the numbers in the next `count` lines, and where each of these lines stands."""
     indices = (1 if kind.is_vector else 2) if kind.has_indices else 0
     form = indices, 0 if kind.field == "pattern" else 1, kind.field == "complex"

@@ -6,18 +6,17 @@ import sys
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from roundoff.arithmetic.exact import Doubles, Storage
 from roundoff.files.readers.request import Request, quote
 from roundoff.text.phrases import counted
 
 BATCH = 4096
 """The number of lines that are converted at once."""
 
-_MAX_EXPONENT = 100_000
+_MAX_EXPONENT = 100_000  # an exact fraction takes memory in proportion to its exponent
 _PLAIN = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _PLAIN_NUMBER = re.compile(_PLAIN)
 IMAGINARY_UNIT = r"(?:[ijIJ]|im)"
@@ -36,7 +35,7 @@ _LETTERS = str.maketrans("dDqQ", "eeee")
 _BARE_EXPONENT = re.compile(r"([-+]?[0-9]*\.[0-9]+)([-+][0-9]{3})")
 _TINY = re.compile(r"[eE]-0*[1-9][0-9]{2}|0{200}")
 _MANY_DIGITS = 25
-"""More than any program writes for a double (NumPy writes 19), short of its exact expansion."""
+"""No program writes so many digits for a double (NumPy writes 19), except in an exact expansion."""
 
 
 def _localized(decimal: str, other: str) -> re.Pattern[str]:
@@ -126,13 +125,11 @@ def note_long_numbers(lines: Sequence[str], request: Request) -> None:
     """Say so if the first of `lines` hold digits that a double will drop."""
     for match in re.finditer(rf"[1-9][0-9.]{{{_MANY_DIGITS},}}", " ".join(lines[:100])[:100_000]):
         if not request.exact and len(match[0].rstrip("0.")) > _MANY_DIGITS:
-            request.notes.append(
-                f"entries were rounded to doubles; {request.exact_hint} keeps their further digits"
-            )
+            request.note_rounding()
             return
 
 
-def plain_rows(lines: Sequence[str], delimiter: str | None, width: int) -> NDArray[np.float64] | None:
+def plain_rows(lines: Sequence[str], delimiter: str | None, width: int) -> Doubles | None:
     """Convert lines of `width` ordinary numbers at C speed. Return None if any needs a closer look."""
     text = "\n".join(lines)
     if not text.isascii():
@@ -158,7 +155,7 @@ def _with_parts_apart(line: str, indices: int) -> list[str]:
 
 def spaced_rows(
     lines: Sequence[tuple[int, str]], indices: int, entries: int, is_complex: bool, request: Request
-) -> NDArray[Any]:
+) -> Storage:
     """Read numbered lines that each hold so many indices and then so many entries, separated by spaces.
 
     A complex entry gives two columns. It may be written as two numbers, or as one such as (1,2) or 1+2i.

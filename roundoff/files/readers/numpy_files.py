@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from roundoff.files.readers import limits
 from roundoff.files.readers.request import Request, listing, quote
 from roundoff.files.readers.triplets import Parts, Triplets, expand_pointers, parts_in
-from roundoff.files.readers.variables import Variable, choose
+from roundoff.files.readers.variables import Variable, choose_variable
 
 _CONTENTS = {
     "O": "Python objects, which are never unpickled",
@@ -25,7 +25,7 @@ _CONTENTS = {
     "M": "dates",
     "m": "durations",
 }
-_MAX_HEADER = 10_000
+_MAX_HEADER = 10_000  # NumPy's own limit, in bytes
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -58,7 +58,7 @@ def _array(stream: IO[bytes], kinds: str = "biufc") -> NDArray[Any]:
 
 
 def read_npy(stream: IO[bytes], request: Request) -> Parts:
-    request.ignore("var")
+    request.refuse("var")
     limits.check_unknowns(_header(stream)[0], request)
     stream.seek(0)
     return parts_in(_array(stream))
@@ -95,7 +95,7 @@ def _read_archive(archive: zipfile.ZipFile, request: Request) -> Parts:
         variables[name] = Variable(name, shape, _CONTENTS.get(dtype.kind))
     if {"format", "shape", "data"} <= variables.keys() and request.var is None:
         return _sparse(member, math.prod(variables["data"].shape), request)
-    return parts_in(member(choose(list(variables.values()), request).name))
+    return parts_in(member(choose_variable(list(variables.values()), request).name))
 
 
 def _sparse(member: Callable[..., NDArray[Any]], stored: int, request: Request) -> Parts:

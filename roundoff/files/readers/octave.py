@@ -12,7 +12,7 @@ from roundoff.files.readers import limits
 from roundoff.files.readers.numbers import spaced_rows
 from roundoff.files.readers.request import Request
 from roundoff.files.readers.triplets import Parts, Triplets, from_numbered_entries
-from roundoff.files.readers.variables import Variable, choose
+from roundoff.files.readers.variables import Variable, choose_variable
 
 OPENING = re.compile(r"^[#%] name: .*\r?\n[#%] type: ", re.MULTILINE)
 
@@ -93,7 +93,7 @@ def _variables(text: IO[str]) -> dict[Variable, _Record]:
 
 def read_octave_text(text: IO[str], request: Request) -> Parts:
     variables = _variables(text)
-    record = variables[choose(list(variables), request)]
+    record = variables[choose_variable(list(variables), request)]
     parts = 2 if "complex" in record.type else 1
     shape, data, by_columns = record.shape, record.data, "ndims" in record.keys
     sparse, diagonal = "sparse" in record.type, "diagonal" in record.type

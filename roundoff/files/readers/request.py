@@ -1,4 +1,4 @@
-"""What the user asked a reader for, and what the reader has to tell them."""
+"""The options that a reader is given, and the notes and messages that it has for the user."""
 
 import re
 import shlex
@@ -46,11 +46,14 @@ class Request:
     def exact_hint(self) -> str:
         return "a context such as mp256" if self.command_line else "exact=True"
 
+    def note_rounding(self) -> None:
+        self.notes.append(f"entries were rounded to doubles; {self.exact_hint} keeps their further digits")
+
     def ambiguous(self, what: str, listed: str, first: str) -> ValueError:
         """Return the error for a file with several parts that could be the matrix."""
         return ValueError(f"{what}, {listed}; pick one, as with {self.spell('var', first)}")
 
-    def ignore(self, *options: str) -> None:
+    def refuse(self, *options: str) -> None:
         """Refuse options that mean nothing for this kind of file, rather than drop them unnoticed."""
         for option in options:
             if (value := getattr(self, option)) is not None:

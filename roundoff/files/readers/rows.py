@@ -14,7 +14,7 @@ INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 
 
 def spread(lines: Sequence[str], positions: Sequence[int]) -> Sequence[int]:
-    """Evenly spaced `positions`: all of them in a small file, and a bounded amount of text in a large one."""
+    """Return evenly spaced `positions`: all in a small file, and a bounded amount of text in a large one."""
     typical = len(lines[positions[len(positions) // 2]]) + 1
     return positions[:: 1 + len(positions) // max(3, min(_SAMPLE_LINES, _SAMPLE_CHARACTERS // typical))]
 
@@ -36,7 +36,7 @@ def _pattern(kinds: Iterable[Kind]) -> tuple[bool, ...]:
 
 
 def row_pattern(text: Text, candidates: Sequence[int]) -> tuple[bool, ...]:
-    """For each cell of the typical row, whether a number belongs there."""
+    """Say for each cell of the typical row whether a number belongs there."""
     weights: Counter[tuple[bool, ...]] = Counter()
     for line in spread(text.lines, candidates):
         kinds = [kind(cell) for cell in text.cells(line)]
@@ -50,7 +50,7 @@ def row_pattern(text: Text, candidates: Sequence[int]) -> tuple[bool, ...]:
 def table_rows(
     text: Text, candidates: Sequence[int], pattern: tuple[bool, ...], request: Request
 ) -> Sequence[int]:
-    """From the first to the last line that is a row, sound or not."""
+    """Return the lines from the first to the last that is a row, whether it is sound or not."""
 
     def is_typical(position: int) -> bool:
         return _pattern(map(kind, text.cells(candidates[position]))) == pattern and is_row(position)
@@ -86,7 +86,7 @@ def table_rows(
 
 
 def header_above(text: Text, first_row: int, width: int) -> list[int]:
-    """The few lines just above the table that may name its columns: names, units, groups."""
+    """Return the few lines just above the table that may give its columns names, units or groups."""
     above = range(first_row - 1, max(first_row - 100, -1), -1)
     lines = (line for line in above if re.search(r"\w", text.lines[line]))
     header = list(islice(lines, 1))
@@ -99,7 +99,7 @@ def header_above(text: Text, first_row: int, width: int) -> list[int]:
 
 
 def counts_from(cells: Sequence[str]) -> int | None:
-    """The first of `cells` if they are consecutive integers."""
+    """Return the first of `cells` if they are consecutive integers, and else None."""
     if cells and all(INTEGER.fullmatch(cell) for cell in cells):
         first = int(cells[0])
         if all(int(cell) == first + step for step, cell in enumerate(cells)):
@@ -164,9 +164,8 @@ def numbers_the_columns(text: Text, rows: Sequence[int], pattern: tuple[bool, ..
         request.notes.append(f"took line {rows[0] + 1} for the column numbers of pandas ({keep} keeps it)")
         return True
     like_years = 1800 < start < 2200
-    if len(names) > 1 and (like_years or (start == 0 and text.delimiter != SPACES)):
-        raise _ambiguous_first_line(text, rows, "the names of the columns", request)
-    if len(names) > 2 and written_apart:
+    like_names = like_years or (start == 0 and text.delimiter != SPACES)
+    if (len(names) > 1 and like_names) or (len(names) > 2 and written_apart):
         raise _ambiguous_first_line(text, rows, "the names of the columns", request)
     return False
 

@@ -1,4 +1,4 @@
-"""From a path to bytes or text: unpacking and decoding happen here and nowhere else."""
+"""The way from a path to bytes or text. Unpacking and decoding happen here and nowhere else."""
 
 import bz2
 import codecs
@@ -32,7 +32,7 @@ _BYTE_ORDER_MARKS = {
 
 @contextmanager
 def open_content(path: Path) -> Iterator[IO[bytes]]:
-    """The file's bytes, unpacked if need be, as a stream that can be rewound."""
+    """Yield the bytes of a file, unpacked if need be, as a stream that can be rewound."""
     with path.open("rb") as file:
         stream: IO[bytes] = file
         if not file.seekable():
@@ -75,7 +75,7 @@ def peek(stream: IO[bytes], count: int) -> bytes:
 
 
 def marked_encoding(head: bytes) -> str | None:
-    """The encoding that the first bytes give away, if they do."""
+    """Return the encoding that the first bytes show, or None if they show none."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -86,7 +86,7 @@ def marked_encoding(head: bytes) -> str | None:
 
 
 def open_text(stream: IO[bytes], encoding: str | None) -> IO[str]:
-    """The stream as text whose lines all end in a line feed."""
+    """Return the stream as text whose lines all end in a line feed."""
     encoding = encoding or marked_encoding(peek(stream, 1024))
     limits.check_bytes(stream.seek(0, io.SEEK_END))
     stream.seek(0)

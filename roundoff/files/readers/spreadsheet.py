@@ -4,10 +4,10 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING
 
 from roundoff.files.readers import limits
 from roundoff.files.readers.delimited import read_table
@@ -15,14 +15,18 @@ from roundoff.files.readers.request import Request, listing, quote
 from roundoff.files.readers.triplets import Parts
 from roundoff.text.names import choose
 
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.worksheet.worksheet import Worksheet
+
 _ROWS_TO_TELL_A_TABLE = 200
-_BYTES_OF_A_CELL = 60
+_BYTES_OF_A_CELL = 60  # of XML; this turns the limit on cells into one that is known before unpacking
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 # With one of these settings, a program that cannot calculate leaves that to whoever opens the file.
 _NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calc(?:OnSave|Completed)=["'](?:0|false)""")
 
-Rows = list[list[Any]]
-Place = tuple[int, int]
+_Cells = list[list[object]]
+_Position = tuple[int, int]
 """A row and a column, from 0."""
 
 
@@ -33,7 +37,7 @@ def is_spreadsheet(stream: IO[bytes]) -> bool:
 
 
 def read_spreadsheet(stream: IO[bytes], request: Request) -> Parts:
-    request.ignore("delimiter", "encoding")
+    request.refuse("delimiter", "encoding")
     with zipfile.ZipFile(stream) as archive:
         if sum(member.file_size for member in archive.infolist()) > _BYTES_OF_A_CELL * limits.MAX_CELLS:
             raise _too_large()
@@ -55,7 +59,7 @@ def read_spreadsheet(stream: IO[bytes], request: Request) -> Parts:
     return matrix
 
 
-def _no_value(place: Place) -> ValueError:
+def _no_value(place: _Position) -> ValueError:
     return ValueError(
         f"line {place[0] + 1}, column {place[1] + 1}: the formula has no value yet, as it was never "
         "calculated; open the file in a spreadsheet program, recalculate it and save it"
@@ -75,14 +79,14 @@ def _damage_reported() -> Iterator[None]:
         raise ValueError("the spreadsheet is cut short or damaged") from None
 
 
-def _opened(stream: IO[bytes], values: bool) -> Any:
+def _opened(stream: IO[bytes], values: bool) -> AbstractContextManager["Workbook"]:
     import openpyxl
 
     with _damage_reported():
         return closing(openpyxl.load_workbook(stream, read_only=True, data_only=values, keep_links=False))
 
 
-def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+def _rows(sheet: "Worksheet") -> Iterator[tuple[object, ...]]:
     sheet.reset_dimensions()  # the size that a sheet declares is often wrong
     rows, cells = sheet.iter_rows(values_only=True), 0
     while True:
@@ -95,7 +99,7 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
         yield from batch
 
 
-def _holds(sheet: Any, *types: type) -> bool:
+def _holds(sheet: "Worksheet", *types: type) -> bool:
     filled = islice(filter(None, _rows(sheet)), _ROWS_TO_TELL_A_TABLE)
     return any(type(cell) in types for row in filled for cell in row)
 
@@ -113,7 +117,7 @@ def _sheet_name(names: list[str], tables: list[str], request: Request) -> str:
     return chosen
 
 
-def _formulas_without_values(stream: IO[bytes], name: str, rows: Rows, request: Request) -> list[Place]:
+def _formulas_without_values(stream: IO[bytes], name: str, rows: _Cells, request: Request) -> list[_Position]:
     """A program that writes a formula and cannot calculate it stores no value, or a zero."""
     with _damage_reported(), zipfile.ZipFile(stream) as archive:
         parts = (part for part in archive.namelist() if part.endswith(".xml"))
@@ -130,10 +134,10 @@ def _formulas_without_values(stream: IO[bytes], name: str, rows: Rows, request: 
     return missing
 
 
-def _formulas(stream: IO[bytes], name: str, rows: Rows) -> set[Place]:
+def _formulas(stream: IO[bytes], name: str, rows: _Cells) -> set[_Position]:
     from openpyxl.utils import range_boundaries
 
-    places: set[Place] = set()
+    places: set[_Position] = set()
     with _opened(stream, values=False) as book:
         for i, (values, formulas) in enumerate(zip(rows, _rows(book[name]), strict=True)):
             for j, (value, formula) in enumerate(zip(values, formulas, strict=True)):
@@ -148,7 +152,7 @@ def _formulas(stream: IO[bytes], name: str, rows: Rows) -> set[Place]:
     return places
 
 
-def _as_text(rows: Rows) -> str:
+def _as_text(rows: _Cells) -> str:
     lines = ["\t".join(map(_text, row)).rstrip("\t") for row in rows]
     tabs = max((line.count("\t") for line in lines), default=0)
     if tabs * len(rows) <= limits.MAX_CELLS:
@@ -159,5 +163,5 @@ def _as_text(rows: Rows) -> str:
     return "\n".join(lines)
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     return "" if cell is None else " ".join(str(cell).replace('"', "'").split())

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roundoff.arithmetic.complex.pairs import parts_of
+from roundoff.arithmetic.exact import Indices, Storage
 from roundoff.files.readers.request import Request
 
 
@@ -16,8 +17,8 @@ class Triplets:
     """Entries with their 0-based positions; entries that share a position add up."""
 
     shape: tuple[int, int]
-    rows: NDArray[Any]
-    columns: NDArray[Any]
+    rows: NDArray[np.integer]
+    columns: NDArray[np.integer]
     values: NDArray[Any]
 
     def __post_init__(self) -> None:
@@ -33,9 +34,9 @@ class Triplets:
 
 
 Stored: TypeAlias = NDArray[Any] | Triplets
-"""A real matrix."""
+"""A real matrix, dense or sparse, with entries of the type that its file has."""
 Parts: TypeAlias = Sequence[Stored]
-"""What a reader returns: a real matrix alone, or the real and the imaginary part of a complex one."""
+"""The result of a reader: a real matrix alone, or the real and the imaginary part of a complex one."""
 
 
 def parts_in(values: NDArray[Any]) -> list[NDArray[Any]]:
@@ -43,12 +44,12 @@ def parts_in(values: NDArray[Any]) -> list[NDArray[Any]]:
 
 
 def mirror_signs(symmetry: str) -> tuple[int, int]:
-    """For each part, the factor from an entry to its mirror image; 0 if the file gives both."""
+    """Return for each part the factor from an entry to its mirror image, or 0 if the file gives both."""
     return {"symmetric": (1, 1), "hermitian": (1, -1), "skew-symmetric": (-1, -1)}.get(symmetry, (0, 0))
 
 
-def expand_pointers(pointers: NDArray[Any], count: int, stored: int) -> NDArray[np.intp]:
-    """The column of each entry of a matrix compressed by `count` columns (or likewise the row)."""
+def expand_pointers(pointers: NDArray[np.integer], count: int, stored: int) -> Indices:
+    """Return the column of each entry of a matrix that is compressed by columns, or likewise its row."""
     if pointers.dtype.kind in "iu" and pointers.shape == (count + 1,):
         lengths: NDArray[Any] = np.diff(pointers.astype(np.int64))
         if pointers[0] == 0 and 0 <= pointers.min() <= pointers.max() <= stored and (lengths >= 0).all():
@@ -56,10 +57,8 @@ def expand_pointers(pointers: NDArray[Any], count: int, stored: int) -> NDArray[
     raise ValueError("the file is damaged: the pointers of its sparse matrix do not match its entries")
 
 
-def from_numbered_entries(
-    entries: NDArray[Any], line_numbers: NDArray[Any], shape: tuple[int, int]
-) -> list[Triplets]:
-    """Each part, from lines of text that hold a row and a column, counted from 1, and up to two values."""
+def from_numbered_entries(entries: Storage, line_numbers: Indices, shape: tuple[int, int]) -> list[Triplets]:
+    """Return the parts of a matrix from lines with a row and a column, counted from 1, and any values."""
     positions = entries[:, :2]
     wrong = ((positions < 1) | (positions > np.array(shape)) | (positions % 1 != 0)).any(axis=1)
     if wrong.any():
@@ -72,8 +71,8 @@ def from_numbered_entries(
     return [Triplets(shape, rows, columns, values) for values in parts]
 
 
-def mirrored(parts: Sequence[Triplets], line_numbers: NDArray[Any], symmetry: str, request: Request) -> Parts:
-    """The whole matrix, of which a symmetric file gives either triangle."""
+def mirrored(parts: Sequence[Triplets], line_numbers: Indices, symmetry: str, request: Request) -> Parts:
+    """Return the whole matrix, of which a symmetric file gives either triangle."""
     signs = mirror_signs(symmetry)
     _check_positions(parts[0], line_numbers, signs[0] != 0, request)
     return [
@@ -82,9 +81,7 @@ def mirrored(parts: Sequence[Triplets], line_numbers: NDArray[Any], symmetry: st
     ]
 
 
-def _check_positions(
-    given: Triplets, line_numbers: NDArray[Any], is_triangle: bool, request: Request
-) -> None:
+def _check_positions(given: Triplets, line_numbers: Indices, is_triangle: bool, request: Request) -> None:
     rows, columns = given.rows, given.columns
     if is_triangle:
         major, minor = np.maximum(rows, columns), np.minimum(rows, columns)
@@ -106,7 +103,7 @@ def _check_positions(
         )
 
 
-def _with_mirror_image(given: Triplets, line_numbers: NDArray[Any], sign: int, symmetry: str) -> Triplets:
+def _with_mirror_image(given: Triplets, line_numbers: Indices, sign: int, symmetry: str) -> Triplets:
     if not sign:
         return given
     rows, columns, values = given.rows, given.columns, given.values

@@ -38,7 +38,7 @@ def _named(variables: Sequence[Variable], name: str) -> list[Variable]:
     return fields or last_names or [lookup("variable", name, by_name)]
 
 
-def choose(variables: Sequence[Variable], request: Request) -> Variable:
+def choose_variable(variables: Sequence[Variable], request: Request) -> Variable:
     """Return the variable that was asked for; else the only matrix, or the A of SuiteSparse's Problem."""
     if not variables:
         raise ValueError("the file holds no variables")

@@ -2,7 +2,7 @@ import warnings
 
 import pytest
 
-from roundoff.files.readers.load import load_matrix
+import roundoff as ro
 
 
 @pytest.fixture
@@ -14,7 +14,7 @@ def load(tmp_path):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            matrix = load_matrix(path, **options)
+            matrix = ro.load_matrix(path, **options)
         assert len(caught) <= 1
         return matrix.tolist(), "".join(str(warning.message) for warning in caught)
 

@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from roundoff.files.readers.load import load_matrix
+import roundoff as ro
 
 A = np.array([[1.5, 0], [1 / 3, 4], [0, 6e-20]])
 
@@ -28,7 +28,7 @@ def test_npy_files_of_any_real_type_and_order_are_read(load, dtype, order):
 
 def test_the_loaded_array_can_be_changed(tmp_path):
     np.save(tmp_path / "a.npy", A)
-    assert load_matrix(tmp_path / "a.npy").flags.writeable
+    assert ro.load_matrix(tmp_path / "a.npy").flags.writeable
 
 
 def test_long_integers_are_kept_on_request_and_their_rounding_is_told(load):
@@ -137,7 +137,7 @@ def test_files_from_many_versions_of_matlab_agree_with_scipy():
         pytest.skip("SciPy was installed without its test data")
     for path in files:
         (expected,) = (value for name, value in scipy.io.loadmat(path).items() if not name.startswith("_"))
-        assert (load_matrix(path) == (expected.toarray() if "sparse" in path.name else expected)).all()
+        assert (ro.load_matrix(path) == (expected.toarray() if "sparse" in path.name else expected)).all()
 
 
 OCTAVE = """# Created by Octave 7.3.0
@@ -208,8 +208,10 @@ def test_an_option_without_meaning_for_the_file_is_refused(refusal):
 def test_public_matrices_agree_with_scipy_and_numpy(shared):
     folder = shared / "matrices"
     for path in set(folder.glob("*.mtx")) - {folder / "young1c.mtx"}:
-        assert (load_matrix(path) == scipy.sparse.coo_array(scipy.io.mmread(path)).toarray()).all(), path.name
+        assert (ro.load_matrix(path) == scipy.sparse.coo_array(scipy.io.mmread(path)).toarray()).all(), (
+            path.name
+        )
     with warnings.catch_warnings(action="ignore"):
-        assert (load_matrix(folder / "494_bus.mat") == load_matrix(folder / "494_bus.mtx")).all()
+        assert (ro.load_matrix(folder / "494_bus.mat") == ro.load_matrix(folder / "494_bus.mtx")).all()
         for path in (folder / "Filip.dat", folder / "Longley.dat"):
-            assert (load_matrix(path) == np.loadtxt(path, skiprows=60)).all()
+            assert (ro.load_matrix(path) == np.loadtxt(path, skiprows=60)).all()

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from roundoff.files.readers.load import load_matrix
+import roundoff as ro
 
 A = [[1.5, -2.25, 1234.5], [0.001, 4.0, 6.5], [7.0, 8.125, 0.5]]
 CSV = "1.5,-2.25,1234.5\n0.001,4.0,6.5\n7.0,8.125,0.5\n"
@@ -260,7 +260,7 @@ def test_what_numpy_saves_comes_back_bit_for_bit(tmp_path_factory, X, delimiter,
     path = tmp_path_factory.getbasetemp() / "saved.txt"
     np.savetxt(path, X, delimiter=delimiter, header=header)
     with warnings.catch_warnings(action="ignore"):
-        loaded = load_matrix(path)
+        loaded = ro.load_matrix(path)
     assert (loaded.shape, loaded.tobytes()) == (X.shape, X.tobytes())
 
 
@@ -280,9 +280,9 @@ def test_one_damaged_cell_anywhere_is_never_passed_over(
     path = tmp_path_factory.getbasetemp() / "damaged.txt"
     path.write_text("\n".join(map(delimiter.join, [list("abc")] * header + cells)))
     with pytest.raises(ValueError, match=f"line {row + 1 + header}"):
-        load_matrix(path)
+        ro.load_matrix(path)
 
 
 def test_a_stream_is_not_taken_for_a_path():
     with pytest.raises(TypeError, match="path of a file"):
-        load_matrix(io.StringIO(CSV))
+        ro.load_matrix(io.StringIO(CSV))

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 import scipy.io
 
+import roundoff as ro
 from roundoff.files.readers import limits
-from roundoff.files.readers.load import load_sparse_matrix
 
 HUGE = (40_000, 40_000)
 
@@ -91,7 +91,7 @@ def test_an_endless_line_is_refused_without_being_kept(refusal, monkeypatch):
 def test_a_sparse_matrix_without_entries_is_never_made_dense(tmp_path):
     path = tmp_path / "A.txt"
     path.write_text("# name: A\n# type: sparse matrix\n# nnz: 0\n# rows: 1000000\n# columns: 1000000\n")
-    A = load_sparse_matrix(path)
+    A = ro.load_sparse_matrix(path)
     assert (A.shape, A.nnz) == ((10**6, 10**6), 0)
 
 

@@ -7,7 +7,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from roundoff.files.readers.load import load_matrix, load_sparse_matrix
+import roundoff as ro
 
 
 def mtx(kind, body):
@@ -94,8 +94,8 @@ def test_a_matrix_too_large_to_be_dense_can_stay_sparse_or_give_some_columns(tmp
     path = tmp_path / "large.mtx"
     path.write_text(mtx("coordinate real symmetric", "100000 100000 1\n100000 2 7\n"))
     with pytest.raises(ValueError, match="load_sparse_matrix"):
-        load_matrix(path)
-    A = load_sparse_matrix(path)
+        ro.load_matrix(path)
+    A = ro.load_sparse_matrix(path)
     assert (A.shape, A.nnz, A[1, 99999]) == ((100000, 100000), 2, 7)
-    part = load_matrix(path, columns="2-3")
+    part = ro.load_matrix(path, columns="2-3")
     assert (part.shape, part[-1, 0], part.sum()) == ((100000, 2), 7, 7)
