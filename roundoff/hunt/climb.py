@@ -1,4 +1,4 @@
-"""A climb on any objective, in any space. A count bounds it, so a seed repeats."""
+"""A climb on any objective, in any space. A count of steps bounds it, so the same seed repeats it."""
 
 import math
 from collections.abc import Callable
@@ -22,21 +22,21 @@ class SearchSpace(Protocol[P]):
     def start(self) -> P: ...
 
     def moved(self, point: P, rng: np.random.Generator) -> P | None:
-        """A neighbour of the point."""
+        """Return a neighbour of the point."""
 
     def fresh(self, rng: np.random.Generator) -> P | None:
-        """A point that owes nothing to the climb so far."""
+        """Return a point that does not depend on the climb so far."""
 
 
 @dataclass(frozen=True)
 class Found(Generic[P]):
     point: P
     score: float
-    """−∞ if no point had a score."""
+    """The score of the point, or −∞ if no point had one."""
     tried: int
-    """Calls of the objective."""
+    """The number of calls of the objective."""
     scored: int
-    """Those that gave a score."""
+    """The number of those calls that gave a score."""
     records: tuple[tuple[P, float], ...]
     """Each point that beat all before it, with its score. The last is `point`."""
 
@@ -53,12 +53,11 @@ def climb(
     patience: float = math.inf,
     progress: Callable[[int, float], None] | None = None,
 ) -> Found[P]:
-    """The point with the highest score, in at most `budget` calls of the objective.
+    """Find the point with the highest score, in at most `budget` calls of the objective.
 
     The objective returns the decimal logarithm of what is to be made large, or None for a point that does not
     count. The climb ends early at a score of `enough`. `progress` is told the calls and the best score.
-    A rise by less than `gain` is mere creeping, and does not put off a new start. That comes after
-    `patience` steps at the latest.
+    The climb starts anew after at most `patience` steps in which no rise was larger than `gain`.
     """
     first = space.start if start is None else start
     here, height = first, -math.inf

@@ -7,19 +7,23 @@ one that the family can make.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, SupportsIndex, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from roundoff.arithmetic.exact import Doubles
 from roundoff.hunt import moves
 from roundoff.hunt.regions import EntryRange, Point, Region, neighbour, same
 from roundoff.matrices.family import seeded_generator
+from roundoff.text.arguments import Function
 
 T = TypeVar("T")
+_Size: TypeAlias = SupportsIndex | Sequence[SupportsIndex] | None
+"""The shape of a draw, as NumPy's generators take it."""
 
-_TINY = 1e-100
+_TINY = 1e-100  # an open or infinite end becomes this or its reciprocal, to keep the arithmetic finite
 _REAL, _POSITIVE, _FRACTION = (-1 / _TINY, 1 / _TINY), (_TINY, 1 / _TINY), (_TINY, 1 - 2.0**-53)
 _SUPPORTS = {
     "standard_normal": _REAL,
@@ -45,7 +49,7 @@ _SUPPORTS = {
 
 @dataclass(frozen=True)
 class _Unbounded(EntryRange):
-    """Its ends only keep the arithmetic finite, so no move aims at them."""
+    """A range whose ends only keep the arithmetic finite, so that no move aims at them."""
 
     def _is_bounded(self) -> bool:
         return False
@@ -79,7 +83,7 @@ class Draw(NamedTuple):
 
 
 class _Replay(Generator):
-    """Gives the `script` where the family asks for the same draws, and else the seed's own numbers."""
+    """A generator that gives the `script` where the family asks for the same draws, and else its own."""
 
     def __init__(self, source: Generator, script: Sequence[Draw]) -> None:
         super().__init__(source.bit_generator)
@@ -87,7 +91,7 @@ class _Replay(Generator):
         self.draws: list[Draw] = []
 
     def _noted(self, method: str, own: Any, region: Region) -> Any:
-        """The source has always drawn `own`, so that what is not recorded stays as it was."""
+        """Record a draw, or replace it by the script. `own` is always drawn, so other draws do not shift."""
         values, place = np.array(own, float), len(self.draws)
         if not values.size:
             return own
@@ -102,25 +106,27 @@ class _Replay(Generator):
             return own
         return type(own)(values)
 
-    def _between(self, method: str, own: Any, lo: Any, hi: Any, kind: type[EntryRange] = EntryRange) -> Any:
+    def _between(
+        self, method: str, own: Any, lo: ArrayLike, hi: ArrayLike, kind: type[EntryRange] = EntryRange
+    ) -> Any:
         lo, hi = (np.broadcast_to(np.asarray(end, float), np.shape(own)) for end in (lo, hi))
         return self._noted(method, own, kind(lo, hi, np.asarray(own).dtype.kind != "f"))
 
-    def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+    def normal(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0, size: _Size = None) -> Any:
         if np.any(np.less(scale, 0)):
             raise ValueError("scale < 0")
         shape = np.broadcast_shapes(np.shape(loc), np.shape(scale)) or None
         return np.add(loc, np.multiply(scale, self.standard_normal(shape if size is None else size)))
 
-    def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
+    def lognormal(self, mean: ArrayLike = 0.0, sigma: ArrayLike = 1.0, size: _Size = None) -> Any:
         return np.exp(self.normal(mean, sigma, size))
 
-    def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
+    def uniform(self, low: Any = 0.0, high: Any = 1.0, size: _Size = None) -> Any:
         own = self._source.uniform(low, high, size)
         return self._between("uniform", own, low, np.maximum(np.nextafter(high, low), own))
 
     def integers(
-        self, low: Any, high: Any = None, size: Any = None, dtype: Any = np.int64, endpoint: bool = False
+        self, low: Any, high: Any = None, size: _Size = None, dtype: Any = np.int64, endpoint: bool = False
     ) -> Any:
         own = self._source.integers(low, high, size, dtype, endpoint)
         if high is None:
@@ -133,7 +139,7 @@ class _Replay(Generator):
     def choice(
         self,
         a: Any,
-        size: Any = None,
+        size: _Size = None,
         replace: bool = True,
         p: Any = None,
         axis: int = 0,
@@ -161,8 +167,8 @@ class _Replay(Generator):
             x[:] = [x[i] for i in self.permutation(len(x))]
 
 
-def _recorded(method: str, lo: float, hi: float) -> Callable[..., Any]:
-    def draw(self: _Replay, *arguments: Any, **options: Any) -> Any:
+def _recorded(method: str, lo: float, hi: float) -> Function:
+    def draw(self: _Replay, *arguments: object, **options: object) -> object:
         own = getattr(self._source, method)(*arguments, **options)
         if not np.any(own) or np.asarray(own).dtype != float:  # a scale of 0, or float32 with its own ends
             return own
@@ -211,7 +217,7 @@ class Draws(Generic[T]):
 
     @property
     def is_random(self) -> bool:
-        """If not, the family does not use its `rng`, and there is nothing to search."""
+        """Whether the family uses its `rng`. If it does not, there is nothing to search."""
         return self.start.used_rng
 
     def moved(self, point: Drawn[T], rng: Generator) -> Drawn[T] | None:
@@ -226,7 +232,7 @@ class Draws(Generic[T]):
         return None
 
     def with_values(self, point: Drawn[T], values: Point) -> Drawn[T] | None:
-        """The point with other values for its draws; None if that changes nothing."""
+        """Return the point with other values for its draws, or None if that changes nothing."""
         script = []
         for draw, new in zip(point.draws, values, strict=True):
             member = draw.region.admitted(new)
@@ -236,7 +242,7 @@ class Draws(Generic[T]):
         return self.replayed(point.key, script)
 
     def replayed(self, key: tuple[int, ...], script: Sequence[Draw]) -> Drawn[T] | None:
-        """The script may come from another space, such as the same family at another κ."""
+        """Make a point from a script, which may come from another space, such as the family at another κ."""
         try:
             return self._replayed(key, script)
         except self._tolerated:

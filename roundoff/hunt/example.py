@@ -21,7 +21,7 @@ _TYPED = 1e-6
 
 
 class Trait(NamedTuple):
-    """Something that an array shows. `holds` allows for a relative error of its second argument."""
+    """A property of an array, such as symmetry. `holds(x, slack)` allows a relative error of `slack`."""
 
     words: str
     holds: Callable[[Doubles, float], object]
@@ -45,7 +45,7 @@ def _with_unit_diagonal(x: Doubles) -> Doubles:
 
 
 def _definite(sign: int, x: Doubles) -> Doubles:
-    """A matrix that is not definite has its eigenvalues reflected."""
+    """Return a definite matrix. If x is not one, its eigenvalues of the wrong sign are reflected."""
     if _is_definite(sign, x, 0):
         return x
     values, vectors = np.linalg.eigh(x)
@@ -54,7 +54,7 @@ def _definite(sign: int, x: Doubles) -> Doubles:
 
 
 def _is_definite(sign: int, x: Doubles, slack: float) -> bool:
-    """Safely so: a matrix within rounding errors of an indefinite one is no fair input."""
+    """Whether x is safely definite. A matrix within rounding errors of an indefinite one is unfair."""
     diagonal = sign * np.diag(x)
     if not (diagonal > 0).all():
         return False
@@ -76,7 +76,7 @@ def _sorted(sign: int, strictly: bool) -> Trait:
 
 
 def _candidates(example: Doubles) -> list[list[Trait]]:
-    """In the order in which they are imposed. Of each list, only the first that the example shows is kept."""
+    """Return groups of traits in the order in which they are imposed. At most one of a group is kept."""
     square = example.ndim == 2 and len(example) == example.shape[1] > 1
     groups = [[_exact("positive", lambda x: abs(x)), _exact("negative", lambda x: -abs(x))]]
     if example.ndim == 1 and example.size >= _SHORTEST_ORDER:
@@ -125,7 +125,7 @@ def traits_of(example: Doubles, ctx: Context) -> tuple[Trait, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Like:
-    """The arrays of `ctx` that have the `traits`, and no zeros that the example has not."""
+    """The arrays of `ctx` that have the `traits`, and that are zero only where the example is."""
 
     example: Doubles
     traits: tuple[Trait, ...]
@@ -160,7 +160,7 @@ class Around(NamedTuple):
 
 
 def around(given: Sequence[Doubles | Box], ctx: Context, rng: Generator, keep: bool = True) -> Around:
-    """The space in which each argument stays like its example, or inside its box."""
+    """Return the space in which each argument stays like its example, or inside its box."""
     regions: list[Region] = []
     start: list[Doubles] = []
     kept: list[tuple[str, ...]] = []
@@ -184,7 +184,7 @@ def around(given: Sequence[Doubles | Box], ctx: Context, rng: Generator, keep: b
 
 
 def _order_of_numbers(given: Sequence[Doubles | Box]) -> tuple[int, ...]:
-    """Positive numbers that come sorted, like the sides a ≥ b ≥ c of a triangle."""
+    """Return the order of positive numbers that come sorted, like the sides a ≥ b ≥ c of a triangle."""
     numbers = {i: float(x) for i, x in enumerate(given) if not isinstance(x, Box) and x.ndim == 0}
     if len(numbers) < _SHORTEST_ORDER or min(numbers.values()) <= 0:
         return ()

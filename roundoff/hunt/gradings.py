@@ -23,7 +23,7 @@ class Gradings:
     block_size: int
 
     def fresh(self, rng: Generator) -> Grades:
-        """Often the same in each block, and with a first row or block that is large."""
+        """Draw grades that are often the same in each block, and whose first row or block is often large."""
         n = len(self.start) - 2
         if rng.random() < 0.25:
             return tuple(rng.uniform(-0.5, 1.5, n + 2).clip(0, 1).tolist())

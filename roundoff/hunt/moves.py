@@ -5,12 +5,12 @@ which bits are the last. A new move is one function, and one line in a table.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
 
-from roundoff.arithmetic.exact import Doubles
+from roundoff.arithmetic.exact import Doubles, Mask
 
 T = TypeVar("T")
 Move = Callable[[Doubles, Generator, int], None]
@@ -21,7 +21,7 @@ def pick(choices: Sequence[T], rng: Generator) -> T:
 
 
 def small(rng: Generator, bits: int) -> float:
-    """A factor between 1 and u, more often mild than extreme."""
+    """Draw a factor between 1 and u, which is more often mild than extreme."""
     reach = pick((2, bits / 4, bits / 2, bits), rng)
     return float(2.0 ** -rng.uniform(0, min(reach, 200)))
 
@@ -30,8 +30,8 @@ def _factor(rng: Generator, bits: int) -> float:
     return float(small(rng, bits) ** pick((-1, 1), rng))
 
 
-def part_of(shape: tuple[int, ...], rng: Generator) -> np.ndarray[Any, np.dtype[np.bool_]]:
-    """A mask that is not empty: one entry, all, some, a tail, or a row, column or triangle."""
+def part_of(shape: tuple[int, ...], rng: Generator) -> Mask:
+    """Draw a mask that is not empty: one entry, all, some, a tail, or a row, column or triangle."""
     mask = np.zeros(shape, bool)
     kinds = ["entry", "entry", "all", "some", "tail"]
     if len(shape) > 1:
@@ -81,7 +81,7 @@ def _last_bits(x: Doubles, rng: Generator, bits: int) -> None:
 
 
 def _toward_the_mean(x: Doubles, rng: Generator, bits: int) -> None:
-    """Of all entries, or of each row or column."""
+    """Pull the entries toward the mean of all of them, or of their row or column."""
     mean = x.mean(axis=pick((None, *range(x.ndim)), rng), keepdims=True)
     x[...] = mean + (x - mean) * small(rng, bits)
 
@@ -99,7 +99,7 @@ def _toward_one(x: Doubles, rng: Generator, bits: int) -> None:
 
 
 def _toward_a_power_of_two(x: Doubles, rng: Generator, bits: int) -> None:
-    """Just above one, a rounding error is relatively largest."""
+    """Pull entries toward a power of two, just above which rounding errors are relatively largest."""
     _pull(x, np.ldexp(np.sign(x), np.frexp(x)[1] - rng.integers(2)), rng, bits)
 
 
@@ -108,7 +108,7 @@ def _pull(x: Doubles, target: Doubles | float, rng: Generator, bits: int) -> Non
 
 
 def _swamp(x: Doubles, rng: Generator, bits: int) -> None:
-    """The others become about half a unit in the last place of one entry, so each is lost or doubled."""
+    """Make all entries but one about half a unit in its last place, so that each is lost or doubled."""
     place = pick((0, int(rng.integers(x.size))), rng)
     leader = np.ldexp(np.sign(x.flat[place]), np.frexp(x.flat[place])[1] - 1)
     x[...] = leader * 2.0**-bits * (1 + pick((-1, 1), rng) * small(rng, bits // 2))
@@ -127,7 +127,7 @@ def _swap(x: Doubles, rng: Generator, bits: int) -> None:
 
 
 def _toward_a_line(x: Doubles, rng: Generator, bits: int) -> None:
-    """One row or column, or all of them, toward another."""
+    """Pull one row or column, or all of them, toward another."""
     along = np.moveaxis(x, int(rng.integers(x.ndim)), 0)
     target = along[rng.integers(len(along))].copy()
     line = int(rng.integers(len(along)))
@@ -136,7 +136,7 @@ def _toward_a_line(x: Doubles, rng: Generator, bits: int) -> None:
 
 
 def _shrink_singular_values(x: Doubles, rng: Generator, bits: int) -> None:
-    """The last ones, of the matrix, a leading block or the leading columns, which makes a pivot small."""
+    """Shrink the last singular values of the matrix or of a leading part, which makes a pivot small."""
     order = int(rng.integers(1, max(x.shape[-2:]) + 1))
     block = pick((x, x[..., :order, :order], x[..., : max(order - 1, 2)]), rng)
     U, sigma, Vt = np.linalg.svd(block, full_matrices=False)
@@ -186,7 +186,7 @@ def _scale_all(arrays: Sequence[Doubles], rng: Generator, bits: int) -> None:
 
 
 def _shift_all(arrays: Sequence[Doubles], rng: Generator, bits: int) -> None:
-    """Far from the origin, like dates or the coordinates on a map."""
+    """Move the arrays far from the origin, like dates or the coordinates on a map."""
     offset = arrays[0].flat[0] / small(rng, bits)
     for x in arrays[: pick((2, len(arrays)), rng)]:
         x += offset
@@ -207,7 +207,7 @@ def _nearly_orthogonal(arrays: Sequence[Doubles], rng: Generator, bits: int) -> 
 
 
 def _into_the_range(arrays: Sequence[Doubles], rng: Generator, bits: int) -> None:
-    """b = Ax for a modest x, perhaps after a move of A. A random b hides the faults of many solvers."""
+    """Set b = Ax for a modest x, perhaps after a move of A. A random b hides faults of many solvers."""
     for A in arrays:
         for b in arrays:
             if A.ndim == 2 and b is not A and b.ndim in (1, 2) and len(b) == len(A):
@@ -224,7 +224,7 @@ _JOINT = (_scale_all, _shift_all, _toward_another, _toward_another, _nearly_orth
 
 
 def move(arrays: Sequence[Doubles], rng: Generator, bits: int) -> None:
-    """One move, of one of the arrays or of several together. The entries may come out infinite or NaN."""
+    """Make one move, of one array or of several together. The entries may come out infinite or NaN."""
     shuffled = [arrays[i] for i in rng.permutation(len(arrays))]
     with np.errstate(all="ignore"):
         if len(arrays) == 1 or rng.random() < 0.65:

@@ -1,4 +1,4 @@
-"""The classic bad arrays, as places from which to climb. No few moves lead to them from random data.
+"""The classic bad arrays, as places from which to climb. A few moves do not reach them from random data.
 
 A pattern is offered as a family's random draws, so it is tried only as far as their distribution allows.
 """
@@ -30,7 +30,7 @@ def _swamped(x: Doubles, rng: Generator, bits: int) -> Doubles:
 
 
 def _swamped_products(x: Doubles, rng: Generator, bits: int) -> Doubles:
-    """The same for the products of two such arrays, or the squares of one."""
+    """The products of two such arrays, or the squares of one, are lost as in `_swamped`."""
     return np.sqrt(_swamped(x, rng, bits) * _power_of_two_below(x))
 
 
@@ -52,7 +52,7 @@ def _graded_columns(x: Doubles, rng: Generator, bits: int) -> Doubles:
 
 
 def _coherent(x: Doubles, rng: Generator, bits: int) -> Doubles:
-    """Nearly columns of the identity, so that a few rows hold everything."""
+    """The columns are nearly those of the identity, so that a few rows hold everything."""
     return np.asarray(abs(x).max() * np.eye(*x.shape) + 2.0 ** -(bits // 2) * x)
 
 
@@ -63,14 +63,14 @@ def _lauchli(x: Doubles, rng: Generator, bits: int) -> Doubles:
 
 
 def _wilkinson(x: Doubles, rng: Generator, bits: int) -> Doubles:
-    """Partial pivoting doubles the last column at each step."""
+    """In this matrix, partial pivoting doubles the last column at each step."""
     values = np.eye(*x.shape) - np.tri(len(x), x.shape[1], k=-1)
     values[:, -1] = rng.uniform(0.5, 1, len(x))
     return np.asarray(_power_of_two_below(x) * values)
 
 
 def _one_sign_off_the_diagonal(x: Doubles, rng: Generator, bits: int) -> Doubles:
-    """The inverse of either triangle then grows like 2ⁿ, as for Kahan's matrix."""
+    """The inverse of either triangle of this matrix grows like 2ⁿ, as for Kahan's matrix."""
     return np.asarray(abs(x).max() * (2 * np.eye(*x.shape) - 1) * rng.uniform(0.8, 1, x.shape))
 
 
@@ -101,7 +101,7 @@ _FOR_MATRICES: tuple[Pattern, ...] = (
 
 
 def classic_points(space: Draws[T], rng: Generator, bits: int) -> Iterator[Drawn[T]]:
-    """The start of the space with each pattern in all of its draws that have the dimensions for it."""
+    """Yield the start of the space once for each pattern, which replaces all draws that it fits."""
     start = space.start
     for patterns, dimensions in ((_FOR_MATRICES, (2,)), (_FOR_VECTORS, (1, 2, 3))):
         for pattern in patterns:

@@ -21,18 +21,18 @@ class Region(Protocol):
     """The arrays that may stand in one place."""
 
     def admitted(self, values: Doubles) -> Doubles | None:
-        """`values` or a member that is near them; None if there is no such member."""
+        """Return `values` or a member that is near them, or None if there is no such member."""
 
     def drawn(self, rng: Generator) -> Doubles:
-        """Random values, which have yet to be admitted."""
+        """Return random values, which have yet to be admitted."""
 
     def moved(self, values: Doubles, rng: Generator, bits: int) -> Doubles | None:
-        """A move that only this kind of region knows; None leaves the choice to the common moves."""
+        """Make a move that only this kind of region knows, or return None to ask for a common move."""
 
 
 @dataclass(frozen=True, eq=False)
 class EntryRange:
-    """Entries from `lo` to `hi`, which may be infinite."""
+    """The arrays with entries from `lo` to `hi`. These ends may be infinite."""
 
     lo: Doubles
     hi: Doubles
@@ -67,7 +67,7 @@ class EntryRange:
 
 
 def neighbour(point: Point, regions: Sequence[Region], rng: Generator, bits: int) -> Point | None:
-    """One move or a few, since some faults need two things at once. It has yet to be admitted."""
+    """Make one move or a few, since some faults need two at once. The result has yet to be admitted."""
     arrays = [np.array(values) for values in point]
     for _ in range(moves.pick((1, 1, 1, 2, 2, 3), rng)):
         place = int(rng.integers(len(arrays)))
@@ -85,7 +85,7 @@ def neighbour(point: Point, regions: Sequence[Region], rng: Generator, bits: int
 
 
 def rounded(values: Doubles, ctx: Context) -> Doubles:
-    """Doubles that are numbers of `ctx`. No random draw of the context is used up."""
+    """Round doubles to numbers of `ctx`, without using up a random draw of the context."""
     if ctx.precision >= 53 and ctx.largest >= np.finfo(float).max:
         return values
     return np.asarray(ctx.restarted().array(values).to_numpy(), float)
@@ -103,7 +103,7 @@ class Arguments:
     start: Point
     ctx: Context
     holds: Callable[[Point], bool] | None = None
-    """What the arguments must satisfy together."""
+    """A condition that the arguments must satisfy together."""
 
     def moved(self, point: Point, rng: Generator) -> Point | None:
         proposal = neighbour(point, self.regions, rng, self.ctx.precision)

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
-from typing import Any
 
 try:
     import distributed
@@ -16,10 +15,11 @@ _CONNECT_SECONDS = 5
 _SECONDS_BETWEEN_COUNTS = 1
 
 
-def _task() -> Callable[[bytes], Any]:
-    """A local function travels whole. One sent by name kills a worker that cannot import it."""
+def _task() -> Callable[[bytes], object]:
+    """Return the runner as a local function, whose code travels with it. A function that is sent by name
+    kills a worker that cannot import it."""
 
-    def roundoff_task(packed: bytes) -> Any:
+    def roundoff_task(packed: bytes) -> object:
         try:
             from roundoff.parallel.worker import run_packed_on_one_thread
         except ImportError as error:
@@ -50,14 +50,14 @@ class ClusterPool:
             self._next_count = time.monotonic() + _SECONDS_BETWEEN_COUNTS
         return self._size
 
-    def submit(self, packed: bytes) -> Future[Any]:
+    def submit(self, packed: bytes) -> Future[object]:
         try:
-            future: Future[Any] = self._executor.submit(_task(), packed)
+            future: Future[object] = self._executor.submit(_task(), packed)
         except Exception as error:
             raise self._lost() from error
         return future
 
-    def result(self, future: Future[Any]) -> Any:
+    def result(self, future: Future[object]) -> object:
         try:
             return future.result()
         except distributed.KilledWorker:

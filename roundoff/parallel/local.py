@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
-from typing import Any
 
 import loky
 
@@ -23,20 +22,20 @@ _ATTEMPTS_TO_START = 3
 class LocalPool:
     def __init__(self, workers: int | None, tasks: int) -> None:
         self._size = int(min(workers or loky.cpu_count(), tasks))
-        self._executor: Any = None
+        self._executor: loky.ProcessPoolExecutor | None = None
 
     def size(self) -> int:
         return self._size
 
-    def submit(self, packed: bytes) -> Future[Any]:
+    def submit(self, packed: bytes) -> Future[object]:
         while True:
             if self._executor is not None:
                 with suppress(loky.BrokenProcessPool):
-                    future: Future[Any] = self._executor.submit(run_packed, packed)
+                    future: Future[object] = self._executor.submit(run_packed, packed)
                     return future
             self._start()
 
-    def result(self, future: Future[Any]) -> Any:
+    def result(self, future: Future[object]) -> object:
         if isinstance(future.exception(), loky.BrokenProcessPool):
             return None
         return future.result()
@@ -46,7 +45,7 @@ class LocalPool:
             self._executor.shutdown(kill_workers=True)
 
     def _start(self) -> None:
-        """New workers, tried on a harmless task, so that no task is blamed if they cannot start."""
+        """Start new workers and try them on a harmless task, so no real task is blamed if they fail."""
         for _ in range(_ATTEMPTS_TO_START):
             self.close()
             self._executor = loky.ProcessPoolExecutor(
@@ -62,7 +61,7 @@ class LocalPool:
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """Processes started inside inherit the hold, so Ctrl-C cannot reach them while they are importing."""
+    """Hold Ctrl-C back. Processes started inside inherit that, and so can import undisturbed."""
     if sys.platform == "win32":
         yield
         return

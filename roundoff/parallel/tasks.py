@@ -10,8 +10,8 @@ from roundoff.parallel.worker import one_blas_thread, pack
 from roundoff.text.arguments import whole_number
 from roundoff.text.phrases import Progress
 
-Task = TypeVar("Task", bound=Callable[[], Any])
-"""A function of nothing that can be pickled, and that never returns None."""
+Task = TypeVar("Task", bound=Callable[[], object])
+"""A function without parameters that can be pickled, and that never returns None."""
 
 MAX_WORKERS = 1024
 
@@ -20,14 +20,12 @@ _POLL_SECONDS = 1
 
 class Pool(Protocol):
     def size(self) -> int:
-        """How many tasks it can run at once, just now."""
-        ...
+        """Return how many tasks the pool can run at once, just now."""
 
-    def submit(self, packed: bytes) -> Future[Any]: ...
+    def submit(self, packed: bytes) -> Future[object]: ...
 
-    def result(self, future: Future[Any]) -> Any:
-        """None if the task was lost with its worker."""
-        ...
+    def result(self, future: Future[object]) -> object:
+        """Return the result of a task, or None if the task was lost with its worker."""
 
     def close(self) -> None: ...
 
@@ -48,7 +46,7 @@ def check_runner(objects: Iterable[object], workers: int | None, dask: str | Non
 def run_tasks(
     tasks: Sequence[Task], workers: int | None, dask: str | None = None, progress: Progress | None = None
 ) -> Generator[tuple[Task, Any], None, None]:
-    """Each task with its result, or with None if it killed its worker. Close this to stop the workers."""
+    """Yield each task with its result, or None if it killed its worker. Closing this stops the workers."""
     if not tasks:
         return
     if workers == 1:
@@ -73,10 +71,10 @@ def run_tasks(
 
 def _share_out(
     pool: Pool, tasks: Iterable[Task], progress: Progress | None
-) -> Generator[tuple[Task, Any], None, list[Task]]:
-    """Yields the results that arrive, and returns the tasks that were lost."""
+) -> Generator[tuple[Task, object], None, list[Task]]:
+    """Yield the results that arrive, and return the tasks that were lost."""
     waiting: Iterator[Task] = iter(tasks)
-    running: dict[Future[Any], Task] = {}
+    running: dict[Future[object], Task] = {}
     lost: list[Task] = []
     while True:
         # Two for each worker keep it busy. A cluster with none gets work too, since that may make it grow.

@@ -2,6 +2,7 @@
 
 import linecache
 import os
+from contextlib import AbstractContextManager
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -16,12 +17,12 @@ KERNEL_THREADS = "NUMBA_NUM_THREADS"
 
 
 def send_whole(module: ModuleType) -> None:
-    """For a module that workers could not import: its code will travel with each task that uses it."""
+    """Let the code of a module that workers cannot import travel with each task that uses it."""
     cloudpickle.register_pickle_by_value(module)
 
 
 def pack(part: Any) -> bytes:
-    """Done here, not by the pool, which would take a failure to unpack for the death of a worker."""
+    """Pickle a task here, since the pool would take a failure to unpickle it for the death of a worker."""
     try:
         # The cells of a notebook are in no file, and a function is run from its source.
         cells = {
@@ -34,7 +35,7 @@ def pack(part: Any) -> bytes:
         ) from error
 
 
-def run_packed(packed: bytes) -> Any:
+def run_packed(packed: bytes) -> object:
     try:
         task, cells = cloudpickle.loads(packed)
     except Exception as error:  # no fault of the task's, so it must not be saved as its result
@@ -46,18 +47,19 @@ def run_packed(packed: bytes) -> Any:
 
 
 @cache
-def _thread_pools() -> Any:
+def _thread_pools() -> ThreadpoolController:
     import_module("scipy.linalg")  # it brings a second BLAS, and only one that is loaded can be limited
     return ThreadpoolController()
 
 
-def one_blas_thread() -> Any:
-    """From now on, or for a `with` block. BLAS may round differently on more threads."""
-    return _thread_pools().limit(limits=1)
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Limit BLAS to one thread, from now on or for a `with` block. More threads may round differently."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
+    return limit
 
 
-def run_packed_on_one_thread(packed: bytes) -> Any:
-    """For a worker that the sweep did not start. The limit stays: lifting it would reach tasks in flight."""
+def run_packed_on_one_thread(packed: bytes) -> object:
+    """Run a task on a cluster's worker. The limit stays, since lifting it would reach other tasks."""
     os.environ[KERNEL_THREADS] = "1"
     one_blas_thread()
     return run_packed(packed)
