@@ -177,17 +177,25 @@ def _each_array(change: Callable[[Array], Array], value: Any) -> Any:
 
 
 def _in_the_users_words(refusal: Refusal, package: str) -> str:
-    """With the line, the library's function that was called there, and a fix that suits a run."""
-    cause, fix = refusal.cause, refusal.fix
-    if refusal.inside and refusal.inside not in cause:
-        inner, needs, rest = cause.partition(" needs compiled code")
-        if needs:
-            cause = f"{refusal.inside}{needs} ({inner}){rest}"
-        else:
-            cause = f"{refusal.inside} cannot run, since {cause}"
-    if cause.startswith("storing"):
-        fix = _STORE_FIX
-    elif refusal.inside or not fix or "like=A" in fix or "drop the conversion" in fix or "ro.run" in fix:
-        fix = fix if isinstance(refusal, ComplexRefusal) else _FIX
-    place = failing_place(refusal, package)
-    return f"{place}: {cause}; {fix}" if place else f"{cause}; {fix}"
+    """Return the message with the user's line, the function called there, and a fix that suits a run."""
+    place, words = failing_place(refusal, package), f"{_cause_in_a_run(refusal)}; {_fix_in_a_run(refusal)}"
+    return f"{place}: {words}" if place else words
+
+
+def _cause_in_a_run(refusal: Refusal) -> str:
+    if not refusal.inside:
+        return refusal.cause
+    if not refusal.compiled:
+        return f"{refusal.inside} cannot run, since {refusal.cause}"
+    function, ctx_name = refusal.compiled
+    if function.startswith(refusal.inside):  # a library often names both alike, and one name is enough
+        return refusal.cause
+    return f"{refusal.inside} needs compiled code ({function}), which cannot compute in {ctx_name}"
+
+
+def _fix_in_a_run(refusal: Refusal) -> str:
+    if isinstance(refusal, ComplexRefusal):
+        return refusal.fix
+    if refusal.inside or refusal.kind == "conversion":
+        return _FIX
+    return _STORE_FIX if refusal.kind == "store" else refusal.fix or _FIX

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+from typing import Literal
 
 import numpy as np
 
@@ -21,11 +22,16 @@ THROUGH_RUN = "call your function as ro.run(f, ...), which keeps this in the con
 
 
 class Refusal(TypeError):
-    """Something cannot be done in a context. `cause` says what; the message adds a fix for a direct call."""
+    """Something cannot be done in a context. `cause` says what; the message adds a fix for a direct call.
 
-    def __init__(self, cause: str, fix: str = "") -> None:
+    A run needs another fix for two kinds: a "store" into a plain array, and a "conversion" to plain numbers.
+    """
+
+    def __init__(self, cause: str, fix: str = "", kind: Literal["store", "conversion"] | None = None) -> None:
         super().__init__(f"{cause}; {fix}" if fix else cause)
-        self.cause, self.fix = cause, fix
+        self.cause, self.fix, self.kind = cause, fix, kind
+        self.compiled: tuple[str, str] | None = None
+        """If compiled code is the cause, the names of that function and of the context."""
         self.inside = ""
         """The library's function that the user called, if the refusal came from further in."""
 
@@ -68,6 +74,7 @@ def plain_store(name: str) -> Refusal:
     return Refusal(
         f"storing {name} numbers in a plain NumPy array would leave the context",
         f"create that array with like=A, as in np.zeros((n, n), like=A), or {THROUGH_RUN}",
+        kind="store",
     )
 
 
@@ -92,10 +99,12 @@ def plain_array(name: str, caller: FrameType) -> Refusal:
     if callee(caller) is np.ndarray.dot:
         return Refusal(f"plain.dot(A) would leave {name}", "write plain @ A")
     if any(_module(frame).startswith("scipy.") for frame in (caller, caller.f_back)):
-        return Refusal(f"SciPy would compute outside {name}", f"{THROUGH_RUN}, or leave it with A.to_numpy()")
+        fix = f"{THROUGH_RUN}, or leave it with A.to_numpy()"
+        return Refusal(f"SciPy would compute outside {name}", fix, kind="conversion")
     return Refusal(
         f"a plain NumPy array would leave {name}",
         "add like=A, as in np.array(A, like=A), or leave the context with A.to_numpy()",
+        kind="conversion",
     )
 
 
@@ -106,6 +115,7 @@ def check_conversion(name: str, how: str, always: bool = False) -> None:
             f"{how} would carry on in fp64, outside {name}",
             "drop the conversion, since entries work as numbers and print as they are, or leave the context "
             "with x.to_numpy()",
+            kind="conversion",
         )
 
 

@@ -181,6 +181,7 @@ def test_an_mpmath_matrix_is_refused():
         (lambda A: scipy.linalg.lapack.dgebal(A[:3]), "routine dgebal of BLAS or LAPACK needs compiled"),
         (lambda A: A.fill(1j), "a real array cannot hold complex numbers; create it with dtype=complex"),
         (lambda A: np.multiply(X, 2, out=X), "create that array inside the function"),
+        (lambda A: scipy.linalg.ldl(A[:3]), r"ldl needs compiled code \(the routine dsytrf .*\), which"),
     ],
 )
 def test_a_refusal_names_the_line_and_the_cause(function, message):
@@ -198,6 +199,12 @@ def test_the_line_is_the_innermost_of_the_users_also_behind_a_library():
         TypeError, match=f"line {inner.__code__.co_firstlineno + 1}: scipy.special.struve needs"
     ):
         ro.run(lambda A: np.piecewise(A, [A > 0], [inner]), X, ctx="fp32")
+
+
+@pytest.mark.parametrize("conversion", ["np.asarray(A)", "float(A[0, 0])", "scipy.linalg.det(A[:3])"])
+def test_a_conversion_that_the_run_does_not_see_gets_a_fix_that_suits_a_run(conversion):
+    with pytest.raises(TypeError, match="; write this step with NumPy's operations"):
+        ro.run(lambda A: eval(conversion, globals(), {"A": A}), X, ctx="fp32")
 
 
 def test_a_wrong_call_is_no_refusal():

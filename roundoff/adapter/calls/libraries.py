@@ -115,9 +115,10 @@ def compiled_function(run: Run, function: Any, /, *arguments: Any, **options: An
 
 
 def _needs_compiled_code(run: Run, function: Any) -> Refusal:
-    return Refusal(
-        f"{public_name(function)} needs compiled code, which cannot compute in {run.numbers.ctx.name}"
-    )
+    name, context = public_name(function), run.numbers.ctx.name
+    refusal = Refusal(f"{name} needs compiled code, which cannot compute in {context}")
+    refusal.compiled = name, context
+    return refusal
 
 
 def _overlooked_a_refusal(error: BaseException) -> bool:
