@@ -1,5 +1,6 @@
 """Calls of the functions that have a rule in the table, and of the methods of plain arrays."""
 
+import inspect
 from collections import UserList, deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -47,6 +48,7 @@ from roundoff.arithmetic.values import (
     refuse_masked,
 )
 from roundoff.library.matrix import Matrix, with_matrices
+from roundoff.library.numpy import creation, ordering, shapes
 from roundoff.library.numpy.registry import ArrayRule, UnknownOption, are_in
 from roundoff.library.sparse import Sparse
 
@@ -54,8 +56,9 @@ _WRITE_INTO_OWNER = ("fill", "put", "sort", "partition", "resize", "setdiag", "_
 _CONVERTING = (np.array, np.asarray, np.asanyarray)
 _RESHAPING = (np.reshape, np.squeeze, np.transpose, np.ravel, np.expand_dims)
 _SIMPLE = (int, bool, str, type(None))
-_ARITHMETIC = ("__add__", "__mul__")
-
+_ADD_AND_MULTIPLY = ("__add__", "__mul__")
+_WITHOUT_ARITHMETIC = (creation, ordering, shapes)
+"""The modules with the rules that create, sort or move entries."""
 
 _is_in_source = ContextVar("_is_in_source", default=False)
 """A library's source may lead back to the rule that has just declined, as that of `np.clip` does."""
@@ -187,10 +190,12 @@ def _on_plain_values(
 
 
 def _name_object_loops(run: Run, rule: ArrayRule, given: list[Any]) -> None:
-    if rule.implementation.__module__.endswith(("shapes", "creation", "ordering")):
-        return  # these compute nothing
+    """Warn if NumPy has called the arithmetic methods of objects, which the run does not see."""
+    if inspect.getmodule(rule.implementation) in _WITHOUT_ARITHMETIC:
+        return
     for value in given:
-        if not is_number(value) and any(needs_run(class_attribute(type(value), x)) for x in _ARITHMETIC):
+        methods = (class_attribute(type(value), name) for name in _ADD_AND_MULTIPLY)
+        if not is_number(value) and any(map(needs_run, methods)):
             run.numbers.name_departure(
                 f"hands objects of class {type(value).__name__} to {public_name(rule.original)}, where their "
                 "arithmetic among plain numbers is in doubles; use operators or a loop"
