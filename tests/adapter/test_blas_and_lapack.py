@@ -157,6 +157,15 @@ def test_a_store_into_a_plain_array_is_refused():
         ro.run(blas.daxpy, np.ones(2), y=np.ones(2), ctx="fp16")
 
 
+@pytest.mark.parametrize("larfg", [lapack.dlarfg, lapack.zlarfg], ids=["real", "complex"])
+def test_larfg_takes_a_positive_step_and_refuses_a_negative_one(larfg):
+    x = np.array([1.0, 2, 3])
+    for found, expected in zip(ro.run(larfg, 3, 1.5, x, 2, ctx="fp64"), larfg(3, 1.5, x, 2), strict=True):
+        assert np.allclose(found.to_numpy(), expected, 1e-15, 0)
+    with pytest.raises(TypeError, match="negative incx"):
+        ro.run(larfg, 3, 1.5, x, -2, ctx="fp64")
+
+
 def test_failures_are_reported_in_info():
     A = np.array([[4.0, 2, 0], [2, 1, 0], [0, 0, 1]])
     for routine, arguments in [(lapack.dpotrf, [A]), (lapack.dgesv, [A, A[0]]), (lapack.dposv, [A, A[0]])]:

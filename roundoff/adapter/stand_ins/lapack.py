@@ -51,6 +51,8 @@ def lartg(f: Number, g: Number) -> tuple[Array, Array, Array]:
 def larfg(
     n: int, alpha: Number, x: Vector, incx: int = 1, overwrite_x: int = 0
 ) -> tuple[Array, Array, Array]:
+    if incx < 0:  # SciPy lets it through, and LAPACK then leaves x unscaled, which gives no reflection
+        raise Refusal("larfg is not defined for a negative incx", "reverse x, and pass a positive incx")
     rest = strided(x, n - 1, 0, incx)
     v, tau, beta = householder.reflector(concatenate([alpha.reshape(1), rest], 0))
     rest[:] = v[1:]
