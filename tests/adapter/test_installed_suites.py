@@ -22,6 +22,9 @@ INTENDED = {
         r"test_gels the test fails: AssertionError: \s*Arrays are not equal",  # our bits against LAPACK's
         r"test_al_mohy_higham_2012_experiment_1\S* expm: \[",  # both lose ten digits
         r"test_expm_bad_condition_number expm_cond: \[",  # it is 1e36
+        # On these two, OpenBLAS's kernels for different processors disagree with each other.
+        r"TestCond::test_singular cond: \[inf\]",  # a singular value of 0, or of 3e-17
+        r"test_aligned_mem_float eig: type complex",  # a multiple 0 splits into real or complex values
     ],
     "A permutation matrix is real, but SciPy gives that of one complex number a complex type.": [
         r"test_1by1_input_output lu: type float64",
