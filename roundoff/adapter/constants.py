@@ -34,13 +34,13 @@ def _decimal(double: float) -> Any:
 
 
 def as_meant(double: float, precision: int) -> Any:
-    """0.1 as a tenth and `np.pi` as π; None if only the double's own 53 bits are known."""
+    """Read 0.1 as a tenth and `np.pi` as π. Return None if only the double's own 53 bits are known."""
     if not math.isfinite(double) or math.ldexp(math.frexp(double)[0], _FEW_BITS).is_integer():
         return double
     if decimal := _decimal(double):
         return decimal
     if abs(double) in _NAMED:
-        with mpfr_context(precision + 64):
+        with mpfr_context(precision + 64):  # extra bits, since the context rounds it again
             return _NAMED[abs(double)]() * (1 if double > 0 else -1)
     return None
 

@@ -26,7 +26,7 @@ def counts(function: Any, attribute: str = "") -> bool:
 
 
 def counting_hook(run: Run, name: str) -> Callable[..., Any]:
-    """The hook of this name inside the argument of such a function. There, plain numbers stay plain."""
+    """Return the hook of this name for the argument of `int` and the like, where plain numbers stay plain."""
     if name in OPERATORS:
         return partial(_operate, OPERATORS[name].function, run.hook(name))
     return partial(_counting_call, run) if name == "call" else run.hook(name)

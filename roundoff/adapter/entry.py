@@ -1,4 +1,4 @@
-"""A function's arguments on their way into a context."""
+"""Copying a function's arguments into a context."""
 
 from collections.abc import Callable
 from decimal import Decimal
@@ -29,11 +29,12 @@ _HARMLESS = (
     "__reduce__",
     "__setstate__",
 )
+"""A subclass of `np.ndarray` may replace these methods without a warning, since they compute nothing."""
 
 
 def entered(argument: Any, ctx: Context) -> Any:
-    """A copy in the context of each float and each array of floats in `argument`. Arrays that share memory go
-    on sharing it. A plain array that is stored by columns stays so, and all others are stored by rows."""
+    """Copy each float and each array of floats in `argument` into the context. Arrays that share memory go on
+    sharing it. A plain array that is stored by columns stays so, and all others are stored by rows."""
     arrays: list[Any] = []
     mapped(arrays.append, argument, {})
     refuse_masked(arrays, ctx)
@@ -80,7 +81,7 @@ def _is_long_complex(value: object) -> bool:
 
 
 def _changed_methods(value: object) -> list[str]:
-    """The methods of `np.ndarray` that a subclass from outside NumPy has replaced."""
+    """List the methods of `np.ndarray` that a subclass from outside NumPy has replaced."""
     if not (isinstance(value, np.ndarray) and has_floats(value)):
         return []
     subclasses = [cls for cls in type(value).__mro__[:-1] if not cls.__module__.startswith("numpy")]
@@ -95,7 +96,7 @@ def _storage(array: Any) -> Storage:
 
 
 def _shared_copies(arrays: list[Any], ctx: Context) -> dict[int, Any]:
-    """By their ids, copies of the arrays that overlap another one."""
+    """Copy the arrays that overlap another one. The keys are the ids of the originals."""
     by_base: dict[int, list[Any]] = {}
     for array in arrays:
         base = _storage(array)
@@ -111,7 +112,7 @@ def _shared_copies(arrays: list[Any], ctx: Context) -> dict[int, Any]:
 
 
 def _overlap(group: list[Any]) -> bool:
-    """Whether two of them share an entry. Asking each pair would be slow for a matrix's rows."""
+    """Whether two of the arrays share an entry. Asking each pair would be slow for a matrix's rows."""
     stores = [_storage(array) for array in group]
     addresses = np.concatenate([_addresses(store).ravel() for store in stores])
     return len(np.unique(addresses)) < len(addresses)
@@ -123,7 +124,7 @@ def _addresses(store: Storage) -> Any:
 
 
 def _copy_of_span(group: list[Any], ctx: Context) -> Callable[[Storage], Any]:
-    """The entries that the arrays cover are copied once. The function gives an array's view of that copy."""
+    """Copy the entries that the arrays cover. Return a function that gives each array's view of the copy."""
     stores = [_storage(array) for array in group]
     size, start = stores[0].itemsize, min(byte_bounds(store)[0] for store in stores)
     span = np.zeros((max(byte_bounds(store)[1] for store in stores) - start) // size, stores[0].dtype)

@@ -1,4 +1,4 @@
-"""What the parts of a runner may ask of the whole."""
+"""The interface of a runner, as its parts see it, and the rules that need it."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,14 +15,14 @@ class Run(Protocol):
     numbers: Numbers
     signals: Signals
     call: Callable[[Any], Any]
-    """What to call in place of a function."""
+    """Returns what to call in place of a function."""
     seen: Callable[[Any], Any]
-    """The value itself, or a proxy through which its special methods run in the context."""
+    """Returns the value itself, or a proxy through which its special methods run in the context."""
     attributes: Callable[[Any], Any]
-    """The same for its properties."""
+    """Returns the value itself, or a proxy through which its properties run in the context."""
 
     def hook(self, name: str) -> Callable[..., Any]:
-        """Any of the hooks by its name. Operators go by those of the module `operator`, such as "iadd"."""
+        """Return the hook of this name. Operators are named as in the module `operator`, such as "iadd"."""
 
 
 class StandIn:

@@ -24,7 +24,7 @@ class Constant(Scalar):
 
     @classmethod
     def of(cls, number: Array, double: complex | None = None) -> Self:
-        """It is real or complex as the number is."""
+        """Return the number as one of this class, real or complex as it was."""
         made: Any = object.__new__(_CONSTANTS[issubclass(cls, Float), number.is_complex])
         made.value = number.value if isinstance(number, Scalar) else number.data.item()
         made.ctx, made.double = number.ctx, double
@@ -51,7 +51,7 @@ class Constant(Scalar):
 
 
 class Float(Constant):
-    """What would be one of Python's own floats. Division by zero raises, and comparisons give a `bool`."""
+    """A number that would be a `float` in Python. Division by zero raises; comparisons give a `bool`."""
 
     __slots__ = ()
 
@@ -80,7 +80,7 @@ class ComplexConstant(Constant, ComplexScalar):
 
 
 class PythonComplex(ComplexConstant, Float):
-    """What would be one of Python's own complex numbers. They have no order."""
+    """A number that would be a `complex` in plain Python. Such numbers have no order."""
 
     __slots__ = ()
     __eq__, __ne__ = _giving_bool(ComplexScalar.__eq__), _giving_bool(ComplexScalar.__ne__)
@@ -98,7 +98,7 @@ _CONSTANTS = {
     (True, False): Float,
     (True, True): PythonComplex,
 }
-"""By whether the number is Python's own, and whether it is complex."""
+"""The key says whether the number is Python's own, and whether it is complex."""
 
 
 class Cell(ShapedArray):
@@ -160,7 +160,7 @@ def keeping_view(reshape: Callable[..., Any], /, *arguments: Any, **options: Any
 
 
 class Measured(float):
-    """What one of our measures returned inside a run. It is right to three digits, and claims no more."""
+    """A result of one of our measures inside a run. It is right to three digits, and claims no more."""
 
 
 class OnPurpose:
@@ -209,12 +209,12 @@ def unmarked(value: Any) -> Any:
 
 
 def is_data(value: object) -> bool:
-    """Whether it is one of our arrays for which Python's double is not known."""
+    """Whether the value is one of our arrays for which the double of plain Python is not known."""
     return isinstance(value, Array) and getattr(value, "double", None) is None
 
 
 def as_python_has_it(value: Any) -> Any:
-    """A constant as its double, and doubles without their mark."""
+    """Replace a constant by its double, and take the mark `OnPurpose` off plain numbers."""
     if isinstance(value, Constant) and value.double is not None:
         return value.double if isinstance(value, Float) else np.asarray(value.double)[()]
     return unmarked(value)
@@ -225,7 +225,7 @@ def is_python_number(value: object) -> bool:
 
 
 def moved(array: Array, ctx: Context) -> Array:
-    """The same kind of array on the same storage, in a twin of its context."""
+    """Return an array of the same class on the same storage, in `ctx`, which is a twin of its context."""
     other: Any = object.__new__(type(array))
     other.ctx = ctx
     if isinstance(array, Constant):

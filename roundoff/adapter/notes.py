@@ -47,7 +47,7 @@ class DoubleWarning(ContextWarning):
 
 
 class Coarse(NamedTuple):
-    """Something less accurate than the context came in at this place."""
+    """A note that something less accurate than the context came in at this place."""
 
     place: Place | None
     what: str
@@ -59,6 +59,8 @@ class Coarse(NamedTuple):
 
 
 class Departure(NamedTuple):
+    """A note that the line at this place did not compute as it reads, or not in the context."""
+
     place: Place | None
     words: str
 
@@ -67,7 +69,7 @@ class Departure(NamedTuple):
 
 
 coarse_numbers: ContextVar[list[Coarse] | None] = ContextVar("coarse_numbers", default=None)
-"""Whoever sets this to a list learns of them too."""
+"""If this is set to a list, each `Coarse` note is also appended to it."""
 
 _warned: dict[Any, Any] = {}
 """Python's record of the warnings that it has shown, so that a line is named once and not at every run."""

@@ -24,7 +24,7 @@ from roundoff.library.numpy.registry import enter, of_their_kind
 from roundoff.library.sparse import Sparse
 
 _OWN_TYPE = np.dtype(np.float64, metadata={"roundoff": "the run's context"})
-"""It equals float64, and yet `x.astype(A.dtype)` can be told from a cast that spells float64 out."""
+"""This type equals float64, and yet `x.astype(A.dtype)` can be told from a cast that spells float64 out."""
 _OWN_COMPLEX_TYPE = np.dtype(np.complex128, metadata=dict(_OWN_TYPE.metadata or {}))
 _FORMATS = {
     "float32": "fp32",
@@ -34,11 +34,11 @@ _FORMATS = {
     "float8_e5m2": "e5m2",
 }
 _AFTER_A_RUN = Conventions()
-"""Those of a direct call. They mark the arrays that a run has left behind, in an object or a cache."""
+"""The conventions of a direct call. They mark arrays that a run has left behind, in an object or a cache."""
 
 
 class Numbers(Conventions):
-    """Every array of the run is in a twin of its context that has these conventions."""
+    """The conventions of one run. Each array of the run is in a twin of its context that has them."""
 
     keeps_layout = False
     rereads_doubles = True
@@ -67,7 +67,7 @@ class Numbers(Conventions):
         return self._twins[ctx]
 
     def adopt(self, array: Array) -> Array:
-        """One of our arrays, as an array of this run."""
+        """Return one of our arrays as an array of this run."""
         if array.ctx.conventions is self:
             return array
         if array.ctx.conventions is not _AFTER_A_RUN or array.ctx == self.ctx:
@@ -79,7 +79,7 @@ class Numbers(Conventions):
         return as_matrix(rounded) if isinstance(array, Matrix) else rounded
 
     def release(self, array: Array) -> Array:
-        """An array of this run, as its caller gets it."""
+        """Return an array of this run as the caller of the run gets it."""
         if array.ctx.conventions is not self:
             return array
         original = self._originals[array.ctx]
@@ -113,7 +113,7 @@ class Numbers(Conventions):
     # Entering
 
     def context_of(self, operands: Iterable[Any]) -> Context:
-        """The context in which these meet: the finest, but beside NumPy's types by NumPy's promotion."""
+        """Return the context in which the operands meet: the finest, or NumPy's choice after a cast."""
         operands = list(operands)
         ours = [self.adopt(x) for x in map(_entries_of, operands) if isinstance(x, Array)]
         narrow = [self._cast_types[x.ctx] for x in ours if x.ctx in self._cast_types]
@@ -125,11 +125,11 @@ class Numbers(Conventions):
         return finest(ours) if ours else self.ctx
 
     def example(self, ctx: Context | None = None) -> Array:
-        """An array of the context. Making a zero the usual way might use up a random draw."""
+        """Return a zero of the context. Making it the usual way might use up a random draw."""
         return scalar(0.0, ctx or self.ctx)
 
     def enter(self, value: Any, ctx: Context | None = None) -> Any:
-        """Any number, array or sparse matrix in the context, as the same kind of thing."""
+        """Bring a number, an array or a sparse matrix into the context, as the same kind of thing."""
         like = self.example(ctx)
         if isinstance(value, Sparse):
             return value if value.ctx is like.ctx else value.with_entries(self.enter(value.entries, ctx))
@@ -139,7 +139,7 @@ class Numbers(Conventions):
         return as_matrix(entered) if isinstance(value, np.matrix | Matrix) else entered
 
     def entry(self, number: float) -> Any:
-        """One of Python's numbers as an entry of the context."""
+        """Round one of Python's numbers to an entry of the context's storage."""
         if (value := entering(number, self.ctx)) is not None:
             return value
         if type(number) is float and (meant := as_meant(number, self.ctx.constant_bits)) is not None:
@@ -241,7 +241,7 @@ class Numbers(Conventions):
 
 
 def _real_type(dtype: Any) -> np.dtype[Any]:
-    """That of the parts, for a complex type."""
+    """Return the type of the parts of a complex type, and any other type as it is."""
     given: np.dtype[Any] = np.dtype(dtype)
     if given.kind != "c":
         return given
@@ -253,7 +253,7 @@ def _entries_of(value: Any) -> Any:
 
 
 def python_type(value: object) -> type:
-    """The class that `value` would have in plain Python."""
+    """Return the class that `value` would have in plain Python."""
     if isinstance(value, Sparse):
         return type(value.pattern)
     if isinstance(value, Float):

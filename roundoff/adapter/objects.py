@@ -22,7 +22,7 @@ _ATTRIBUTE_METHODS = ("__getattribute__", "__getattr__", "__setattr__", "__delat
 
 
 def class_attribute(cls: type, name: str) -> Any:
-    """As Python looks a special method up: in the class and its bases, and with no descriptor applied."""
+    """Look a name up as Python does a special method: in the class and its bases, applying no descriptor."""
     for base in cls.__mro__:
         if name in vars(base):
             return vars(base)[name]
@@ -46,13 +46,13 @@ def _is_descriptor(member: Any) -> bool:
 
 
 def _is_data_descriptor(member: object) -> bool:
-    """Whether Python asks it for an attribute even if the instance has one of that name."""
+    """Whether Python asks this member for an attribute even if the instance has one of that name."""
     gets, sets, deletes = (class_attribute(type(member), x) for x in ("__get__", "__set__", "__delete__"))
     return gets is not None and (sets is not None or deletes is not None)
 
 
 def special_method(run: Run, value: Any, name: str) -> Any:
-    """The method bound to `value`, as the run calls it; None if the class has none."""
+    """Return the method bound to `value`, as the run calls it, or None if the class has no such method."""
     member = class_attribute(type(value), name)
     return None if member is None else run.call(_bound(run, member, value, type(value)))
 
@@ -67,7 +67,7 @@ def _bound(run: Run, member: Any, instance: Any, cls: type) -> Any:
 
 
 def _attribute(run: Run, value: Any, name: str) -> Any:
-    """`getattr`, by the rules of Python's data model."""
+    """Do what `getattr` does, by the rules of Python's data model."""
     if type(value) is super:
         return _attribute_of_base(run, value, name)
     cls = type(value)
@@ -86,7 +86,7 @@ def _attribute(run: Run, value: Any, name: str) -> Any:
 
 
 def _attribute_of_base(run: Run, parent: Any, name: str) -> Any:
-    """Of what `super()` gave."""
+    """Return an attribute of `parent`, which is a result of `super()`."""
     classes = parent.__self_class__.__mro__
     later = classes[classes.index(parent.__thisclass__) + 1 :]
     member = next((vars(base)[name] for base in later if name in vars(base)), None)
@@ -132,7 +132,7 @@ _set_pair = vars(Proxy)["pair"].__set__
 
 
 def behind(value: Any) -> Any:
-    """The object itself, if `value` is a proxy."""
+    """Return the object behind a proxy, and any other value as it is."""
     return _pair(value)[1] if issubclass(type(value), Proxy) else value
 
 
@@ -146,7 +146,7 @@ def _forwarded(name: str) -> Callable[..., Any]:
 
 
 def _proxy_maker(run: Run, cls: type) -> Callable[[Any], Proxy]:
-    """The proxy has just the special methods that the class has."""
+    """Return a function that makes proxies, with just the special methods that the class has."""
     methods = {name: _forwarded(name) for name in _SPECIAL_METHODS if class_attribute(cls, name) is not None}
     proxy_class = type(cls.__name__, (Proxy,), {"__slots__": (), **methods})
 
@@ -162,7 +162,7 @@ Wrap = Callable[[Any], Any]
 
 
 class ObjectHook:
-    """Gives an object itself, or what stands in for it. Which of the two is asked once for each class."""
+    """A hook that returns an object itself, or what stands in for it. It chooses once for each class."""
 
     def __init__(self, wrap_for: Callable[[type], Wrap | None]) -> None:
         self._wrap_for = wrap_for
@@ -233,7 +233,7 @@ def store_hook(run: Run) -> ObjectHook:
 
 
 class _WithMissing:
-    """A dictionary that computes what it lacks."""
+    """Stands in for a dictionary with a method `__missing__`, so that this runs in the context."""
 
     def __init__(self, run: Run, mapping: dict[Any, Any]) -> None:
         self._run, self._mapping = run, mapping
@@ -248,7 +248,7 @@ class _WithMissing:
 
 
 class _PlainMatrix:
-    """Of the attributes of a plain `np.matrix`, only the inverse computes."""
+    """Stands in for a plain `np.matrix`. Of its attributes only the inverse computes, in the context."""
 
     def __init__(self, run: Run, matrix: Any) -> None:
         vars(self).update(_run=run, _matrix=matrix)

@@ -21,6 +21,7 @@ class Treatment(Enum):
     DATA = auto()
     """It shows, saves or makes numbers. It is given doubles, and what it returns is data."""
     MEASURES = auto()
+    """It is our own measure of an error, and a float that it returns is marked as `Measured`."""
     FOREIGN = auto()
     """It has arrays of its own, which cannot hold a context's numbers."""
 
@@ -67,13 +68,14 @@ def _module_of(thing: Any) -> str:
 
 
 def _poses_as_builtin(cls: type) -> bool:
-    """As SciPy's SuperLU does. Python's own classes that have no public name are iterators and views."""
+    """Whether a class only claims to be built in, as SciPy's SuperLU does. Python's own classes that have no
+    public name are iterators and views."""
     is_pythons = hasattr(builtins, cls.__name__) or hasattr(cls, "__iter__") or cls in _PYTHONS_TYPES
     return cls.__module__ == "builtins" and not is_pythons
 
 
 def _defining_class(method: Any, cls: type) -> type:
-    """A compiled method may be inherited, as `append` is by a subclass of `list`."""
+    """Find the class that defines a compiled method. It may be a base, as `list` is for `append`."""
     name = getattr(method, "__name__", "")
     holders = (
         base for base in cls.__mro__ if name in vars(base) and not isinstance(vars(base)[name], FunctionType)
@@ -82,7 +84,7 @@ def _defining_class(method: Any, cls: type) -> type:
 
 
 def treatment_of(thing: Any) -> Treatment:
-    """Of a function, a method or a class."""
+    """Return how a run treats this function, method or class."""
     module = _module_of(thing)
     if isinstance(thing, FunctionType):
         file = thing.__code__.co_filename

@@ -45,13 +45,13 @@ def owner_of(file: str) -> Owner:
 
 
 def file_name(file: str) -> str:
-    """Jupyter names a cell by a number that means nothing to its user."""
+    """Return the name to show for a file. Jupyter's own name for a cell is a number that tells nothing."""
     is_cell = file.startswith("<ipython") or os.path.basename(os.path.dirname(file)).startswith("ipykernel_")
     return "a notebook cell" if is_cell else os.path.basename(file)
 
 
 def innermost_place(frames: Iterable[tuple[FrameType, int]], package_folder: str = "") -> Place | None:
-    """The first of the frames, from the inside out, that is the user's or lies under `package_folder`."""
+    """Find the first of the frames, from the inside out, that is the user's or under `package_folder`."""
     for frame, line in frames:
         file = frame.f_code.co_filename
         if owner_of(file) is Owner.USER or (package_folder and file.startswith(package_folder)):
@@ -60,7 +60,7 @@ def innermost_place(frames: Iterable[tuple[FrameType, int]], package_folder: str
 
 
 def running_place(package_folder: str = "", within: Any = None) -> Place | None:
-    """With a function `within`, only a line that runs inside a call of it."""
+    """Find the user's line that is running. With `within`, it must run inside a call of that function."""
     frames = list(traceback.walk_stack(sys._getframe(1)))
     if within is not None:
         frames = frames[

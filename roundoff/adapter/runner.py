@@ -1,4 +1,4 @@
-"""What rewritten code calls for each function, operator, attribute and index. Nothing else is changed."""
+"""The runner holds the hooks that rewritten code calls for each function, operator, attribute and index."""
 
 import sys
 from collections.abc import Callable, Mapping
@@ -6,8 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from roundoff.adapter import objects
-from roundoff.adapter import stand_ins as rules  # noqa: F401 (the rules enter themselves in the table)
+from roundoff.adapter import objects, stand_ins  # noqa: F401 (the stand-ins enter themselves in the table)
 from roundoff.adapter.calls.libraries import another_process, as_refusal
 from roundoff.adapter.calls.resolving import Resolver
 from roundoff.adapter.counting import counting_hook, counts
@@ -55,8 +54,7 @@ class Runner:
 
     def hook(self, name: str) -> Any:
         if name not in self._hooks:
-            is_counting = name.startswith("counting.")
-            if is_counting:
+            if name.startswith("counting."):
                 self._hooks[name] = counting_hook(self, name.partition(".")[2])
             else:
                 self._hooks[name] = operator_hook(self, OPERATORS[name])
@@ -70,7 +68,7 @@ class Runner:
         raise another_process(self)
 
     def _pattern_class(self, cls: Any) -> Any:
-        """The class for a pattern of `match`, which does not ask `isinstance` by way of the run."""
+        """Return the class for a pattern of `match`, whose test of the type does not go through the run."""
         if not any(
             issubclass(plain, cls)
             for plain in (np.matrix, np.float64, np.float32, np.float16, np.complex128, np.complex64)
@@ -87,11 +85,11 @@ def _class_of(value: Any) -> Any:
 
 
 def _identified(value: object) -> object:
-    """The value is an operand of `is`. Only a proof has to know that."""
+    """This hook sees each operand of `is`. Only a proof has a use for that."""
     return value
 
 
 def _caught() -> None:
-    """An `except` clause starts. A fallback that only a refusal has set off would give another result."""
+    """Raise a refusal again as an `except` clause starts. Plain Python would not take that fallback."""
     if refusal := as_refusal(sys.exception()):
         raise refusal

@@ -1,4 +1,4 @@
-"""`run`: a function, as it was written, in any context."""
+"""`run` calls a function, as it was written, in any context."""
 
 import inspect
 import sys
@@ -36,7 +36,7 @@ _STORE_FIX = (
 
 
 def run(function: Callable[..., Any], /, *arguments: Any, ctx: Any = None, **options: Any) -> Any:
-    """`function(*arguments, **options)`, with every floating-point operation rounded in `ctx`.
+    """Call `function(*arguments, **options)`, with every floating-point operation rounded in `ctx`.
 
     A `ContextWarning` names any line that does not compute in the context, such as one that brings a mere
     double into a finer context. What cannot run in it raises a `TypeError` with its line and a fix.
@@ -113,7 +113,7 @@ def _context_of(arguments: Sequence[Any]) -> Context:
 
 
 def underlying(function: Any) -> Any:
-    """The plain function behind partials, decorators, methods and callable objects, if there is one."""
+    """Return the plain function, if any, behind partials, decorators, methods and callable objects."""
     while isinstance(function, partial):
         function = function.func
     function = inspect.unwrap(getattr(function, "__func__", function))
@@ -121,7 +121,7 @@ def underlying(function: Any) -> Any:
 
 
 def package_folder_of(function: Any) -> str:
-    """The folder of the installed package that a function belongs to, unless that is NumPy or SciPy."""
+    """Return the folder of a function's installed package. It is empty for NumPy, SciPy and user code."""
     found = underlying(function)
     package = str(getattr(found, "__module__", "")).partition(".")[0]
     if not isinstance(found, FunctionType) or owner_of(found.__code__.co_filename) is not Owner.LIBRARY:
@@ -133,14 +133,14 @@ def package_folder_of(function: Any) -> str:
 def run_entered(
     function: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any], ctx: Context
 ) -> Any:
-    """The result for arguments that have `entered`, which the function may overwrite."""
+    """Run the function on arguments that `entered` has made. The function may overwrite them."""
     return run_with(Runner(ctx, package_folder_of(function)), function, arguments, options)
 
 
 def run_with(
     runner: Runner, function: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any]
 ) -> Any:
-    """The same, under a runner of the caller's choice."""
+    """Run the function as `run_entered` does, but under the given runner."""
     numbers = runner.numbers
 
     def released(value: Any) -> Any:

@@ -22,7 +22,7 @@ class Signals:
         self.hears_warnings = False
         """Whether the code has set a warning filter or records warnings."""
         self.may_listen = bool(self._listened_to())
-        """While this is false, nobody needs to look."""
+        """Whether the code may have asked for these exceptions. While it is false, no step is checked."""
 
     def _listened_to(self) -> dict[str, str]:
         silent = ("ignore",) if self.hears_warnings else ("ignore", "warn")
@@ -35,7 +35,7 @@ class Signals:
         arguments: Sequence[Any],
         options: Mapping[str, Any],
     ) -> Any:
-        """`compute()`, which stands for `original(*arguments, **options)`, with that call's exceptions."""
+        """Return `compute()`, and signal the exceptions of the call of `original` that it stands for."""
         if not (self.may_listen and (modes := self._listened_to())):
             return compute()
         flagged: set[str] = set()
@@ -56,7 +56,7 @@ def _copied(value: Any) -> Any:
 
 
 def _exceptions(ours: Any, plain: Any, flagged: set[str]) -> set[str]:
-    """What NumPy flagged in doubles counts if it shows in the context's result too."""
+    """Name the exceptions of a step. One that NumPy flagged in doubles counts only if our result shows it."""
     if not isinstance(ours, Array) or np.shape(plain) != ours.shape:
         return set()
     doubles, finite = np.asarray(in_doubles(ours)), ours.isfinite()

@@ -23,7 +23,7 @@ import numpy as np
 import pytest
 
 import roundoff as ro
-from roundoff.adapter import stand_ins as rules  # noqa: F401
+from roundoff.adapter import stand_ins  # noqa: F401 (they enter themselves in the table)
 from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.table import rule_for
 from roundoff.arithmetic.values import leaves

@@ -7,21 +7,16 @@ import gmpy2
 import numpy as np
 
 from roundoff.adapter.hooks import Run
-from roundoff.adapter.kinds import (
-    MarkedArray,
-    OnPurpose,
-    as_python_has_it,
-    is_data,
-    marked,
-)
+from roundoff.adapter.kinds import MarkedArray, OnPurpose, as_python_has_it, is_data, marked
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.complex.pairs import holds_complex
 from roundoff.arithmetic.values import has_floats, is_plain_sparse, leaves, mapped, refuse_masked
 from roundoff.library.matrix import as_matrix
 from roundoff.library.sparse import Sparse
 
-Arguments = Sequence[Any]
-Options = Mapping[str, Any]
+Positional = Sequence[Any]
+Keywords = Mapping[str, Any]
+"""The positional arguments and the keyword arguments of a call."""
 
 GIVE_ARRAYS = {
     *(np.array, np.asarray, np.asanyarray, np.copy, np.where, np.broadcast_to, np.broadcast_arrays),
@@ -30,7 +25,7 @@ GIVE_ARRAYS = {
 """Where other functions give a number, these give an array with no axes."""
 
 
-def all_given(arguments: Arguments, options: Options) -> list[Any]:
+def all_given(arguments: Positional, options: Keywords) -> list[Any]:
     return list(leaves((arguments, list(options.values()))))
 
 
@@ -42,7 +37,7 @@ def holds_data(values: list[Any]) -> bool:
     return any(is_data(value) or isinstance(value, Sparse) for value in values)
 
 
-def in_plain_python(function: Callable[..., Any], arguments: Arguments, options: Options) -> Any:
+def in_plain_python(function: Callable[..., Any], arguments: Positional, options: Keywords) -> Any:
     return function(*mapped(as_python_has_it, arguments), **mapped(as_python_has_it, dict(options)))
 
 
@@ -51,8 +46,8 @@ def is_on_purpose(given: list[Any]) -> bool:
     return any(isinstance(value, OnPurpose) for value in given) and not holds_data(given)
 
 
-def on_purpose(run: Run, function: Callable[..., Any], arguments: Arguments, options: Options) -> Any:
-    """The result stays in doubles. But an array that is built from single numbers is the context's."""
+def on_purpose(run: Run, function: Callable[..., Any], arguments: Positional, options: Keywords) -> Any:
+    """Make a call whose result stays in doubles. But an array built from single numbers is the context's."""
     result = in_plain_python(function, arguments, options)
     if function in GIVE_ARRAYS and not any(isinstance(x, MarkedArray) for x in all_given(arguments, options)):
         return as_data(run, result)
@@ -60,7 +55,7 @@ def on_purpose(run: Run, function: Callable[..., Any], arguments: Arguments, opt
 
 
 def as_data(run: Run, result: Any) -> Any:
-    """Floats that come from outside, for which any double is as good as exact."""
+    """Round floats from outside into the context, as data: any double counts as exact."""
 
     def entered(value: Any) -> Any:
         if not (has_floats(value) or _is_mpfr(value) or _are_pairs(value)):
@@ -77,11 +72,11 @@ def as_data(run: Run, result: Any) -> Any:
 
 
 def _is_mpfr(value: Any) -> bool:
-    """A draw from the entries of one of our arrays may be."""
+    """Whether the value holds MPFR numbers, as a draw from the entries of one of our arrays may."""
     entries = list(leaves(value))
     return bool(entries) and all(isinstance(entry, gmpy2.mpfr) for entry in entries)
 
 
 def _are_pairs(value: Any) -> bool:
-    """Or these, if the array is complex."""
+    """Whether the value holds pairs of parts, as a draw from one of our complex arrays does."""
     return isinstance(value, np.ndarray | np.void) and holds_complex(value)

@@ -13,8 +13,8 @@ import numpy as np
 
 from roundoff.adapter.calls.arguments import (
     GIVE_ARRAYS,
-    Arguments,
-    Options,
+    Keywords,
+    Positional,
     all_given,
     holds_data,
     in_plain_python,
@@ -23,12 +23,7 @@ from roundoff.adapter.calls.arguments import (
     on_purpose,
 )
 from roundoff.adapter.hooks import Run
-from roundoff.adapter.kinds import (
-    Cell,
-    Constant,
-    as_python_has_it,
-    keeping_view,
-)
+from roundoff.adapter.kinds import Cell, Constant, as_python_has_it, keeping_view
 from roundoff.adapter.objects import class_attribute, needs_run, special_method
 from roundoff.adapter.operators.numeric import check_foreign, leave_the_range
 from roundoff.adapter.packages import holds_foreign_floats
@@ -65,7 +60,7 @@ _is_in_source = ContextVar("_is_in_source", default=False)
 
 
 def rule_caller(run: Run, rule: ArrayRule, from_source: Callable[[], Any]) -> Callable[..., Any]:
-    """`from_source` gives the library's own function, for an option that the rule lacks."""
+    """Return what a run calls for a rule. If the rule lacks an option, `from_source` gives the original."""
     numbers, signals, implementation = run.numbers, run.signals, rule.implementation
     gives_arrays = rule.original in GIVE_ARRAYS
     quick_count = None if gives_arrays else rule.quick_count
@@ -87,7 +82,7 @@ def rule_caller(run: Run, rule: ArrayRule, from_source: Callable[[], Any]) -> Ca
     return partial(keeping_view, call) if rule.original in _RESHAPING else call
 
 
-def _are_simple(ctx: Context, arguments: Arguments, options: Options) -> bool:
+def _are_simple(ctx: Context, arguments: Positional, options: Keywords) -> bool:
     """Whether the call is on one of the context's arrays, with nothing else that needs a closer look."""
     for value in (*arguments, *options.values()):
         if type(value) not in _SIMPLE and not are_in(ctx, (value,)):
@@ -96,7 +91,7 @@ def _are_simple(ctx: Context, arguments: Arguments, options: Options) -> bool:
 
 
 def _by_rule(
-    run: Run, rule: ArrayRule, arguments: Arguments, options: Options, from_source: Callable[[], Any]
+    run: Run, rule: ArrayRule, arguments: Positional, options: Keywords, from_source: Callable[[], Any]
 ) -> Any:
     original, given = rule.original, all_given(arguments, options)
     if not all(isinstance(value, Array) or has_basic_class(value) for value in given):
@@ -115,8 +110,8 @@ def _by_rule(
     return _on_plain_values(run, rule, arguments, options, given)
 
 
-def _overridden(run: Run, original: Any, arguments: Arguments, options: Options, given: list[Any]) -> Any:
-    """NumPy lets an argument's class take a call over."""
+def _overridden(run: Run, original: Any, arguments: Positional, options: Keywords, given: list[Any]) -> Any:
+    """Let an argument's class take the call over, as NumPy does. Return NotImplemented if none does."""
     ufunc = getattr(original, "__self__", original)
     is_ufunc = isinstance(ufunc, np.ufunc)
     protocol = "__array_ufunc__" if is_ufunc else "__array_function__"
@@ -132,9 +127,9 @@ def _overridden(run: Run, original: Any, arguments: Arguments, options: Options,
 
 
 def _on_sparse(
-    run: Run, original: Any, arguments: Arguments, options: Options, from_source: Callable[[], Any]
+    run: Run, original: Any, arguments: Positional, options: Keywords, from_source: Callable[[], Any]
 ) -> Any:
-    """To NumPy a sparse matrix is one object, whose methods it calls."""
+    """Call a function on sparse matrices. To NumPy each is one object, whose methods it calls."""
     if (source := from_source()) is not None:
         return source(*arguments, **options)
     operands = [run.numbers.enter(x) if is_plain_sparse(x) and has_floats(x) else x for x in arguments]
@@ -144,7 +139,7 @@ def _on_sparse(
 
 
 def _as_array(run: Run, value: Any) -> Any:
-    """What NumPy would make an array of by calling its methods."""
+    """Unpack an object by its own methods, as NumPy does to make an array of it."""
     if needs_run(class_attribute(type(value), "__array__")):
         return special_method(run, value, "__array__")()
     is_sequence = all(needs_run(class_attribute(type(value), name)) for name in ("__len__", "__getitem__"))
@@ -154,9 +149,9 @@ def _as_array(run: Run, value: Any) -> Any:
 
 
 def _on_plain_values(
-    run: Run, rule: ArrayRule, arguments: Arguments, options: Options, given: list[Any]
+    run: Run, rule: ArrayRule, arguments: Positional, options: Keywords, given: list[Any]
 ) -> Any:
-    """NumPy shows what the call gives. If that is floating-point, it is done again in the context."""
+    """Make the call in plain NumPy. If the result has floats, make it again in the context."""
     original, name = rule.original, public_name(rule.original)
     if name.endswith(".at"):
         target = arguments[0]
@@ -202,7 +197,7 @@ def _name_object_loops(run: Run, rule: ArrayRule, given: list[Any]) -> None:
             )
 
 
-def _in_context(run: Run, rule: ArrayRule, arguments: Arguments, options: Options, given: list[Any]) -> Any:
+def _in_context(run: Run, rule: ArrayRule, arguments: Positional, options: Keywords, given: list[Any]) -> Any:
     numbers, original, has_ours = run.numbers, rule.original, any(map(is_ours, given))
 
     def prepared(value: Any) -> Any:
@@ -218,8 +213,7 @@ def _in_context(run: Run, rule: ArrayRule, arguments: Arguments, options: Option
             like = numbers.ctx.zeros(())
         return rule(like, *mapped(prepared, (arguments, options)))
 
-    is_numpys = run.signals.may_listen and _has_signals(original)
-    if is_numpys:
+    if run.signals.may_listen and _has_signals(original):
         result = run.signals.watch(compute, original, arguments, options)
     else:
         result = compute()
@@ -238,7 +232,7 @@ def _has_signals(function: Any) -> bool:
     return name.startswith("np.") and not name.startswith("np.linalg.")
 
 
-def _with_cells(original: Any, arguments: Arguments, options: Options, result: Any) -> Any:
+def _with_cells(original: Any, arguments: Positional, options: Keywords, result: Any) -> Any:
     copies = options.get("copy", original is np.array) is True
     first = arguments[0] if original in _CONVERTING and arguments and not copies else None
     if isinstance(first, Cell) and isinstance(result, Scalar):
@@ -248,7 +242,7 @@ def _with_cells(original: Any, arguments: Arguments, options: Options, result: A
 
 
 def plain_method(run: Run, owner: Any, name: str, /, *arguments: Any, **options: Any) -> Any:
-    """If the method gives floats, or is given ours, the same method of the owner in the context is called."""
+    """Call a method of a plain array or number; in the context, if it gives floats or is given ours."""
     given = all_given((owner, *arguments), options)
     if is_on_purpose(given):
         return on_purpose(run, getattr(as_python_has_it(owner), name), arguments, options)
@@ -268,7 +262,7 @@ def plain_method(run: Run, owner: Any, name: str, /, *arguments: Any, **options:
 
 
 def scalar_type(run: Run, cls: Any, /, *arguments: Any) -> Any:
-    """`np.float32(x)`, `np.int64(x)` and their kin."""
+    """Make a call such as `np.float32(x)` or `np.int64(x)`."""
     if kind_of_dtype(np.dtype(cls)) not in "biufc":
         return cls(*arguments)
     if len(arguments) == 2:

@@ -18,11 +18,7 @@ from roundoff.adapter.calls.arguments import (
 )
 from roundoff.adapter.constants import are_exact
 from roundoff.adapter.hooks import Run
-from roundoff.adapter.kinds import (
-    Measured,
-    as_python_has_it,
-    is_data,
-)
+from roundoff.adapter.kinds import Measured, as_python_has_it, is_data
 from roundoff.adapter.notes import THROUGH_DOUBLES
 from roundoff.adapter.objects import class_attribute, needs_run
 from roundoff.adapter.operators.numeric import check_foreign
@@ -47,11 +43,11 @@ _ONLY_MOVE = (
     "transpose t select_dtypes to_string to_csv to_frame reset_index set_index sort_values "
     "is_tensor filled compressed __array__"
 )
-"""Methods of other libraries' arrays that compute nothing."""
+"""These methods of other libraries' arrays compute nothing."""
 
 
 def library_function(run: Run, original: Any, adapted: Any, /, *arguments: Any, **options: Any) -> Any:
-    """It runs from its source. If that reaches compiled code on plain numbers, the doubles have to serve."""
+    """Run a library's function from its source. If that needs compiled code and has no data, use doubles."""
     if run.numbers.has_left and is_on_purpose(all_given(arguments, options)):
         return on_purpose(run, original, arguments, options)
     try:
@@ -67,7 +63,8 @@ def library_function(run: Run, original: Any, adapted: Any, /, *arguments: Any, 
 
 
 def as_refusal(error: BaseException | None) -> Refusal | None:
-    """The error if it is a refusal, or the refusal for an attribute that only the real array has."""
+    """Return the refusal behind an error, or None. Asking for an attribute that only the real array has
+    counts as one."""
     if isinstance(error, AttributeError) and isinstance(error.obj, Array | Sparse) and error.name:
         real = error.obj.pattern if isinstance(error.obj, Sparse) else in_doubles(error.obj)
         if hasattr(real, error.name):
@@ -89,7 +86,7 @@ def _in_doubles(run: Run, function: Any, result: Any) -> Any:
 
 
 def compiled_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
-    """It is tried, since it may only hold our arrays or ask them questions. They refuse all else."""
+    """Try a compiled function, which may only hold our arrays or ask about them. They refuse all else."""
     numbers, given = run.numbers, all_given(arguments, options)
     if is_on_purpose(given):
         return on_purpose(run, function, arguments, options)
@@ -130,7 +127,7 @@ def _overlooked_a_refusal(error: BaseException) -> bool:
 
 
 def data_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
-    """Random numbers, files, plots and the assertions of `numpy.testing`."""
+    """Call a function on doubles: one for random numbers, files, plots or the assertions of NumPy."""
     name, out = getattr(function, "__name__", ""), options.get("out")
     given: dict[Any, Any] = {**dict(enumerate(arguments)), **options}
     shown = {place: mapped(_shown, value) for place, value in given.items()}
@@ -154,7 +151,7 @@ def data_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -
 
 
 def _adding_up_to_one(probabilities: object, doubles: Any) -> Any:
-    """NumPy allows their sum a double's rounding errors, and those of a coarser context are larger."""
+    """Scale probabilities to a sum of 1. NumPy allows only a double's rounding errors in that sum."""
     roundoffs = [
         x.ctx.unit_roundoff for x in leaves(probabilities) if is_data(x) and x.ctx.accurate_bits < 53
     ]
@@ -205,7 +202,7 @@ def foreign_function(run: Run, function: Any, /, *arguments: Any, **options: Any
 
 
 def with_callbacks(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
-    """Threads, executors and `itertools` call the functions that they are given, unseen by the run."""
+    """Adapt the functions that are given to threads, executors and `itertools`, which call them unseen."""
 
     def adapted(value: Any) -> Any:
         is_function = inspect.isroutine(value) or isinstance(value, partial) or rule_for(value)

@@ -1,4 +1,4 @@
-"""From a function, a method or a class to what a run calls in its place."""
+"""Finding what a run calls in place of a function, a method or a class."""
 
 import inspect
 import sys
@@ -38,6 +38,7 @@ _BOUND = frozenset({MethodType, BuiltinFunctionType, MethodWrapperType})
 _CONTAINERS = frozenset({list, dict, str, set, tuple})
 _CACHE = type(lru_cache(len))
 _MAX_REMEMBERED = 10_000
+"""A remembered function stays alive, and a loop may make new functions without end."""
 _BY_TREATMENT = {
     Treatment.CALLS_BACK: libraries.with_callbacks,
     Treatment.DATA: libraries.data_function,
@@ -47,8 +48,8 @@ _BY_TREATMENT = {
 
 
 class Resolver:
-    """First the table is asked, then what merely leads to another function is unwrapped, and the rest goes by
-    its package."""
+    """Finds what to call. It asks the table first, then unwraps what only leads to another function, and
+    treats the rest by its package."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -132,7 +133,7 @@ class Resolver:
         return owner_of(file) is Owner.LIBRARY and not (package and file.startswith(package))
 
     def _from_source(self, function: Any) -> Any:
-        """The library's function as it runs from its source; None if it is compiled."""
+        """Return the library's function as it runs from its source, or None if it is compiled."""
         source = getattr(function, "_implementation", function)  # behind NumPy's dispatcher
         if not isinstance(source, FunctionType):
             return None
@@ -152,7 +153,7 @@ class Resolver:
         return partial(libraries.compiled_function, self._run, cls)
 
     def _construct(self, cls: Any, /, *arguments: Any, **options: Any) -> Any:
-        """What `type.__call__` does."""
+        """Make an instance as `type.__call__` does."""
         if cls.__new__ is object.__new__:
             instance = object.__new__(cls)
         else:

@@ -1,4 +1,4 @@
-"""A function as it runs under one runner."""
+"""Making the copy of a function that runs under one runner."""
 
 from collections.abc import Callable
 from types import CellType, FunctionType
@@ -8,7 +8,7 @@ from roundoff.adapter.compiling.source import is_hook, rewritten
 
 
 def rebuilt(function: FunctionType, hook: Callable[[str], Any]) -> FunctionType:
-    """A copy that shares the function's globals and its closure. It may have been defined in another run."""
+    """Return a copy with hooks, sharing the globals and the closure. The function may be from another run."""
     code = function.__code__
     cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
     hooked = list(filter(is_hook, cells))

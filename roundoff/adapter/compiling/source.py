@@ -58,7 +58,7 @@ _CALLING_DETAILS = ("PUSH_NULL", "EXTENDED_ARG", "NOP", "COPY_FREE_VARS")
 
 
 def is_hook(name: str) -> bool:
-    """Two dots start the name of a temporary variable."""
+    """Whether a variable holds a hook. Its name then starts with one dot; a temporary's starts with two."""
     return name.startswith(".") and not name.startswith("..")
 
 
@@ -75,7 +75,7 @@ class _Rewriter(ast.NodeTransformer):
         return ast.copy_location(ast.Call(hook, [*arguments], []), at)
 
     def _through(self, hook: str, value: ast.expr) -> ast.expr:
-        """`hook(value)`, which is `value` itself for most classes. Asking a set of those saves the call."""
+        """Build `hook(value)`. For most classes that is `value` itself, so a set of those saves the call."""
         if isinstance(value, _NO_OBJECTS):
             return value
         if isinstance(value, ast.Name):
@@ -189,7 +189,7 @@ class _Rewriter(ast.NodeTransformer):
 
 
 def _counting_question(call: ast.Call) -> list[ast.expr] | None:
-    """If the call could be one like `int(n / 2)`, what the runner needs to tell whether it is."""
+    """If the call could be like `int(n / 2)`, return the arguments of the hook that tells whether it is."""
     if len(call.args) != 1 or call.keywords:
         return None
     if not any(isinstance(part, ast.BinOp | ast.Call) for part in ast.walk(call.args[0])):
@@ -200,7 +200,6 @@ def _counting_question(call: ast.Call) -> list[ast.expr] | None:
     if isinstance(function, ast.Attribute) and isinstance(function.value, ast.Name):
         if function.attr in _MAY_COUNT:
             return [_name(function.value.id), ast.Constant(function.attr)]
-        return None
     return None
 
 
@@ -219,13 +218,13 @@ def definitions_in(file: str) -> list[Definition]:
     return _definitions("".join(linecache.getlines(file)))
 
 
-def _codes_in(code: CodeType) -> list[CodeType]:
+def codes_in(code: CodeType) -> list[CodeType]:
     return [constant for constant in code.co_consts if isinstance(constant, CodeType)]
 
 
 def _compiled(node: Definition, like: CodeType) -> CodeType:
-    """`node`, compiled inside a function that has `like`'s free variables and a class named like its own,
-    on which private names depend."""
+    """Compile `node` inside a function that has `like`'s free variables, and inside a class named like its
+    own, on which private names depend."""
     scopes = like.co_qualname.split(".")
     classes = [name for name, after in pairwise(scopes) if "<" not in name and after != "<locals>"]
     module: Any = ast.parse(f"def outer():\n class {classes[-1] if classes else '_'}: pass")
@@ -236,14 +235,14 @@ def _compiled(node: Definition, like: CodeType) -> CodeType:
     code: CodeType = compile(
         ast.fix_missing_locations(module), like.co_filename, "exec", flags, dont_inherit=True
     )
-    while code.co_name != like.co_name or code.co_qualname.count(".") < 3:
-        code = _codes_in(code)[-1]
+    while code.co_name != like.co_name or code.co_qualname.count(".") < 3:  # outer.<locals>.Class.name
+        code = codes_in(code)[-1]
     return code
 
 
 def _fingerprint(code: CodeType) -> list[object]:
-    """What the code does, whichever way it was compiled. It differs if the source was edited after it was
-    imported, and between two lambdas on one line."""
+    """Describe what the code does, whichever way it was compiled. The description differs if the source was
+    edited after it was imported, and between two lambdas on one line."""
     steps: list[object] = [code.co_varnames]
     for step in dis.get_instructions(code):
         if isinstance(step.argval, CodeType):
@@ -262,14 +261,14 @@ def _fingerprint(code: CodeType) -> list[object]:
 
 
 def _has_asserts_of_pytest(code: CodeType) -> bool:
-    return "@pytest_ar" in code.co_names or any(map(_has_asserts_of_pytest, _codes_in(code)))
+    return "@pytest_ar" in code.co_names or any(map(_has_asserts_of_pytest, codes_in(code)))
 
 
 @lru_cache(maxsize=4096)
 def rewritten(code: CodeType, file: str) -> CodeType | None:
-    """None if there is no source, or it is no longer the source of this code. Equal code may stand in two
-    files, so `file` is part of the key."""
-    for _ in range(2):
+    """Return the code with hooks, or None if its source is missing or has changed. Equal code may stand in
+    two files, so `file` is part of the cache's key."""
+    for _ in range(2):  # the second time, the file has been read again
         for found in definitions_in(file):
             first = min([found.lineno, *(line.lineno for line in getattr(found, "decorator_list", ()))])
             if (first, getattr(found, "name", "<lambda>")) != (code.co_firstlineno, code.co_name):

@@ -1,4 +1,4 @@
-"""The same hooks for a function whose source is gone, as after `exec` or at Python's prompt.
+"""The hooks for a function whose source is gone, as after `exec` or at Python's prompt.
 
 They are put into its bytecode. Python has worked constants such as 1/3 out by then, in doubles, so the run
 names those that do not look as if they had been typed.
@@ -12,6 +12,7 @@ from typing import Any
 
 from bytecode import BinaryOp, Bytecode, Instr
 
+from roundoff.adapter.compiling.source import codes_in
 from roundoff.adapter.constants import is_folded
 from roundoff.adapter.kinds import as_python_has_it
 
@@ -66,8 +67,7 @@ def instrumented(code: CodeType, hook: Callable[[str], Any]) -> CodeType:
 
 
 def _has_hooks(code: CodeType) -> bool:
-    inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
-    return any(isinstance(constant, _Hook) for constant in code.co_consts) or any(map(_has_hooks, inner))
+    return any(isinstance(x, _Hook) for x in code.co_consts) or any(map(_has_hooks, codes_in(code)))
 
 
 def _bound(code: CodeType, hook: Callable[[str], Any]) -> CodeType:
@@ -83,7 +83,7 @@ def _bound(code: CodeType, hook: Callable[[str], Any]) -> CodeType:
 
 @lru_cache(maxsize=256)
 def _with_hooks(code: CodeType, file: str) -> CodeType:
-    """Equal code may stand in two files, so `file` is part of the key."""
+    """Put hooks into the code. Equal code may stand in two files, so `file` is part of the cache's key."""
     program = Bytecode.from_code(code)
     old, new = list(program), list[Any]()
     for position, step in enumerate(old):
@@ -124,7 +124,7 @@ def _replacement(step: Instr, program: list[Any], position: int) -> Iterator[Ins
 
 
 def _width(step: Instr) -> int | None:
-    """The number of characters that the instruction had in the source, if Python has kept that."""
+    """Return the number of characters that the instruction had in the source, if Python has kept it."""
     place = step.location
     if place is None or place.col_offset is None or place.end_col_offset is None:
         return None
@@ -157,7 +157,7 @@ def _as_plain_attribute(step: Instr) -> Iterator[Instr]:
 
 
 def _depth_of_function(program: list[Any], position: int) -> int:
-    """If a call begins at this instruction, how deep in the stack its function lies; otherwise 0."""
+    """If a call begins at this instruction, return how deep in the stack its function lies; otherwise 0."""
     step, before = program[position], getattr(program[position - 1], "name", "")
     if step.name == "CALL_FUNCTION_EX":
         has_keywords = sys.version_info >= (3, 14) or bool(step.arg & 1)

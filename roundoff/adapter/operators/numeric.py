@@ -50,7 +50,7 @@ def without_methods(run: Run, op: Operator, a: Any, b: Any) -> Any:
 
 
 def _needs_no_rounding(op: Operator, a: Any, b: Any, parts: list[Any]) -> bool:
-    """For plain operands. Fractions, decimals and mpmath's numbers have an arithmetic of their own."""
+    """Whether plain operands can be left to Python. Fractions, decimals and mpmath compute on their own."""
     if op.name in COMPARISONS or any(kind_of(x) == "-" and not _is_exact(x) for x in parts):
         return True
     if any(map(has_floats, parts)):
@@ -85,7 +85,7 @@ def _beside_foreign(run: Run, op: Operator, a: Any, b: Any) -> Any:
 
 
 def check_foreign(run: Run, value: object) -> None:
-    """Another library has computed on its own floats, or is about to. After `to_numpy` that may be meant."""
+    """Refuse arithmetic on another library's floats. After `to_numpy` it may be meant, so only warn then."""
     cause = f"{foreign_words(value)} cannot hold numbers of {run.numbers.ctx.name}"
     if not run.numbers.has_left:
         raise Refusal(cause, "pass np.asarray of it, and compute with NumPy")
@@ -109,7 +109,7 @@ def _on_sparse(run: Run, op: Operator, a: Any, b: Any) -> Any:
 
 
 def _on_python_numbers(run: Run, op: Operator, a: Any, b: Any) -> Any:
-    """Python raises where NumPy gives an infinity or NaN, so in that case it is asked."""
+    """Python raises where NumPy gives an infinity or NaN, so such a step is repeated in plain Python."""
     double = _double(op, a, b)
     if isinstance(a, int) and isinstance(b, int):  # the integers need not fit the format
         op.function(a, b)
@@ -136,7 +136,7 @@ def _pythons_power(base: complex, exponent: complex) -> complex:
 
 
 def _double(op: Operator, a: Any, b: Any) -> complex | None:
-    """The result in plain Python, if both are single numbers in which the data have had no part."""
+    """Return the result in plain Python, if both are single numbers that do not depend on the data."""
     if is_data(a) or is_data(b) or np.ndim(a) or np.ndim(b):
         return None
     try:
@@ -189,9 +189,14 @@ def _is_list_beside(value: object, other: object) -> bool:
     return isinstance(value, list | tuple | range) and is_array and all(map(is_number, leaves(value)))
 
 
+def as_objects(value: object) -> object:
+    """Turn one of our arrays into a NumPy array of objects, which are its single numbers."""
+    return np.array(value.tolist(), object) if isinstance(value, Array) else value
+
+
 def entry_by_entry(run: Run, op: Operator, a: Any, b: Any) -> Any:
-    """NumPy's loop over arrays of objects."""
-    x, y = (np.array(v.tolist(), object) if isinstance(v, Array) else v for v in (a, b))
+    """Apply the operator to each entry, as NumPy does for arrays of objects."""
+    x, y = as_objects(a), as_objects(b)
     if op.name == "matmul":
         return _object_product(run, x, y)
     result = np.frompyfunc(run.hook(op.name), 2, 1)(x, y)

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from roundoff.adapter.hooks import Run
-from roundoff.adapter.kinds import (
-    is_python_number,
-)
+from roundoff.adapter.kinds import is_python_number
 from roundoff.adapter.objects import class_attribute, needs_run, special_method
 from roundoff.adapter.operators.numeric import entry_by_entry, without_methods
 from roundoff.adapter.operators.table import COMPARISONS, OPERATORS, Operator
@@ -34,7 +32,7 @@ def _has_own_method(value: Any, op: Operator) -> bool:
 
 
 def _by_methods(run: Run, op: Operator, a: Any, b: Any) -> Any:
-    """The methods in the order in which Python tries them."""
+    """Try the operands' methods in the order in which Python does."""
     attempts = [(a, op.name, b)]
     if type(a) is not type(b) or op.name in COMPARISONS:
         method = f"__{op.reflected}__"
@@ -75,7 +73,7 @@ def _attempt(run: Run, op: Operator, owner: Any, name: str, other: Any) -> Any:
 
 
 def _numbers_method(run: Run, op: Operator, number: Any, other: Any, operands: tuple[Any, Any]) -> Any:
-    """What the method of a number or an array makes of an object that has methods of its own."""
+    """Do what the method of a number or an array does with an object that has methods of its own."""
     if is_python_number(number) or is_sparse(number):
         fits = is_number(other) and (is_sparse(number) or is_python_number(other))
         return without_methods(run, op, *operands) if fits else NotImplemented

@@ -1,4 +1,4 @@
-"""The hooks for operators. All here is for speed alone: `apply` would give the same results."""
+"""The hooks for operators. This module is only for speed: `apply` would give the same results."""
 
 from functools import partial
 from typing import Any
@@ -6,11 +6,7 @@ from typing import Any
 import numpy as np
 
 from roundoff.adapter.hooks import Run
-from roundoff.adapter.kinds import (
-    Cell,
-    Constant,
-    Float,
-)
+from roundoff.adapter.kinds import Cell, Constant, Float
 from roundoff.adapter.operators.protocol import apply
 from roundoff.adapter.operators.table import COMPARISONS, Binary, Operator
 from roundoff.arithmetic.array import Scalar, ShapedArray, entering
@@ -27,7 +23,7 @@ _new = object.__new__
 
 
 def operator_hook(run: Run, op: Operator) -> Binary:
-    """A function of the two operands."""
+    """Return the function that a run calls with the two operands."""
     if op.name in _SCALAR_OPERATIONS:
         return _quick_arithmetic(run, op)
     if op.name in COMPARISONS:

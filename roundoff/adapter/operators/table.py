@@ -35,12 +35,12 @@ COMPARISONS: dict[str, tuple[str, np.ufunc]] = {
 
 class Operator(NamedTuple):
     name: str
-    """That of its method, without the i of an operator that works in place."""
+    """The name of its method, without the i of an operator that works in place."""
     reflected: str
     ufunc: np.ufunc
     in_place: bool
     function: Binary
-    """Python's own."""
+    """The function of the module `operator`."""
 
 
 OPERATORS = {

@@ -23,7 +23,7 @@ _ZERO: Any = 0
 
 
 def strided(x: Array, n: int | None, offset: int, step: int) -> Array:
-    """A view of the n entries that a routine works on. With a negative step it takes them last first."""
+    """Return a view of the n entries that a routine works on. A negative step takes them last first."""
     if n is None:
         n = (len(x) - offset) // abs(step)
     part = x[offset :: abs(step)][: max(n, 0)]
@@ -44,7 +44,7 @@ def _combined(alpha: Array, product: Array, beta: Array, old: Array | None) -> A
 
 
 def _op(a: Array, trans: int) -> Array:
-    """a, aᵀ or aᴴ."""
+    """Return a, aᵀ or aᴴ, for a `trans` of 0, 1 or 2."""
     return a.H if trans == 2 else _transposed_if(trans, a)
 
 
@@ -53,7 +53,7 @@ def _transposed_if(condition: int, a: Array) -> Array:
 
 
 def _require_trans(a: Array, trans: int, allowed: int) -> None:
-    """SciPy lets the other value through. BLAS then only prints a complaint, and computes nothing."""
+    """Reject a wrong `trans`. SciPy lets it through, and BLAS then prints a complaint and does nothing."""
     if a.is_complex and trans not in (0, allowed):
         raise ValueError(f"trans must be 0 or {allowed} for this complex routine, not {trans}")
 
@@ -159,7 +159,7 @@ def rot(
 
 @_blas
 def rotg(a: Number, b: Number) -> tuple[Array, Array]:
-    """Here a real r has the sign of the larger of the two."""
+    """Unlike in `lartg`, a real r has the sign of whichever of a and b is larger in size."""
     c, s, r = givens.rotation(a, b)
     if a.is_complex:
         return c, s

@@ -9,12 +9,12 @@ shows the shapes of the results and which arguments they overwrite. So a rule on
 from collections.abc import Callable
 from functools import partial
 from inspect import Signature, signature
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import numpy as np
 
 from roundoff.adapter.calls.arguments import all_given, is_on_purpose, on_purpose
-from roundoff.adapter.hooks import Run, stands_in_for
+from roundoff.adapter.hooks import F, Run, stands_in_for
 from roundoff.adapter.kinds import as_python_has_it
 from roundoff.arithmetic.array import Array, ShapedArray
 from roundoff.arithmetic.base import Context
@@ -23,15 +23,13 @@ from roundoff.arithmetic.exits import plain_store
 from roundoff.arithmetic.values import has_floats
 from roundoff.library.numpy.registry import enter, of_their_kind
 
-F = TypeVar("F", bound=Callable[..., Any])
-
 Number = Annotated[Array, 0]
 Vector = Annotated[Array, 1]
 Matrix = Annotated[Array, 2]
 """A parameter with one of these types receives a copy with so many axes, which the rule may overwrite."""
 RealNumber = Annotated[Array, 0, "real"]
 RealVector = Annotated[Array, 1, "real"]
-"""These are real in a complex routine too."""
+"""Parameters with these types are real in a complex routine too."""
 _AXES: dict[Any, int] = {
     Number: 0,
     RealNumber: 0,
@@ -136,7 +134,7 @@ def _with_axes(array: Array, axes: int) -> Array:
 
 
 def _dummy(value: Any, shape: tuple[int, ...], dtype: np.dtype[Any], ctx: Context) -> Any:
-    """The routine overwrites it if it may overwrite `value`, which it does only in Fortran's layout."""
+    """Make an array that the routine overwrites just if it may overwrite `value`, in Fortran's layout."""
     if isinstance(value, ShapedArray):
         fits = value.ctx == ctx and value.is_complex == (dtype.kind == "c") and value.flags.f_contiguous
     else:
@@ -153,5 +151,5 @@ def _overwritten(target: Any, result: Array) -> Any:
 
 @stands_in_for("scipy.linalg.lapack:_compute_lwork")
 def _workspace(run: Run, original: Any, *arguments: Any, **options: Any) -> Any:
-    """A count, which LAPACK returns as a float. It must not be rounded."""
+    """Return the size of a workspace. LAPACK gives this count as a float, which must not be rounded."""
     return original(*arguments, **options)

@@ -17,7 +17,8 @@ from roundoff.library.numpy.linalg import norm as matrix_norm
 from roundoff.library.numpy.neighbours import finfo
 
 _lapack = routine("lapack")
-Pivots = NDArray[np.int32]
+Swaps = NDArray[np.int32]
+"""For each step of an elimination, the row that was swapped into the place of the pivot."""
 
 
 def _letter(option: str | bytes) -> str:
@@ -105,7 +106,7 @@ def ormqr(
 
 
 def _flipped(a: Array) -> Array:
-    """The RQ factorization of a matrix is the QR factorization of this one."""
+    """Return the matrix whose QR factorization gives the RQ factorization of `a`."""
     return a[::-1, ::-1].H
 
 
@@ -194,13 +195,13 @@ def potri(c: Matrix, lower: int = 0, overwrite_c: int = 0) -> tuple[Array, int]:
 
 
 @_lapack
-def getrf(a: Matrix, overwrite_a: int = 0) -> tuple[Array, Pivots, int]:
+def getrf(a: Matrix, overwrite_a: int = 0) -> tuple[Array, Swaps, int]:
     lu, piv = elimination.packed(*elimination.eliminate(a))
     return lu, piv, first_zero(lu.diagonal())
 
 
 @_lapack
-def getrs(lu: Matrix, piv: Pivots, b: Matrix, trans: int = 0, overwrite_b: int = 0) -> tuple[Array, int]:
+def getrs(lu: Matrix, piv: Swaps, b: Matrix, trans: int = 0, overwrite_b: int = 0) -> tuple[Array, int]:
     return elimination.solve_packed(_conjugated_if(trans, lu), piv, b, bool(trans)), 0
 
 
@@ -211,7 +212,7 @@ def gesv(a: Matrix, b: Matrix, overwrite_a: int = 0, overwrite_b: int = 0) -> tu
 
 
 @_lapack
-def getri(lu: Matrix, piv: Pivots, lwork: int = 0, overwrite_lu: int = 0) -> tuple[Array, int]:
+def getri(lu: Matrix, piv: Swaps, lwork: int = 0, overwrite_lu: int = 0) -> tuple[Array, int]:
     """Like LAPACK's, it solves XA = I, so XA − I is the residual that is small."""
     if info := first_zero(lu.diagonal()):
         return lu, info
@@ -234,7 +235,7 @@ def gtsv(
 
 
 def _require_usual(array: Array, **sizes: tuple[int | None, int]) -> None:
-    """Each size comes with the value that the shapes give it."""
+    """Refuse sizes that are not the usual ones. Each is a pair: the given value, and that from the shapes."""
     for name, (given, usual) in sizes.items():
         if given not in (None, usual):
             raise Refusal(f"{name}={given} in place of {usual} is not available in {array.ctx.name}")
@@ -244,7 +245,7 @@ def _require_usual(array: Array, **sizes: tuple[int | None, int]) -> None:
 def gbtrf(
     ab: Matrix, kl: int, ku: int, m: int | None = None, n: int | None = None, ldab: int | None = None,
     overwrite_ab: int = 0,
-) -> tuple[Array, Pivots, int]:  # fmt: skip
+) -> tuple[Array, Swaps, int]:  # fmt: skip
     _require_usual(ab, m=(m, ab.shape[1]), n=(n, ab.shape[1]), ldab=(ldab, len(ab)))
     pivots = np.zeros(ab.shape[1], np.int32)
     return ab, pivots, banded.lu(ab, kl, ku, pivots)
@@ -252,7 +253,7 @@ def gbtrf(
 
 @_lapack
 def gbtrs(
-    ab: Matrix, kl: int, ku: int, b: Matrix, ipiv: Pivots, trans: int = 0, n: int | None = None,
+    ab: Matrix, kl: int, ku: int, b: Matrix, ipiv: Swaps, trans: int = 0, n: int | None = None,
     ldab: int | None = None, ldb: int | None = None, overwrite_b: int = 0,
 ) -> tuple[Array, int]:  # fmt: skip
     _require_usual(ab, trans=(trans, 0), n=(n, ab.shape[1]), ldab=(ldab, len(ab)), ldb=(ldb, len(b)))

@@ -7,10 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calls.arguments import (
-    in_plain_python,
-    is_on_purpose,
-)
+from roundoff.adapter.calls.arguments import in_plain_python, is_on_purpose
 from roundoff.adapter.hooks import Run, stands_in_for
 from roundoff.adapter.kinds import Float, is_data, marked
 from roundoff.adapter.objects import class_attribute, needs_run

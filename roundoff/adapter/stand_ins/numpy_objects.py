@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calls.arguments import (
-    is_on_purpose,
-    on_purpose,
-)
+from roundoff.adapter.calls.arguments import is_on_purpose, on_purpose
 from roundoff.adapter.hooks import Run, stands_in_for
 from roundoff.adapter.kinds import as_python_has_it
+from roundoff.adapter.operators.numeric import as_objects
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.complex.pairs import holds_complex
 from roundoff.arithmetic.exits import Refusal
@@ -62,7 +60,7 @@ def _fromiter(run: Run, original: Function, iter: Iterable[Any], dtype: Any, cou
 
 @stands_in_for(np.broadcast, np.array2string, np.array_str, np.array_repr, np.min_scalar_type)
 def _only_looks(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
-    """A broadcast is nearly always made for its shape. Its entries would be doubles, so it has none."""
+    """Show doubles to a function that only looks at its arguments. A broadcast gets our entries back."""
     result = original(*mapped(in_doubles, arguments), **options)
     if original is np.broadcast and any(isinstance(value, Array) for value in leaves(arguments)):
         return _Broadcast(result, [run.call(np.broadcast_to)(x, result.shape) for x in arguments])
@@ -99,7 +97,7 @@ def _frompyfunc(run: Run, original: Function, function: Any, /, *arguments: Any,
     ufunc = original(run.call(function), *arguments, **options)
 
     def on_objects(*arrays: Any) -> Any:
-        return ufunc(*(np.array(x.tolist(), object) if isinstance(x, Array) else x for x in arrays))
+        return ufunc(*map(as_objects, arrays))
 
     return on_objects
 
@@ -126,7 +124,7 @@ def _vectorized(run: Run, original: Function, vectorized: Any, /, *arguments: An
 
 
 def _looped_over(arrays: dict[Any, Any], signature: str | None) -> tuple[tuple[int, ...], list[Any]]:
-    """The shape of the loop, and what each array gives at each step. A signature keeps last axes whole."""
+    """Return the loop's shape, and what each array gives at each step. A signature keeps last axes whole."""
     if signature is None:
         shape = np.broadcast_shapes(*map(np.shape, arrays.values()))
         return shape, [np.broadcast_to(array, shape).ravel().tolist() for array in arrays.values()]
@@ -154,7 +152,7 @@ def _along_axis(
 
 @stands_in_for(type(np.r_).__getitem__)
 def _joined(run: Run, original: Function, joiner: Any, key: Any) -> Any:
-    """`np.c_` and `np.r_`. NumPy joins the positions of the entries, which then pick the entries out."""
+    """Join for `np.c_` and `np.r_`. NumPy joins the positions of the entries, which then pick them out."""
     parts = [_range(run, x) if isinstance(x, slice) else x for x in as_tuple(key)]
     given = list(leaves(parts))
     if is_on_purpose(given):

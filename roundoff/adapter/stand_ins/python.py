@@ -16,10 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calls.arguments import (
-    in_plain_python,
-    is_on_purpose,
-)
+from roundoff.adapter.calls.arguments import in_plain_python, is_on_purpose
 from roundoff.adapter.calls.libraries import as_refusal, data_function
 from roundoff.adapter.hooks import Run, stands_in_for
 from roundoff.adapter.kinds import Float, OnPurpose, is_data, marked
@@ -87,7 +84,7 @@ def _complex(run: Run, original: type, real: Any = 0, imag: Any = 0) -> Any:
 
 @stands_in_for(abs, operator.abs)
 def _abs(run: Run, original: Function, x: Any, /) -> Any:
-    """Of a plain real number it is exact, but of a complex one it rounds."""
+    """The absolute value of a plain real number is exact, but that of a complex one is rounded."""
     if kind_of(x) != "c" or isinstance(x, OnPurpose):
         return abs(run.seen(x))
     size = run.call(np.abs)(x)
@@ -302,7 +299,7 @@ def _start(run: Run, original: Function, thread: Any) -> None:
 
 @stands_in_for("joblib:Parallel.__call__")
 def _in_parallel(run: Run, original: Function, parallel: Any, iterable: Any) -> list[Any]:
-    """One after another, since other processes would not know the run."""
+    """Do the jobs one after another, since other processes would not know the run."""
     return [run.call(function)(*arguments, **options) for function, arguments, options in iterable]
 
 

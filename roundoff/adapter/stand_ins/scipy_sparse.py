@@ -7,13 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calls.arguments import (
-    all_given,
-    as_data,
-    in_plain_python,
-    is_on_purpose,
-    on_purpose,
-)
+from roundoff.adapter.calls.arguments import all_given, as_data, in_plain_python, is_on_purpose, on_purpose
 from roundoff.adapter.calls.libraries import data_function
 from roundoff.adapter.hooks import Run, stands_in_for
 from roundoff.arithmetic.array import Array, concatenate, conjugated, widest
@@ -24,8 +18,8 @@ from roundoff.library.numpy.registry import enter
 from roundoff.library.sparse import Sparse, picked, shares_positions
 from roundoff.text.arguments import Function
 
-MAX_UNKNOWNS = 5000
-"""The factors of a sparse matrix are stored densely."""
+_MAX_UNKNOWNS = 5000
+"""A sparse solve takes no more unknowns, because its factors are stored densely."""
 
 _FORMATS = ("csr", "csc", "coo", "lil", "dok", "dia", "bsr")
 _CLASSES = [f"scipy.sparse:{format}_{kind}" for format in _FORMATS for kind in ("matrix", "array")]
@@ -47,7 +41,7 @@ class _Pool:
         self._last_positions: Any = 0
 
     def matrix(self, pattern: Any) -> Sparse:
-        """Our matrix for this pattern. It shares the caller's array of numbers where SciPy's would."""
+        """Return our matrix for this pattern. It shares the caller's array of numbers where SciPy's would."""
         made = Sparse.assembled(pattern, concatenate(self._parts, 0))
         is_view = len(self._parts) == 2 and shares_positions(pattern, self._last_positions)
         if is_view and np.array_equal(made.pattern.data.ravel(), self._last_positions.ravel()):
@@ -65,7 +59,7 @@ class _Pool:
         return self._last_positions
 
     def nested(self, values: Any, depth: int, keeps_zeros: bool = True) -> Any:
-        """For lists, `depth` deep, of numbers, arrays and sparse matrices."""
+        """Give the positions for lists of numbers, arrays and sparse matrices, nested `depth` deep."""
         if values is None:
             return None
         if depth and isinstance(values, list | tuple | np.ndarray) and not has_floats(values):
@@ -180,14 +174,14 @@ def _kron(run: Run, original: Function, A: Any, B: Any, format: str | None = Non
     return Sparse.at(coords, left.values_at(outer) * right.values_at(inner), model)
 
 
-class Factors:
+class SparseLU:
     """Gaussian elimination with partial pivoting, which passes over zeros. The columns keep their order."""
 
     def __init__(self, A: Sparse) -> None:
         if A.ndim != 2 or A.shape[0] != A.shape[1]:
             raise ValueError(f"matrix must be square (has shape {A.shape})")
-        if A.shape[0] > MAX_UNKNOWNS:
-            raise Refusal(f"a sparse solve in a context takes {MAX_UNKNOWNS:,} unknowns, not {A.shape[0]:,}")
+        if A.shape[0] > _MAX_UNKNOWNS:
+            raise Refusal(f"a sparse solve in a context takes {_MAX_UNKNOWNS:,} unknowns, not {A.shape[0]:,}")
         self._pattern, self.shape = A.pattern.tocsc(), A.shape
         self._packed, self._rows = W, rows = A.toarray(), np.arange(A.shape[0])
         for k in range(len(W)):
@@ -231,7 +225,7 @@ def _substituted(T: Array, b: Array, lower: bool, unit_diagonal: bool) -> Array:
 
 
 def _solver(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Enter a rule for the function of this name, which a matrix of real doubles passes by."""
+    """Enter a rule for SciPy's function of this name. Doubles from `to_numpy` go to SciPy's own."""
 
     @stands_in_for(f"scipy.sparse.linalg:{function.__name__.lstrip('_')}")
     def rule(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
@@ -249,9 +243,9 @@ def _solver(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @_solver
-def _splu(run: Run, A: Any) -> Factors:
+def _splu(run: Run, A: Any) -> SparseLU:
     try:
-        return Factors(_as_sparse(run, A))
+        return SparseLU(_as_sparse(run, A))
     except Breakdown:
         raise RuntimeError("Factor is exactly singular") from None
 
@@ -269,7 +263,7 @@ def _spsolve(run: Run, A: Any, b: Any, use_umfpack: bool = True) -> Any:
     dense = b.toarray() if isinstance(b, Sparse) else Array(b.data, b.ctx)
     dense = dense.reshape(-1) if dense.shape[1:] == (1,) else dense
     try:
-        solve = Factors(A).solve
+        solve = SparseLU(A).solve
         x = solve(dense) if A.is_complex else dense.by_parts(solve)
     except Breakdown:
         warnings.warn("Matrix is exactly singular", MatrixRankWarning, stacklevel=1)
