@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 import gmpy2
 import numpy as np
+from numpy.typing import ArrayLike
 
-from roundoff.arithmetic.exact import mpfr_context
+from roundoff.arithmetic.exact import Mpfr, mpfr_context
 
 _FEW_BITS, _FEW_DIGITS = 32, 12
 """A double that came from a computation is this short only by a chance of 1 in 10,000."""
-_NAMED: dict[float, Callable[[], Any]] = {
+_NAMED: dict[float, Callable[[], Mpfr]] = {
     math.pi: gmpy2.const_pi,
     math.tau: lambda: 2 * gmpy2.const_pi(),
     math.e: lambda: gmpy2.exp(1),
@@ -21,19 +21,19 @@ _NAMED: dict[float, Callable[[], Any]] = {
 }
 
 
-def are_exact(doubles: Any) -> bool:
+def are_exact(doubles: ArrayLike) -> bool:
     """Whether these look like integers and halves, which no rounding has touched."""
     significands = np.ldexp(np.frexp(doubles)[0].astype(np.float64), _FEW_BITS)
     return bool(np.all((significands == np.rint(significands)) | np.isnan(significands)))
 
 
 @lru_cache(maxsize=1024)
-def _decimal(double: float) -> Any:
+def _decimal(double: float) -> Fraction | None:
     text = f"{double:.{_FEW_DIGITS}g}"
     return Fraction(text) if float(text) == double else None
 
 
-def as_meant(double: float, precision: int) -> Any:
+def as_meant(double: float, precision: int) -> float | Fraction | Mpfr | None:
     """Read 0.1 as a tenth and `np.pi` as π. Return None if only the double's own 53 bits are known."""
     if not math.isfinite(double) or math.ldexp(math.frexp(double)[0], _FEW_BITS).is_integer():
         return double

@@ -1,6 +1,6 @@
 """Copying a function's arguments into a context."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from types import FunctionType
 from typing import Any
@@ -14,7 +14,7 @@ from roundoff.adapter.kinds import Cell, Float, PythonComplex, unmarked
 from roundoff.adapter.notes import Departure, report
 from roundoff.arithmetic.array import Array, ShapedArray
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Storage
+from roundoff.arithmetic.exact import Indices, Storage
 from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.values import has_floats, is_plain_sparse, mapped, refuse_masked
 from roundoff.library.matrix import Matrix, as_matrix
@@ -32,16 +32,16 @@ _HARMLESS = (
 """A subclass of `np.ndarray` may replace these methods without a warning, since they compute nothing."""
 
 
-def entered(argument: Any, ctx: Context) -> Any:
+def entered(argument: object, ctx: Context) -> Any:
     """Copy each float and each array of floats in `argument` into the context. Arrays that share memory go on
     sharing it. A plain array that is stored by columns stays so, and all others are stored by rows."""
-    arrays: list[Any] = []
+    arrays: list[object] = []
     mapped(arrays.append, argument, {})
     refuse_masked(arrays, ctx)
     shared = _shared_copies([x for x in arrays if isinstance(x, np.ndarray | ShapedArray)], ctx)
 
-    def leaf(value: Any) -> Any:
-        copy = shared[id(value)] if id(value) in shared else _copy(unmarked(value), ctx)
+    def leaf(value: object) -> object:
+        copy: Any = shared[id(value)] if id(value) in shared else _copy(unmarked(value), ctx)
         if isinstance(value, np.matrix | Matrix):
             return as_matrix(copy)
         if isinstance(copy, Array) and isinstance(value, np.ndarray | Cell) and not value.ndim:
@@ -91,19 +91,19 @@ def _changed_methods(value: object) -> list[str]:
     return [name for name in names if hasattr(np.ndarray, name) and name not in _HARMLESS]
 
 
-def _storage(array: Any) -> Storage:
+def _storage(array: Array | np.ndarray) -> Storage:
     return array.data if isinstance(array, Array) else array
 
 
-def _shared_copies(arrays: list[Any], ctx: Context) -> dict[int, Any]:
+def _shared_copies(arrays: Sequence[Array | np.ndarray], ctx: Context) -> dict[int, Array | np.ndarray]:
     """Copy the arrays that overlap another one. The keys are the ids of the originals."""
-    by_base: dict[int, list[Any]] = {}
+    by_base: dict[int, list[Array | np.ndarray]] = {}
     for array in arrays:
         base = _storage(array)
         while isinstance(base.base, np.ndarray):
             base = base.base
         by_base.setdefault(id(base), []).append(array)
-    copies: dict[int, Any] = {}
+    copies: dict[int, Array | np.ndarray] = {}
     for group in by_base.values():
         if len(group) > 1 and len({_storage(x).dtype for x in group}) == 1 and _overlap(group):
             view = _copy_of_span(group, ctx)
@@ -111,19 +111,19 @@ def _shared_copies(arrays: list[Any], ctx: Context) -> dict[int, Any]:
     return copies
 
 
-def _overlap(group: list[Any]) -> bool:
+def _overlap(group: list[Array | np.ndarray]) -> bool:
     """Whether two of the arrays share an entry. Asking each pair would be slow for a matrix's rows."""
     stores = [_storage(array) for array in group]
     addresses = np.concatenate([_addresses(store).ravel() for store in stores])
     return len(np.unique(addresses)) < len(addresses)
 
 
-def _addresses(store: Storage) -> Any:
+def _addresses(store: Storage) -> Indices:
     steps = (np.arange(size) * stride for size, stride in zip(store.shape, store.strides, strict=True))
     return np.asarray(sum(np.ix_(*steps), store.ctypes.data))
 
 
-def _copy_of_span(group: list[Any], ctx: Context) -> Callable[[Storage], Any]:
+def _copy_of_span(group: list[Array | np.ndarray], ctx: Context) -> Callable[[Storage], Array | np.ndarray]:
     """Copy the entries that the arrays cover. Return a function that gives each array's view of the copy."""
     stores = [_storage(array) for array in group]
     size, start = stores[0].itemsize, min(byte_bounds(store)[0] for store in stores)
@@ -133,7 +133,7 @@ def _copy_of_span(group: list[Any], ctx: Context) -> Callable[[Storage], Any]:
     copy = _copy(Array(span, group[0].ctx) if isinstance(group[0], Array) else span, ctx)
     flat = _storage(copy)
 
-    def view(store: Storage) -> Any:
+    def view(store: Storage) -> Array | np.ndarray:
         strides = [stride // size * flat.itemsize for stride in store.strides]
         part = as_strided(flat[(store.ctypes.data - start) // size :], store.shape, strides)
         return Array(part, ctx) if isinstance(copy, Array) else part

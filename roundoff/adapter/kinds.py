@@ -1,18 +1,17 @@
 """The kinds of number in a run. Python tells a float from NumPy's numbers, and so do we."""
 
 import math
-from collections.abc import Callable
-from typing import Any, Self, TypeVar
+from typing import Any, NoReturn, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from roundoff.arithmetic.array import Array, Scalar, ShapedArray
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex.array import ComplexArray, ComplexScalar
 from roundoff.arithmetic.complex.pairs import is_paired
 from roundoff.arithmetic.exact import Storage
-
-T = TypeVar("T")
+from roundoff.text.arguments import Function
 
 
 class Constant(Scalar):
@@ -56,7 +55,7 @@ class Float(Constant):
     __slots__ = ()
 
 
-def _giving_bool(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+def _giving_bool(compare: Function) -> Function:
     return lambda x, other: bool(compare(x, other)) if is_python_number(other) else compare(x, other)
 
 
@@ -75,7 +74,7 @@ class ComplexConstant(Constant, ComplexScalar):
     def imag(self) -> Array:
         return self.of(self.parts[1], None if self.double is None else self.double.imag)
 
-    def conjugate(self, order: Any = "K") -> Array:
+    def conjugate(self, order: str = "K") -> Array:
         return self.of(super().conj(), None if self.double is None else self.double.conjugate())
 
 
@@ -86,7 +85,7 @@ class PythonComplex(ComplexConstant, Float):
     __eq__, __ne__ = _giving_bool(ComplexScalar.__eq__), _giving_bool(ComplexScalar.__ne__)
     __hash__ = ComplexScalar.__hash__
 
-    def _unordered(self, other: object) -> Any:
+    def _unordered(self, other: object) -> NoReturn:
         raise TypeError("complex numbers have no order; compare their abs, or their real parts")
 
     __lt__ = __le__ = __gt__ = __ge__ = _unordered
@@ -116,7 +115,7 @@ class Cell(ShapedArray):
     def value(self) -> Any:
         return self.data.item()
 
-    def copy(self, order: Any = "K") -> Self:
+    def copy(self, order: str = "K") -> Self:
         return self.of(self.data.copy(), self.ctx)
 
     __copy__ = copy
@@ -131,7 +130,7 @@ class Cell(ShapedArray):
             return self.of(cast.data, cast.ctx)
         return cast if isinstance(cast, Cell) else np.asanyarray(cast)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Storage:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Storage:
         return self[()].__array__(dtype)
 
     def __format__(self, spec: str) -> str:
@@ -147,7 +146,7 @@ class ComplexCell(Cell, ComplexArray):
     imag = property(lambda self: Cell.of(self.data["imag"], self.ctx), ComplexArray.imag.fset)  # type: ignore[attr-defined]
 
 
-def keeping_view(reshape: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+def keeping_view(reshape: Function, /, *arguments: object, **options: object) -> object:
     """Call a function that gives its first argument another shape. The result is a view of that array even if
     one of the two has no axes."""
     result = reshape(*arguments, **options)
@@ -194,13 +193,13 @@ _MARKED = {
 }
 
 
-def marked(value: Any) -> Any:
+def marked(value: Any) -> object:
     if type(value) is np.ndarray and value.dtype.kind in "fc":
         return value.view(MarkedArray)
     return _MARKED[type(value)](value) if type(value) in _MARKED else value
 
 
-def unmarked(value: Any) -> Any:
+def unmarked(value: object) -> Any:
     if not isinstance(value, OnPurpose):
         return value
     if isinstance(value, MarkedArray):
@@ -213,7 +212,7 @@ def is_data(value: object) -> bool:
     return isinstance(value, Array) and getattr(value, "double", None) is None
 
 
-def as_python_has_it(value: Any) -> Any:
+def as_python_has_it(value: object) -> Any:
     """Replace a constant by its double, and take the mark `OnPurpose` off plain numbers."""
     if isinstance(value, Constant) and value.double is not None:
         return value.double if isinstance(value, Float) else np.asarray(value.double)[()]

@@ -71,7 +71,7 @@ class Departure(NamedTuple):
 coarse_numbers: ContextVar[list[Coarse] | None] = ContextVar("coarse_numbers", default=None)
 """If this is set to a list, each `Coarse` note is also appended to it."""
 
-_warned: dict[Any, Any] = {}
+_warned: dict[Any, int] = {}
 """Python's record of the warnings that it has shown, so that a line is named once and not at every run."""
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import gmpy2
 import numpy as np
+from numpy.typing import DTypeLike
 
 from roundoff.adapter.constants import are_exact, as_meant, is_folded
 from roundoff.adapter.kinds import Cell, Constant, Float, Measured, moved, unmarked
@@ -17,7 +18,7 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.conventions import DIRECT, Conventions, is_complex_type, of_kind
 from roundoff.arithmetic.exact import Storage, exact_entries, map_entries
 from roundoff.arithmetic.exits import Refusal
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.arithmetic.values import finest, is_plain_sparse, kind_of, kind_of_dtype, mapped
 from roundoff.library.matrix import Matrix, as_matrix
 from roundoff.library.numpy.registry import enter, of_their_kind
@@ -44,7 +45,7 @@ class Numbers(Conventions):
     rereads_doubles = True
     is_sealed = True
 
-    def __init__(self, ctx: Context, package: str, dtypes: Mapping[Any, Any]) -> None:
+    def __init__(self, ctx: Context, package: str, dtypes: Mapping[DTypeLike, ContextLike]) -> None:
         self.package = package
         self.notes: dict[object, Coarse | Departure] = {}
         self._twins: dict[Context, Context] = {}
@@ -112,7 +113,7 @@ class Numbers(Conventions):
 
     # Entering
 
-    def context_of(self, operands: Iterable[Any]) -> Context:
+    def context_of(self, operands: Iterable[object]) -> Context:
         """Return the context in which the operands meet: the finest, or NumPy's choice after a cast."""
         operands = list(operands)
         ours = [self.adopt(x) for x in map(_entries_of, operands) if isinstance(x, Array)]
@@ -128,7 +129,7 @@ class Numbers(Conventions):
         """Return a zero of the context. Making it the usual way might use up a random draw."""
         return scalar(0.0, ctx or self.ctx)
 
-    def enter(self, value: Any, ctx: Context | None = None) -> Any:
+    def enter(self, value: object, ctx: Context | None = None) -> Any:
         """Bring a number, an array or a sparse matrix into the context, as the same kind of thing."""
         like = self.example(ctx)
         if isinstance(value, Sparse):
@@ -160,7 +161,7 @@ class Numbers(Conventions):
             return super().dtype(array)
         return _OWN_COMPLEX_TYPE if array.is_complex else _OWN_TYPE
 
-    def example_of(self, dtype: Any, like: Array) -> Array:
+    def example_of(self, dtype: DTypeLike, like: Array) -> Array:
         example = self._real_example(_real_type(dtype), like)
         return example.as_complex() if is_complex_type(dtype) else example
 
@@ -200,7 +201,7 @@ class Numbers(Conventions):
         self._cast_types[summing] = dtype
         return self._twin(summing, narrow)
 
-    def cast(self, array: Array, dtype: Any) -> Any:
+    def cast(self, array: Array, dtype: DTypeLike) -> Any:
         if np.dtype(dtype).kind == "b":
             return array != 0
         is_complex = array.is_complex if np.dtype(dtype).kind == "O" else is_complex_type(dtype)
@@ -220,7 +221,7 @@ class Numbers(Conventions):
         """In a context finer than a double, plain numbers are read as they were meant."""
         bits = like.ctx.constant_bits
 
-        def as_it_was_meant(value: Any) -> Any:
+        def as_it_was_meant(value: Any) -> object:
             if isinstance(value, float) and (meant := as_meant(float(value), bits)) is not None:
                 return meant
             if kind_of(value) == "f" and not isinstance(value, Measured) and not are_exact(value):
@@ -240,7 +241,7 @@ class Numbers(Conventions):
         return Float.of(array, array.double if isinstance(array, Constant) else None)
 
 
-def _real_type(dtype: Any) -> np.dtype[Any]:
+def _real_type(dtype: DTypeLike) -> np.dtype[Any]:
     """Return the type of the parts of a complex type, and any other type as it is."""
     given: np.dtype[Any] = np.dtype(dtype)
     if given.kind != "c":
@@ -248,7 +249,7 @@ def _real_type(dtype: Any) -> np.dtype[Any]:
     return _OWN_TYPE if given.metadata else np.finfo(given).dtype
 
 
-def _entries_of(value: Any) -> Any:
+def _entries_of(value: object) -> object:
     return value.entries if isinstance(value, Sparse) else value
 
 

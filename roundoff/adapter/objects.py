@@ -12,6 +12,7 @@ from roundoff.adapter.kinds import Cell, MarkedArray, as_python_has_it
 from roundoff.adapter.packages import Treatment, treatment_of
 from roundoff.arithmetic.array import Array, Scalar, ShapedArray
 from roundoff.arithmetic.values import leaves, mapped
+from roundoff.text.arguments import Function
 
 _FORWARDED = (
     "getitem setitem delitem iter next reversed len contains bool neg pos abs invert enter exit "
@@ -19,6 +20,9 @@ _FORWARDED = (
 )
 _SPECIAL_METHODS = [f"__{name}__" for name in _FORWARDED.split()]
 _ATTRIBUTE_METHODS = ("__getattribute__", "__getattr__", "__setattr__", "__delattr__")
+
+Wrap = Callable[[Any], object]
+"""A function that makes what stands in for an object of one class."""
 
 
 def class_attribute(cls: type, name: str) -> Any:
@@ -29,7 +33,7 @@ def class_attribute(cls: type, name: str) -> Any:
     return None
 
 
-def needs_run(member: Any) -> bool:
+def needs_run(member: object) -> bool:
     """Whether a member of a class is Python code that the run adapts."""
     if isinstance(member, staticmethod | classmethod):
         member = getattr(member, "__func__", member)
@@ -38,7 +42,7 @@ def needs_run(member: Any) -> bool:
     return _is_descriptor(member)
 
 
-def _is_descriptor(member: Any) -> bool:
+def _is_descriptor(member: object) -> bool:
     if isinstance(member, property):
         return needs_run(member.fget) or needs_run(member.fset)
     methods = (class_attribute(type(member), name) for name in ("__get__", "__set__"))
@@ -51,13 +55,13 @@ def _is_data_descriptor(member: object) -> bool:
     return gets is not None and (sets is not None or deletes is not None)
 
 
-def special_method(run: Run, value: Any, name: str) -> Any:
+def special_method(run: Run, value: object, name: str) -> Any:
     """Return the method bound to `value`, as the run calls it, or None if the class has no such method."""
     member = class_attribute(type(value), name)
     return None if member is None else run.call(_bound(run, member, value, type(value)))
 
 
-def _bound(run: Run, member: Any, instance: Any, cls: type) -> Any:
+def _bound(run: Run, member: Any, instance: object, cls: type) -> object:
     getter = class_attribute(type(member), "__get__")
     if getter is property.__get__ and member.fget:
         return run.call(member.fget)(instance)
@@ -66,7 +70,7 @@ def _bound(run: Run, member: Any, instance: Any, cls: type) -> Any:
     return member if getter is None else getter(member, instance, cls)
 
 
-def _attribute(run: Run, value: Any, name: str) -> Any:
+def _attribute(run: Run, value: object, name: str) -> object:
     """Do what `getattr` does, by the rules of Python's data model."""
     if type(value) is super:
         return _attribute_of_base(run, value, name)
@@ -85,7 +89,7 @@ def _attribute(run: Run, value: Any, name: str) -> Any:
     return fallback(name)
 
 
-def _attribute_of_base(run: Run, parent: Any, name: str) -> Any:
+def _attribute_of_base(run: Run, parent: Any, name: str) -> object:
     """Return an attribute of `parent`, which is a result of `super()`."""
     classes = parent.__self_class__.__mro__
     later = classes[classes.index(parent.__thisclass__) + 1 :]
@@ -95,7 +99,7 @@ def _attribute_of_base(run: Run, parent: Any, name: str) -> Any:
     return getattr(parent, name)
 
 
-def _set_attribute(run: Run, value: Any, name: str, new: Any) -> None:
+def _set_attribute(run: Run, value: object, name: str, new: object) -> None:
     own = class_attribute(type(value), "__setattr__")
     if isinstance(own, FunctionType):
         run.call(own)(value, name, new)
@@ -103,7 +107,9 @@ def _set_attribute(run: Run, value: Any, name: str, new: Any) -> None:
         set_by_descriptor(run, value, name, new, own)
 
 
-def set_by_descriptor(run: Run, value: Any, name: str, new: Any, otherwise: Callable[..., None]) -> None:
+def set_by_descriptor(
+    run: Run, value: object, name: str, new: object, otherwise: Callable[..., None]
+) -> None:
     member = class_attribute(type(value), name)
     setter = class_attribute(type(member), "__set__")
     if setter is property.__set__ and member.fset:
@@ -117,27 +123,27 @@ def set_by_descriptor(run: Run, value: Any, name: str, new: Any, otherwise: Call
 class Proxy:
     __slots__ = ("pair",)
 
-    def __getattribute__(self, name: str) -> Any:
+    def __getattribute__(self, name: str) -> object:
         return _attribute(*_pair(self), name)
 
-    def __setattr__(self, name: str, new: Any) -> None:
+    def __setattr__(self, name: str, new: object) -> None:
         _set_attribute(*_pair(self), name, new)
 
     def __delattr__(self, name: str) -> None:
         delattr(_pair(self)[1], name)
 
 
-_pair: Callable[[Proxy], tuple[Run, Any]] = vars(Proxy)["pair"].__get__
+_pair: Callable[[Proxy], tuple[Run, object]] = vars(Proxy)["pair"].__get__
 _set_pair = vars(Proxy)["pair"].__set__
 
 
-def behind(value: Any) -> Any:
+def behind(value: Any) -> object:
     """Return the object behind a proxy, and any other value as it is."""
     return _pair(value)[1] if issubclass(type(value), Proxy) else value
 
 
-def _forwarded(name: str) -> Callable[..., Any]:
-    def method(proxy: Proxy, *arguments: Any) -> Any:
+def _forwarded(name: str) -> Function:
+    def method(proxy: Proxy, *arguments: object) -> object:
         run, value = _pair(proxy)
         result = special_method(run, value, name)(*map(behind, arguments))
         return run.seen(result) if name == "__iter__" else result
@@ -145,20 +151,17 @@ def _forwarded(name: str) -> Callable[..., Any]:
     return method
 
 
-def _proxy_maker(run: Run, cls: type) -> Callable[[Any], Proxy]:
+def _proxy_maker(run: Run, cls: type) -> Wrap:
     """Return a function that makes proxies, with just the special methods that the class has."""
     methods = {name: _forwarded(name) for name in _SPECIAL_METHODS if class_attribute(cls, name) is not None}
     proxy_class = type(cls.__name__, (Proxy,), {"__slots__": (), **methods})
 
-    def make(value: Any) -> Proxy:
+    def make(value: object) -> Proxy:
         proxy: Proxy = object.__new__(proxy_class)
         _set_pair(proxy, (run, value))
         return proxy
 
     return make
-
-
-Wrap = Callable[[Any], Any]
 
 
 class ObjectHook:
@@ -170,7 +173,7 @@ class ObjectHook:
         self.plain: set[type] = {list, tuple, dict, range, str, ModuleType, ShapedArray}
         """The classes that are known to need nothing."""
 
-    def __call__(self, value: Any) -> Any:
+    def __call__(self, value: object) -> object:
         cls = type(value)
         if cls in self.plain:
             return value
@@ -235,38 +238,38 @@ def store_hook(run: Run) -> ObjectHook:
 class _WithMissing:
     """Stands in for a dictionary with a method `__missing__`, so that this runs in the context."""
 
-    def __init__(self, run: Run, mapping: dict[Any, Any]) -> None:
+    def __init__(self, run: Run, mapping: dict[object, object]) -> None:
         self._run, self._mapping = run, mapping
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: object) -> object:
         if dict.__contains__(self._mapping, key):
             return self._mapping[key]
         return special_method(self._run, self._mapping, "__missing__")(key)
 
-    def __delitem__(self, key: Any) -> None:
+    def __delitem__(self, key: object) -> None:
         del self._mapping[key]
 
 
 class _PlainMatrix:
     """Stands in for a plain `np.matrix`. Of its attributes only the inverse computes, in the context."""
 
-    def __init__(self, run: Run, matrix: Any) -> None:
+    def __init__(self, run: Run, matrix: np.ndarray) -> None:
         vars(self).update(_run=run, _matrix=matrix)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._run.numbers.enter(self._matrix) if name == "I" else self._matrix, name)
 
-    def __setattr__(self, name: str, new: Any) -> None:
+    def __setattr__(self, name: str, new: object) -> None:
         setattr(self._matrix, name, new)
 
 
 class _PlainTarget:
     """A plain array that is being stored into. Integers cut our numbers off, as they do floats."""
 
-    def __init__(self, run: Run, array: Any) -> None:
+    def __init__(self, run: Run, array: np.ndarray) -> None:
         self._run, self._array = run, array
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: Any) -> object:
         return self._array[index]
 
     def __setitem__(self, index: Any, values: Any) -> None:

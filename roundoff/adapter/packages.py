@@ -52,7 +52,7 @@ def _treatment_of_module(module: str) -> Treatment:
 _PYTHONS_TYPES = {kind for kind in vars(types).values() if isinstance(kind, type)}
 
 
-def _module_of(thing: Any) -> str:
+def _module_of(thing: object) -> str:
     thing = thing.__func__ if isinstance(thing, types.MethodType) else thing
     if isinstance(thing, FunctionType):  # a wrapper's `__module__` is that of what it wraps
         return str(thing.__globals__.get("__name__"))
@@ -74,7 +74,7 @@ def _poses_as_builtin(cls: type) -> bool:
     return cls.__module__ == "builtins" and not is_pythons
 
 
-def _defining_class(method: Any, cls: type) -> type:
+def _defining_class(method: object, cls: type) -> type:
     """Find the class that defines a compiled method. It may be a base, as `list` is for `append`."""
     name = getattr(method, "__name__", "")
     holders = (
@@ -83,7 +83,7 @@ def _defining_class(method: Any, cls: type) -> type:
     return getattr(method, "__objclass__", None) or next(holders, cls)
 
 
-def treatment_of(thing: Any) -> Treatment:
+def treatment_of(thing: object) -> Treatment:
     """Return how a run treats this function, method or class."""
     module = _module_of(thing)
     if isinstance(thing, FunctionType):
@@ -100,7 +100,7 @@ def is_foreign(value: object) -> bool:
     return _treatment_of_module(type(value).__module__) is Treatment.FOREIGN
 
 
-def holds_foreign_floats(value: Any) -> bool:
+def holds_foreign_floats(value: object) -> bool:
     if not is_foreign(value):
         return False
     dtypes: Any = getattr(value, "dtypes", getattr(value, "dtype", None))

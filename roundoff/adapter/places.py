@@ -8,7 +8,9 @@ from collections.abc import Iterable
 from enum import Enum
 from functools import cache
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from roundoff.text.arguments import Function
 
 
 class Owner(Enum):
@@ -59,7 +61,7 @@ def innermost_place(frames: Iterable[tuple[FrameType, int]], package_folder: str
     return None
 
 
-def running_place(package_folder: str = "", within: Any = None) -> Place | None:
+def running_place(package_folder: str = "", within: Function | None = None) -> Place | None:
     """Find the user's line that is running. With `within`, it must run inside a call of that function."""
     frames = list(traceback.walk_stack(sys._getframe(1)))
     if within is not None:

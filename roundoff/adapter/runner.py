@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from roundoff.adapter import objects, stand_ins  # noqa: F401 (the stand-ins enter themselves in the table)
 from roundoff.adapter.calls.libraries import another_process, as_refusal
@@ -17,7 +18,9 @@ from roundoff.adapter.operators.table import OPERATORS
 from roundoff.adapter.signals import Signals
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.factory import ContextLike
 from roundoff.library.sparse import Sparse
+from roundoff.text.arguments import Function
 
 
 class Runner:
@@ -26,19 +29,21 @@ class Runner:
 
     resolver_class = Resolver
 
-    def __init__(self, ctx: Context, package: str = "", dtypes: Mapping[Any, Any] | None = None) -> None:
+    def __init__(
+        self, ctx: Context, package: str = "", dtypes: Mapping[DTypeLike, ContextLike] | None = None
+    ) -> None:
         self.numbers = Numbers(ctx, package, dtypes or {})
         self.signals = Signals()
         self._resolver = self.resolver_class(self)
-        self.call: Callable[[Any], Any] = self._resolver.call
+        self.call: Callable[[object], Function] = self._resolver.call
         for_objects = {
             "seen": objects.special_methods_hook(self),
             "attributes": objects.attributes_hook(self),
             "indexed": objects.index_hook(self),
             "stored_in": objects.store_hook(self),
         }
-        self.seen: Callable[[Any], Any] = for_objects["seen"]
-        self.attributes: Callable[[Any], Any] = for_objects["attributes"]
+        self.seen: Callable[[object], Any] = for_objects["seen"]
+        self.attributes: Callable[[object], Any] = for_objects["attributes"]
         self._hooks: dict[str, Any] = {
             **for_objects,
             **{f"plain.{name}": hook.plain for name, hook in for_objects.items()},
@@ -67,7 +72,7 @@ class Runner:
     def __reduce__(self) -> NoReturn:
         raise another_process(self)
 
-    def _pattern_class(self, cls: Any) -> Any:
+    def _pattern_class(self, cls: type) -> Any:
         """Return the class for a pattern of `match`, whose test of the type does not go through the run."""
         if not any(
             issubclass(plain, cls)
@@ -78,7 +83,7 @@ class Runner:
         return type("Matching", (type,), check)(cls.__name__, (float,) if cls is float else (), {})
 
 
-def _class_of(value: Any) -> Any:
+def _class_of(value: object) -> type:
     if isinstance(value, Array | Sparse | OnPurpose):
         return python_type(value)
     return value.__class__

@@ -22,9 +22,10 @@ from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex.pairs import ComplexRefusal
 from roundoff.arithmetic.exits import Refusal
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.arithmetic.values import kind_of, leaves, mapped
 from roundoff.library.sparse import Sparse
+from roundoff.text.arguments import Function
 
 _FIX = (
     "write this step with NumPy's operations, or do it in doubles on purpose: pass it A.to_numpy(), "
@@ -35,7 +36,7 @@ _STORE_FIX = (
 )
 
 
-def run(function: Callable[..., Any], /, *arguments: Any, ctx: Any = None, **options: Any) -> Any:
+def run(function: Function, /, *arguments: object, ctx: ContextLike | None = None, **options: Any) -> Any:
     """Call `function(*arguments, **options)`, with every floating-point operation rounded in `ctx`.
 
     A `ContextWarning` names any line that does not compute in the context, such as one that brings a mere
@@ -66,7 +67,7 @@ def run(function: Callable[..., Any], /, *arguments: Any, ctx: Any = None, **opt
     dtypes = {} if has_parameter(function, "dtypes") else options.pop("dtypes", {})
     inputs = entered(list(arguments), ctx)
 
-    def run_in(ctx: Context, inputs: Sequence[Any]) -> Any:
+    def run_in(ctx: Context, inputs: Sequence[object]) -> object:
         runner = Runner(ctx, package_folder_of(function), dtypes)
         runner.numbers.has_narrow_data = any(
             kind_of(x) in "fc" and np.real(np.asarray(x)).itemsize < 8 for x in leaves(arguments)
@@ -92,16 +93,16 @@ def run(function: Callable[..., Any], /, *arguments: Any, ctx: Any = None, **opt
     return result
 
 
-def _code_of(function: Callable[..., Any]) -> CodeType | None:
+def _code_of(function: Function) -> CodeType | None:
     return getattr(underlying(function), "__code__", None)
 
 
-def has_parameter(function: Callable[..., Any], name: str) -> bool:
+def has_parameter(function: Function, name: str) -> bool:
     code = _code_of(function)
     return code is not None and name in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
 
 
-def _context_of(arguments: Sequence[Any]) -> Context:
+def _context_of(arguments: Sequence[object]) -> Context:
     contexts = {value.ctx.name: value.ctx for value in leaves(arguments) if isinstance(value, Array)}
     if len(contexts) != 1:
         if contexts:
@@ -131,7 +132,7 @@ def package_folder_of(function: Any) -> str:
 
 
 def run_entered(
-    function: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any], ctx: Context
+    function: Function, arguments: Sequence[object], options: Mapping[str, object], ctx: Context
 ) -> Any:
     """Run the function on arguments that `entered` has made. The function may overwrite them."""
     return run_with(Runner(ctx, package_folder_of(function)), function, arguments, options)

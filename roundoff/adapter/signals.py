@@ -10,6 +10,7 @@ import numpy as np
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.values import leaves, mapped
 from roundoff.library.matrix import in_doubles
+from roundoff.text.arguments import Function
 
 _WORDS = {"divide": "divide by zero", "over": "overflow", "under": "underflow", "invalid": "invalid value"}
 _FLAGS = {"divide": 1, "over": 2, "under": 4, "invalid": 8}
@@ -30,11 +31,11 @@ class Signals:
 
     def watch(
         self,
-        compute: Callable[[], Any],
-        original: Callable[..., Any],
-        arguments: Sequence[Any],
-        options: Mapping[str, Any],
-    ) -> Any:
+        compute: Callable[[], object],
+        original: Function,
+        arguments: Sequence[object],
+        options: Mapping[str, object],
+    ) -> object:
         """Return `compute()`, and signal the exceptions of the call of `original` that it stands for."""
         if not (self.may_listen and (modes := self._listened_to())):
             return compute()
@@ -51,11 +52,11 @@ class Signals:
         return result
 
 
-def _copied(value: Any) -> Any:
+def _copied(value: object) -> object:
     return value.copy() if isinstance(value, np.ndarray) else in_doubles(value)
 
 
-def _exceptions(ours: Any, plain: Any, flagged: set[str]) -> set[str]:
+def _exceptions(ours: object, plain: Any, flagged: set[str]) -> set[str]:
     """Name the exceptions of a step. One that NumPy flagged in doubles counts only if our result shows it."""
     if not isinstance(ours, Array) or np.shape(plain) != ours.shape:
         return set()

@@ -46,6 +46,7 @@ from roundoff.library.matrix import Matrix, with_matrices
 from roundoff.library.numpy import creation, ordering, shapes
 from roundoff.library.numpy.registry import ArrayRule, UnknownOption, are_in
 from roundoff.library.sparse import Sparse
+from roundoff.text.arguments import Function
 
 _WRITE_INTO_OWNER = ("fill", "put", "sort", "partition", "resize", "setdiag", "__setitem__")
 _CONVERTING = (np.array, np.asarray, np.asanyarray)
@@ -55,17 +56,20 @@ _ADD_AND_MULTIPLY = ("__add__", "__mul__")
 _WITHOUT_ARITHMETIC = (creation, ordering, shapes)
 """The modules with the rules that create, sort or move entries."""
 
+FromSource = Callable[[], Function | None]
+"""Returns the library's own function as it runs from its source, or None if that is compiled."""
+
 _is_in_source = ContextVar("_is_in_source", default=False)
 """A library's source may lead back to the rule that has just declined, as that of `np.clip` does."""
 
 
-def rule_caller(run: Run, rule: ArrayRule, from_source: Callable[[], Any]) -> Callable[..., Any]:
-    """Return what a run calls for a rule. If the rule lacks an option, `from_source` gives the original."""
+def rule_caller(run: Run, rule: ArrayRule, from_source: FromSource) -> Function:
+    """Return what a run calls for a rule. If the rule lacks an option, the library's source is tried."""
     numbers, signals, implementation = run.numbers, run.signals, rule.implementation
     gives_arrays = rule.original in GIVE_ARRAYS
     quick_count = None if gives_arrays else rule.quick_count
 
-    def call(*arguments: Any, **options: Any) -> Any:
+    def call(*arguments: Any, **options: object) -> object:
         is_watched = signals.may_listen
         if len(arguments) == quick_count and not (options or is_watched) and are_in(numbers.ctx, arguments):
             return implementation(*arguments)
@@ -91,8 +95,8 @@ def _are_simple(ctx: Context, arguments: Positional, options: Keywords) -> bool:
 
 
 def _by_rule(
-    run: Run, rule: ArrayRule, arguments: Positional, options: Keywords, from_source: Callable[[], Any]
-) -> Any:
+    run: Run, rule: ArrayRule, arguments: Positional, options: Keywords, from_source: FromSource
+) -> object:
     original, given = rule.original, all_given(arguments, options)
     if not all(isinstance(value, Array) or has_basic_class(value) for value in given):
         if original not in (np.array, np.asarray):
@@ -110,7 +114,9 @@ def _by_rule(
     return _on_plain_values(run, rule, arguments, options, given)
 
 
-def _overridden(run: Run, original: Any, arguments: Positional, options: Keywords, given: list[Any]) -> Any:
+def _overridden(
+    run: Run, original: Function, arguments: Positional, options: Keywords, given: list[object]
+) -> object:
     """Let an argument's class take the call over, as NumPy does. Return NotImplemented if none does."""
     ufunc = getattr(original, "__self__", original)
     is_ufunc = isinstance(ufunc, np.ufunc)
@@ -127,8 +133,8 @@ def _overridden(run: Run, original: Any, arguments: Positional, options: Keyword
 
 
 def _on_sparse(
-    run: Run, original: Any, arguments: Positional, options: Keywords, from_source: Callable[[], Any]
-) -> Any:
+    run: Run, original: Function, arguments: Positional, options: Keywords, from_source: FromSource
+) -> object:
     """Call a function on sparse matrices. To NumPy each is one object, whose methods it calls."""
     if (source := from_source()) is not None:
         return source(*arguments, **options)
@@ -138,7 +144,7 @@ def _on_sparse(
     return original(*(np.asarray(x) if isinstance(x, Scalar) else x for x in operands), **options)
 
 
-def _as_array(run: Run, value: Any) -> Any:
+def _as_array(run: Run, value: object) -> object:
     """Unpack an object by its own methods, as NumPy does to make an array of it."""
     if needs_run(class_attribute(type(value), "__array__")):
         return special_method(run, value, "__array__")()
@@ -150,7 +156,7 @@ def _as_array(run: Run, value: Any) -> Any:
 
 def _on_plain_values(
     run: Run, rule: ArrayRule, arguments: Positional, options: Keywords, given: list[Any]
-) -> Any:
+) -> object:
     """Make the call in plain NumPy. If the result has floats, make it again in the context."""
     original, name = rule.original, public_name(rule.original)
     if name.endswith(".at"):
@@ -184,7 +190,7 @@ def _on_plain_values(
     return ours
 
 
-def _name_object_loops(run: Run, rule: ArrayRule, given: list[Any]) -> None:
+def _name_object_loops(run: Run, rule: ArrayRule, given: list[object]) -> None:
     """Warn if NumPy has called the arithmetic methods of objects, which the run does not see."""
     if inspect.getmodule(rule.implementation) in _WITHOUT_ARITHMETIC:
         return
@@ -197,16 +203,18 @@ def _name_object_loops(run: Run, rule: ArrayRule, given: list[Any]) -> None:
             )
 
 
-def _in_context(run: Run, rule: ArrayRule, arguments: Positional, options: Keywords, given: list[Any]) -> Any:
+def _in_context(
+    run: Run, rule: ArrayRule, arguments: Positional, options: Keywords, given: list[object]
+) -> object:
     numbers, original, has_ours = run.numbers, rule.original, any(map(is_ours, given))
 
-    def prepared(value: Any) -> Any:
+    def prepared(value: object) -> object:
         if not isinstance(value, Array):
             return run.call(value) if isinstance(value, FunctionType) else value  # a rule may call it
         value = numbers.adopt(value)
         return Array(value.data, value.ctx) if isinstance(value, Constant) else value
 
-    def compute() -> Any:
+    def compute() -> object:
         if has_ours:
             like = numbers.example(numbers.context_of(given))
         else:
@@ -227,12 +235,12 @@ def _in_context(run: Run, rule: ArrayRule, arguments: Positional, options: Keywo
     return result
 
 
-def _has_signals(function: Any) -> bool:
+def _has_signals(function: Function) -> bool:
     name = public_name(function)
     return name.startswith("np.") and not name.startswith("np.linalg.")
 
 
-def _with_cells(original: Any, arguments: Positional, options: Keywords, result: Any) -> Any:
+def _with_cells(original: Function, arguments: Positional, options: Keywords, result: object) -> object:
     copies = options.get("copy", original is np.array) is True
     first = arguments[0] if original in _CONVERTING and arguments and not copies else None
     if isinstance(first, Cell) and isinstance(result, Scalar):
@@ -241,7 +249,7 @@ def _with_cells(original: Any, arguments: Positional, options: Keywords, result:
     return mapped(lambda x: Cell.of(x.data, x.ctx) if isinstance(x, Scalar) else x, result)
 
 
-def plain_method(run: Run, owner: Any, name: str, /, *arguments: Any, **options: Any) -> Any:
+def plain_method(run: Run, owner: object, name: str, /, *arguments: object, **options: object) -> object:
     """Call a method of a plain array or number; in the context, if it gives floats or is given ours."""
     given = all_given((owner, *arguments), options)
     if is_on_purpose(given):
@@ -261,7 +269,7 @@ def plain_method(run: Run, owner: Any, name: str, /, *arguments: Any, **options:
     return run.call(getattr(ours.item() if isinstance(owner, float) else ours, name))(*arguments, **options)
 
 
-def scalar_type(run: Run, cls: Any, /, *arguments: Any) -> Any:
+def scalar_type(run: Run, cls: type, /, *arguments: object) -> object:
     """Make a call such as `np.float32(x)` or `np.int64(x)`."""
     if kind_of_dtype(np.dtype(cls)) not in "biufc":
         return cls(*arguments)

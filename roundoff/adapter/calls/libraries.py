@@ -1,7 +1,6 @@
 """Calls of the functions that have no rule, in each of the ways that `packages.py` names."""
 
 import inspect
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -32,6 +31,7 @@ from roundoff.arithmetic.table import public_name, rule_for
 from roundoff.arithmetic.values import has_floats, is_plain_sparse, leaves, mapped
 from roundoff.library.matrix import in_doubles
 from roundoff.library.sparse import Sparse
+from roundoff.text.arguments import Function
 
 _DRAW_FROM_DATA = ("shuffle", "permutation", "permuted", "choice", "choices", "sample")
 _POPULATIONS = (0, "a", "x", "seq", "population")
@@ -46,7 +46,9 @@ _ONLY_MOVE = (
 """These methods of other libraries' arrays compute nothing."""
 
 
-def library_function(run: Run, original: Any, adapted: Any, /, *arguments: Any, **options: Any) -> Any:
+def library_function(
+    run: Run, original: Function, adapted: Function, /, *arguments: object, **options: object
+) -> object:
     """Run a library's function from its source. If that needs compiled code and has no data, use doubles."""
     if run.numbers.has_left and is_on_purpose(all_given(arguments, options)):
         return on_purpose(run, original, arguments, options)
@@ -73,7 +75,7 @@ def as_refusal(error: BaseException | None) -> Refusal | None:
     return error if isinstance(error, Refusal) else None
 
 
-def _in_doubles(run: Run, function: Any, result: Any) -> Any:
+def _in_doubles(run: Run, function: Function, result: object) -> object:
     if not all(
         has_floats(x) and not is_plain_sparse(x) and are_exact([np.real(x), np.imag(x)])
         for x in leaves(result)
@@ -85,7 +87,7 @@ def _in_doubles(run: Run, function: Any, result: Any) -> Any:
     return mapped(lambda x: run.numbers.enter(x) if has_floats(x) else x, result)
 
 
-def compiled_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
+def compiled_function(run: Run, function: Function, /, *arguments: object, **options: object) -> object:
     """Try a compiled function, which may only hold our arrays or ask about them. They refuse all else."""
     numbers, given = run.numbers, all_given(arguments, options)
     if is_on_purpose(given):
@@ -111,7 +113,7 @@ def compiled_function(run: Run, function: Any, /, *arguments: Any, **options: An
     return result
 
 
-def _needs_compiled_code(run: Run, function: Any) -> Refusal:
+def _needs_compiled_code(run: Run, function: Function) -> Refusal:
     name, context = public_name(function), run.numbers.ctx.name
     refusal = Refusal(f"{name} needs compiled code, which cannot compute in {context}")
     refusal.compiled = name, context
@@ -126,7 +128,7 @@ def _overlooked_a_refusal(error: BaseException) -> bool:
     return False
 
 
-def data_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
+def data_function(run: Run, function: Function, /, *arguments: object, **options: object) -> object:
     """Call a function on doubles: one for random numbers, files, plots or the assertions of NumPy."""
     name, out = getattr(function, "__name__", ""), options.get("out")
     given: dict[Any, Any] = {**dict(enumerate(arguments)), **options}
@@ -150,7 +152,7 @@ def data_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -
     return result
 
 
-def _adding_up_to_one(probabilities: object, doubles: Any) -> Any:
+def _adding_up_to_one(probabilities: object, doubles: Any) -> object:
     """Scale probabilities to a sum of 1. NumPy allows only a double's rounding errors in that sum."""
     roundoffs = [
         x.ctx.unit_roundoff for x in leaves(probabilities) if is_data(x) and x.ctx.accurate_bits < 53
@@ -169,18 +171,18 @@ def _is_beyond_doubles(value: Any) -> bool:
     return bool(np.any((to_doubles(entries) != entries) & (entries == entries)))
 
 
-def _shown(value: Any) -> Any:
+def _shown(value: object) -> object:
     if isinstance(value, Sparse):
         return value.to_scipy()
     return in_doubles(value) if is_data(value) else as_python_has_it(value)
 
 
-def measure(run: Run, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+def measure(run: Run, function: Function, /, *arguments: object, **options: object) -> object:
     result = function(*arguments, **options)
     return Measured(result) if isinstance(result, float) else result
 
 
-def foreign_function(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
+def foreign_function(run: Run, function: Function, /, *arguments: object, **options: object) -> object:
     """PyTorch, JAX, pandas and the like may hand their numbers over, but not compute on them."""
     name = getattr(function, "__name__", "")
     foreign = [
@@ -201,10 +203,10 @@ def foreign_function(run: Run, function: Any, /, *arguments: Any, **options: Any
     return as_data(run, result)
 
 
-def with_callbacks(run: Run, function: Any, /, *arguments: Any, **options: Any) -> Any:
+def with_callbacks(run: Run, function: Function, /, *arguments: object, **options: object) -> object:
     """Adapt the functions that are given to threads, executors and `itertools`, which call them unseen."""
 
-    def adapted(value: Any) -> Any:
+    def adapted(value: object) -> object:
         is_function = inspect.isroutine(value) or isinstance(value, partial) or rule_for(value)
         if is_function or needs_run(class_attribute(type(value), "__call__")):
             return run.call(value)

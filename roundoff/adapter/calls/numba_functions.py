@@ -1,7 +1,6 @@
 """Functions under `numba.njit`. They run from their source, as long as that means the same to Numba."""
 
 import re
-from collections.abc import Callable
 from functools import cache, partial
 from types import FunctionType
 from typing import Any
@@ -12,6 +11,7 @@ from roundoff.adapter.compiling.functions import rebuilt
 from roundoff.adapter.hooks import Run
 from roundoff.adapter.operators.table import COMPARISONS, OPERATORS, Binary, Operator
 from roundoff.arithmetic.exits import Refusal
+from roundoff.text.arguments import Function
 
 _INT64 = range(-(2**63), 2**63)
 _CONVERTING_TYPE = re.compile(r"(?<![Aa]rray\()\b(u?int(8|16|32)|uint64|float32|complex64)\b")
@@ -19,7 +19,7 @@ _CONVERTING_TYPE = re.compile(r"(?<![Aa]rray\()\b(u?int(8|16|32)|uint64|float32|
 _FIX = "call it outside the run and pass its result in, or write it without Numba"
 
 
-def numba_function(run: Run, dispatcher: Any) -> Callable[..., Any]:
+def numba_function(run: Run, dispatcher: Any) -> Function:
     """Return the function behind Numba's dispatcher, as the run calls it."""
     name = dispatcher.py_func.__name__
     # Without declared signatures it goes on compiling, and lists only the types of its earlier calls.
@@ -27,12 +27,13 @@ def numba_function(run: Run, dispatcher: Any) -> Callable[..., Any]:
     if declared := _CONVERTING_TYPE.search(str((signatures, getattr(dispatcher, "locals", None)))):
         raise Refusal(f"Numba converts numbers of {name} to {declared[0]}, which a run does not follow", _FIX)
 
-    def call(function: Any) -> Any:
-        is_inner = isinstance(function, FunctionType) and "<locals>" in function.__qualname__
-        return rebuilt(function, hook) if is_inner else run.call(function)
+    def call(function: object) -> Function:
+        if isinstance(function, FunctionType) and "<locals>" in function.__qualname__:
+            return rebuilt(function, hook)
+        return run.call(function)
 
     @cache
-    def hook(hook_name: str) -> Any:
+    def hook(hook_name: str) -> Function:
         op = OPERATORS.get(hook_name.removeprefix("counting."))
         if op and op.name not in (*COMPARISONS, "truediv"):
             return partial(_checked, name, op, run.hook(hook_name))

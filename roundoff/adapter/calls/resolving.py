@@ -33,6 +33,7 @@ from roundoff.arithmetic.values import is_number, is_plain_sparse
 from roundoff.library.matrix import Matrix
 from roundoff.library.numpy.registry import ArrayRule
 from roundoff.library.sparse import Sparse
+from roundoff.text.arguments import Function
 
 _BOUND = frozenset({MethodType, BuiltinFunctionType, MethodWrapperType})
 _CONTAINERS = frozenset({list, dict, str, set, tuple})
@@ -53,8 +54,8 @@ class Resolver:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._resolved: dict[int, tuple[object, Any, CodeType | None]] = {}
-        self._caches: dict[object, Any] = {}
+        self._resolved: dict[int, tuple[object, Function, CodeType | None]] = {}
+        self._caches: dict[object, Function] = {}
 
     def forget(self) -> None:
         self._resolved.clear()
@@ -75,13 +76,13 @@ class Resolver:
             self._resolved[id(function)] = function, adapted, code  # keeps it alive, and so its id its own
         return adapted
 
-    def _function(self, function: Any) -> Any:
+    def _function(self, function: Function) -> Any:
         for way in (self._by_rule, self._unwrapped):
             if (adapted := way(function)) is not None:
                 return adapted
         return self._by_package(function)
 
-    def _by_rule(self, function: Any) -> Any:
+    def _by_rule(self, function: Function) -> Function | None:
         rule = rule_for(function)
         if isinstance(rule, StandIn):
             return rule.in_run(self._run)
@@ -113,10 +114,10 @@ class Resolver:
             return special_method(self._run, function, "__call__")
         return None
 
-    def _call_method(self, name: str, owner: Any, /, *arguments: Any, **options: Any) -> Any:
+    def _call_method(self, name: str, owner: object, /, *arguments: object, **options: object) -> object:
         return self.call(getattr(owner, name))(*arguments, **options)
 
-    def _by_package(self, function: Any) -> Any:
+    def _by_package(self, function: Function) -> Any:
         treatment = treatment_of(function)
         if treatment is Treatment.AS_IT_IS:
             return function
@@ -132,7 +133,7 @@ class Resolver:
         file, package = function.__code__.co_filename, self._run.numbers.package
         return owner_of(file) is Owner.LIBRARY and not (package and file.startswith(package))
 
-    def _from_source(self, function: Any) -> Any:
+    def _from_source(self, function: Function) -> Function | None:
         """Return the library's function as it runs from its source, or None if it is compiled."""
         source = getattr(function, "_implementation", function)  # behind NumPy's dispatcher
         if not isinstance(source, FunctionType):
@@ -152,7 +153,7 @@ class Resolver:
             return cls
         return partial(libraries.compiled_function, self._run, cls)
 
-    def _construct(self, cls: Any, /, *arguments: Any, **options: Any) -> Any:
+    def _construct(self, cls: Any, /, *arguments: object, **options: object) -> object:
         """Make an instance as `type.__call__` does."""
         if cls.__new__ is object.__new__:
             instance = object.__new__(cls)
@@ -185,7 +186,7 @@ class Resolver:
             return partial(self.call(unbound), owner)
         return self._function(method)
 
-    def _method_of_ours(self, method: Any, owner: Array, name: str) -> Any:
+    def _method_of_ours(self, method: Function, owner: Array, name: str) -> Any:
         numbers = self._run.numbers
         is_one_entry = isinstance(owner, ShapedArray) and owner.size == 1 and not isinstance(owner, Matrix)
         if name == "to_numpy":
@@ -212,7 +213,7 @@ def _is_numpys_method(method: Any) -> bool:
     return type(method) is not MethodType or isinstance(owner, np.matrix | OnPurpose)
 
 
-def _unbound(method: Any) -> Any:
+def _unbound(method: Any) -> object:
     return class_attribute(
         getattr(method, "__objclass__", type(method.__self__)), getattr(method, "__name__", "")
     )

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from types import CellType, FunctionType
-from typing import Any
 
 from roundoff.adapter.compiling.source import is_hook, rewritten
+from roundoff.text.arguments import Function
 
 
-def rebuilt(function: FunctionType, hook: Callable[[str], Any]) -> FunctionType:
+def rebuilt(function: FunctionType, hook: Callable[[str], Function]) -> FunctionType:
     """Return a copy with hooks, sharing the globals and the closure. The function may be from another run."""
     code = function.__code__
     cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))

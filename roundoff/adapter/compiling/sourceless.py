@@ -15,6 +15,7 @@ from bytecode import BinaryOp, Bytecode, Instr
 from roundoff.adapter.compiling.source import codes_in
 from roundoff.adapter.constants import is_folded
 from roundoff.adapter.kinds import as_python_has_it
+from roundoff.text.arguments import Function
 
 _OPERATORS = {
     "SUBTRACT": "sub",
@@ -49,12 +50,12 @@ class _Hook:
     def __init__(self, name: str, function: Any = None) -> None:
         self.name, self._function = name, function
 
-    def __matmul__(self, operands: tuple[Any, ...]) -> Any:
+    def __matmul__(self, operands: tuple[object, ...]) -> object:
         return self._function(*operands)
 
 
-def instrumented(code: CodeType, hook: Callable[[str], Any]) -> CodeType:
-    def call(function: Any) -> Any:
+def instrumented(code: CodeType, hook: Callable[[str], Function]) -> CodeType:
+    def call(function: object) -> object:
         if not hook("counts")(function):
             return hook("call")(function)
         # Bytecode does not show where `int(n / 2)` begins, but the quotient remembers its double.
@@ -70,7 +71,7 @@ def _has_hooks(code: CodeType) -> bool:
     return any(isinstance(x, _Hook) for x in code.co_consts) or any(map(_has_hooks, codes_in(code)))
 
 
-def _bound(code: CodeType, hook: Callable[[str], Any]) -> CodeType:
+def _bound(code: CodeType, hook: Callable[[str], Function]) -> CodeType:
     def bound(constant: object) -> object:
         if isinstance(constant, CodeType):
             return _bound(constant, hook)

@@ -26,7 +26,7 @@ from roundoff.library.matrix import Matrix, as_matrix, in_doubles
 from roundoff.library.sparse import Sparse, is_sparse
 
 
-def without_methods(run: Run, op: Operator, a: Any, b: Any) -> Any:
+def without_methods(run: Run, op: Operator, a: object, b: object) -> object:
     if isinstance(a, str | bytes) and op.name == "mod":
         return a % b  # spelt so, our numbers know that they are only being printed
     if is_foreign(a) or is_foreign(b):
@@ -49,7 +49,7 @@ def without_methods(run: Run, op: Operator, a: Any, b: Any) -> Any:
     return run.signals.watch(lambda: _on_numpy_numbers(run, op, a, b), op.ufunc, (a, b), {})
 
 
-def _needs_no_rounding(op: Operator, a: Any, b: Any, parts: list[Any]) -> bool:
+def _needs_no_rounding(op: Operator, a: object, b: object, parts: list[object]) -> bool:
     """Whether plain operands can be left to Python. Fractions, decimals and mpmath compute on their own."""
     if op.name in COMPARISONS or any(kind_of(x) == "-" and not _is_exact(x) for x in parts):
         return True
@@ -66,7 +66,7 @@ def _is_exact(value: object) -> bool:
     return isinstance(value, Fraction | range) or is_plain_sparse(value)
 
 
-def _beside_foreign(run: Run, op: Operator, a: Any, b: Any) -> Any:
+def _beside_foreign(run: Run, op: Operator, a: object, b: object) -> object:
     foreign, other = (a, b) if is_foreign(a) else (b, a)
     if is_data(other):
         refuse_masked([foreign], run.numbers.ctx)
@@ -92,7 +92,7 @@ def check_foreign(run: Run, value: object) -> None:
     run.numbers.name_departure(f"computes outside the context, since {cause}")
 
 
-def _on_sparse(run: Run, op: Operator, a: Any, b: Any) -> Any:
+def _on_sparse(run: Run, op: Operator, a: Any, b: Any) -> object:
     numbers = run.numbers
     if op.in_place and not isinstance(a, Sparse | Array) and (is_plain_sparse(a) or np.ndim(a)):
         if op.name in ("mul", "truediv") or isinstance(a, np.ndarray):
@@ -108,7 +108,7 @@ def _on_sparse(run: Run, op: Operator, a: Any, b: Any) -> Any:
     return getattr(y, f"__{op.reflected}__")(x)
 
 
-def _on_python_numbers(run: Run, op: Operator, a: Any, b: Any) -> Any:
+def _on_python_numbers(run: Run, op: Operator, a: object, b: object) -> Float | bool:
     """Python raises where NumPy gives an infinity or NaN, so such a step is repeated in plain Python."""
     double = _double(op, a, b)
     if isinstance(a, int) and isinstance(b, int):  # the integers need not fit the format
@@ -147,7 +147,7 @@ def _double(op: Operator, a: Any, b: Any) -> complex | None:
     return np.asarray(double).item() if has_floats(double) else None
 
 
-def _on_numpy_numbers(run: Run, op: Operator, a: Any, b: Any) -> Any:
+def _on_numpy_numbers(run: Run, op: Operator, a: object, b: object) -> object:
     if op.in_place and isinstance(a, np.ndarray):
         if a.dtype != object:
             raise plain_store(run.numbers.ctx.name)
@@ -157,7 +157,7 @@ def _on_numpy_numbers(run: Run, op: Operator, a: Any, b: Any) -> Any:
     return result if double is None else Constant.of(result, double)
 
 
-def _rounded(run: Run, op: Operator, a: Any, b: Any) -> Any:
+def _rounded(run: Run, op: Operator, a: object, b: object) -> Any:
     numbers = run.numbers
     if leave_the_range(run, (a, b)) and op.name != "matmul":
         with np.errstate(all="ignore"):
@@ -189,12 +189,12 @@ def _is_list_beside(value: object, other: object) -> bool:
     return isinstance(value, list | tuple | range) and is_array and all(map(is_number, leaves(value)))
 
 
-def as_objects(value: object) -> object:
+def as_objects(value: object) -> Any:
     """Turn one of our arrays into a NumPy array of objects, which are its single numbers."""
     return np.array(value.tolist(), object) if isinstance(value, Array) else value
 
 
-def entry_by_entry(run: Run, op: Operator, a: Any, b: Any) -> Any:
+def entry_by_entry(run: Run, op: Operator, a: Any, b: Any) -> object:
     """Apply the operator to each entry, as NumPy does for arrays of objects."""
     x, y = as_objects(a), as_objects(b)
     if op.name == "matmul":
@@ -208,7 +208,7 @@ def entry_by_entry(run: Run, op: Operator, a: Any, b: Any) -> Any:
     return result
 
 
-def _object_product(run: Run, a: Any, b: Any) -> Any:
+def _object_product(run: Run, a: Any, b: Any) -> object:
     if not (0 < np.ndim(a) < 3 and 0 < np.ndim(b) < 3) or np.shape(a)[-1] != len(b):
         raise ValueError(f"cannot multiply arrays of objects of shapes {np.shape(a)} and {np.shape(b)}")
     multiply, add = (np.frompyfunc(run.hook(name), 2, 1) for name in ("mul", "add"))

@@ -17,13 +17,13 @@ from roundoff.library.sparse import Sparse, is_sparse
 _SEQUENCES = (list, tuple, str, bytes, bytearray, deque)
 
 
-def apply(run: Run, op: Operator, a: Any, b: Any) -> Any:
+def apply(run: Run, op: Operator, a: object, b: object) -> object:
     if _has_own_method(a, op) or _has_own_method(b, op):
         return _by_methods(run, op, a, b)
     return without_methods(run, op, a, b)
 
 
-def _has_own_method(value: Any, op: Operator) -> bool:
+def _has_own_method(value: object, op: Operator) -> bool:
     cls = type(value)
     if has_basic_class(value) or isinstance(value, Array | Sparse) or is_plain_sparse(value):
         return False
@@ -31,7 +31,7 @@ def _has_own_method(value: Any, op: Operator) -> bool:
     return any(needs_run(class_attribute(cls, f"__{name}__")) for name in names)
 
 
-def _by_methods(run: Run, op: Operator, a: Any, b: Any) -> Any:
+def _by_methods(run: Run, op: Operator, a: object, b: object) -> object:
     """Try the operands' methods in the order in which Python does."""
     attempts = [(a, op.name, b)]
     if type(a) is not type(b) or op.name in COMPARISONS:
@@ -52,12 +52,12 @@ def _by_methods(run: Run, op: Operator, a: Any, b: Any) -> Any:
     raise TypeError(f"unsupported operand types for {op.name}: {type(a).__name__!r} and {type(b).__name__!r}")
 
 
-def _is_sequence_method(owner: Any, name: str) -> bool:
+def _is_sequence_method(owner: object, name: str) -> bool:
     member = class_attribute(type(owner), f"__{name}__")
     return name not in COMPARISONS and getattr(member, "__objclass__", None) in _SEQUENCES
 
 
-def _attempt(run: Run, op: Operator, owner: Any, name: str, other: Any) -> Any:
+def _attempt(run: Run, op: Operator, owner: object, name: str, other: object) -> object:
     member = class_attribute(type(owner), f"__{name}__")
     if name == "ne" and member is object.__ne__:
         equal = _attempt(run, OPERATORS["eq"], owner, "eq", other)
@@ -72,7 +72,9 @@ def _attempt(run: Run, op: Operator, owner: Any, name: str, other: Any) -> Any:
     return special_method(run, owner, f"__{name}__")(other)
 
 
-def _numbers_method(run: Run, op: Operator, number: Any, other: Any, operands: tuple[Any, Any]) -> Any:
+def _numbers_method(
+    run: Run, op: Operator, number: Any, other: Any, operands: tuple[object, object]
+) -> object:
     """Do what the method of a number or an array does with an object that has methods of its own."""
     if is_python_number(number) or is_sparse(number):
         fits = is_number(other) and (is_sparse(number) or is_python_number(other))

@@ -39,7 +39,7 @@ def _quick_arithmetic(run: Run, op: Operator) -> Binary:
 
     # This is one long function because a call would cost as much as the operation itself.
     # SMALLEST + SMALLEST is zero if the processor flushes subnormal numbers; `apply` then says so.
-    def hook(a: Any, b: Any) -> Any:
+    def hook(a: Any, b: Any) -> object:
         left, right = type(a), type(b)
 
         # 1. Two numbers of one kind that come from the data, on which most loops spend their time.
@@ -98,7 +98,7 @@ def _quick_arithmetic(run: Run, op: Operator) -> Binary:
 def _quick_comparison(run: Run, op: Operator) -> Binary:
     numbers, function = run.numbers, op.function
 
-    def hook(a: Any, b: Any) -> Any:
+    def hook(a: Any, b: Any) -> object:
         left, right = type(a), type(b)
         if left is int and right is int:
             return function(a, b)
@@ -117,7 +117,7 @@ def _quick_comparison(run: Run, op: Operator) -> Binary:
     return hook
 
 
-def _quick_arrays(run: Run, op: Operator, a: Any, b: Any) -> Any:
+def _quick_arrays(run: Run, op: Operator, a: Any, b: Any) -> object:
     left, right, numbers = type(a), type(b), run.numbers
     if left is right and (left is str or (left is int and op.name not in ("truediv", "pow"))):
         return op.function(a, b)

@@ -22,6 +22,7 @@ from roundoff.arithmetic.conventions import of_kind
 from roundoff.arithmetic.exits import plain_store
 from roundoff.arithmetic.values import has_floats
 from roundoff.library.numpy.registry import enter, of_their_kind
+from roundoff.text.arguments import Function
 
 Number = Annotated[Array, 0]
 Vector = Annotated[Array, 1]
@@ -30,7 +31,7 @@ Matrix = Annotated[Array, 2]
 RealNumber = Annotated[Array, 0, "real"]
 RealVector = Annotated[Array, 1, "real"]
 """Parameters with these types are real in a complex routine too."""
-_AXES: dict[Any, int] = {
+_AXES: dict[object, int] = {
     Number: 0,
     RealNumber: 0,
     Vector: 1,
@@ -40,7 +41,7 @@ _AXES: dict[Any, int] = {
     Matrix | None: 2,
 }
 
-AS_GIVEN: Any = object()
+AS_GIVEN = object()
 _TYPES = (("s", "s", np.float32), ("d", "d", np.float64), ("c", "s", np.complex64), ("z", "d", np.complex128))
 _MODULES = {"blas": ("_fblas", "_fblas_64"), "lapack": ("_flapack", "_flapack_64")}
 
@@ -67,15 +68,15 @@ def routine(library: str, real: str | None = "?{}", complex: str | None = "?{}")
 
 
 def _call(
-    rule: Callable[..., Any],
+    rule: Function,
     form: Signature,
     dtype: np.dtype[Any],
     run: Run,
-    original: Any,
+    original: Function,
     /,
-    *arguments: Any,
-    **options: Any,
-) -> Any:
+    *arguments: object,
+    **options: object,
+) -> object:
     numbers, given = run.numbers, all_given(arguments, options)
     if is_on_purpose(given):
         return on_purpose(run, original, arguments, options)
@@ -84,7 +85,7 @@ def _call(
     else:
         like = of_kind(numbers.example(numbers.context_of([*given, np.float64(0)])), dtype.kind == "c")
 
-    passed = dict(zip(form.parameters, arguments, strict=False)) | options
+    passed: dict[str, Any] = dict(zip(form.parameters, arguments, strict=False)) | options
     values = {name: as_python_has_it(value) for name, value in passed.items()}
     dummies = dict(values)
     for name, value in passed.items():
@@ -103,7 +104,7 @@ def _call(
         values["like"] = like
     ours = rule(**{name: value for name, value in values.items() if value is not None})
 
-    def delivered(result: Any, model: Any) -> Any:
+    def delivered(result: Any, model: Any) -> object:
         if result is AS_GIVEN:
             return model
         if not has_floats(model):
@@ -133,7 +134,7 @@ def _with_axes(array: Array, axes: int) -> Array:
     return array.flatten("F").reshape(rows, -1 if array.size else 1, order="F")
 
 
-def _dummy(value: Any, shape: tuple[int, ...], dtype: np.dtype[Any], ctx: Context) -> Any:
+def _dummy(value: object, shape: tuple[int, ...], dtype: np.dtype[Any], ctx: Context) -> np.ndarray:
     """Make an array that the routine overwrites just if it may overwrite `value`, in Fortran's layout."""
     if isinstance(value, ShapedArray):
         fits = value.ctx == ctx and value.is_complex == (dtype.kind == "c") and value.flags.f_contiguous
@@ -142,7 +143,7 @@ def _dummy(value: Any, shape: tuple[int, ...], dtype: np.dtype[Any], ctx: Contex
     return np.ones(shape, dtype if fits else np.int8, "F")
 
 
-def _overwritten(target: Any, result: Array) -> Any:
+def _overwritten(target: Array | np.ndarray, result: Array) -> Array:
     if isinstance(target, np.ndarray):
         raise plain_store(result.ctx.name)
     target[...] = result
@@ -150,6 +151,6 @@ def _overwritten(target: Any, result: Array) -> Any:
 
 
 @stands_in_for("scipy.linalg.lapack:_compute_lwork")
-def _workspace(run: Run, original: Any, *arguments: Any, **options: Any) -> Any:
+def _workspace(run: Run, original: Function, *arguments: object, **options: object) -> object:
     """Return the size of a workspace. LAPACK gives this count as a float, which must not be rounded."""
     return original(*arguments, **options)

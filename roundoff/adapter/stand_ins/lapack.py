@@ -1,7 +1,5 @@
 """The small routines of LAPACK, without blocking. As there, a failure is reported in `info`."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,7 +24,7 @@ def _letter(option: str | bytes) -> str:
 
 
 @routine("lapack", complex=None)
-def lamch(cmach: str, *, like: Array) -> Any:
+def lamch(cmach: str, *, like: Array) -> object:
     limits = finfo(like.ctx)
     numbers = {"E": limits.epsneg, "P": limits.eps, "S": limits.tiny, "U": limits.tiny, "O": limits.max}
     counts = {"B": 2, "N": limits.nmant + 1, "R": 1, "M": limits.minexp + 1, "L": limits.maxexp}
@@ -34,7 +32,7 @@ def lamch(cmach: str, *, like: Array) -> Any:
 
 
 @_lapack
-def lange(norm: str, a: Matrix) -> Any:
+def lange(norm: str, a: Matrix) -> object:
     if _letter(norm) == "M":
         return abs(a).max(initial=0)
     return matrix_norm(a, {"1": 1, "O": 1, "I": np.inf, "F": "fro", "E": "fro"}[_letter(norm)])
@@ -72,19 +70,19 @@ def larf(
 
 
 @_lapack
-def geqrf(a: Matrix, lwork: int = 0, overwrite_a: int = 0) -> tuple[Any, ...]:
+def geqrf(a: Matrix, lwork: int = 0, overwrite_a: int = 0) -> tuple[Array, Array, object, object]:
     return *householder.packed_qr(a), AS_GIVEN, AS_GIVEN
 
 
 @_lapack
-def geqp3(a: Matrix, lwork: int = 0, overwrite_a: int = 0) -> tuple[Any, ...]:
+def geqp3(a: Matrix, lwork: int = 0, overwrite_a: int = 0) -> tuple[Array, list[int], Array, object, object]:
     order = list(range(1, a.shape[1] + 1))
     packed, tau = householder.packed_qr(a, order)
     return packed, order, tau, AS_GIVEN, AS_GIVEN
 
 
 @routine("lapack", complex="?ungqr")
-def orgqr(a: Matrix, tau: Vector, lwork: int = 0, overwrite_a: int = 0) -> tuple[Any, ...]:
+def orgqr(a: Matrix, tau: Vector, lwork: int = 0, overwrite_a: int = 0) -> tuple[Array, object, object]:
     Q = householder.leading_columns(a.new_eye(*a.shape), householder.unpacked(a, tau))
     return Q, AS_GIVEN, AS_GIVEN
 
@@ -92,7 +90,7 @@ def orgqr(a: Matrix, tau: Vector, lwork: int = 0, overwrite_a: int = 0) -> tuple
 @routine("lapack", complex="?unmqr")
 def ormqr(
     side: str, trans: str, a: Matrix, tau: Vector, c: Matrix, lwork: int, overwrite_c: int = 0
-) -> tuple[Any, ...]:
+) -> tuple[Array, object, object]:
     is_left, steps = _letter(side) == "L", list(enumerate(householder.unpacked(a, tau)))
     if _letter(trans) != "N":
         steps = [(j, (v, conjugated(factor))) for j, (v, factor) in reversed(steps)]
@@ -111,13 +109,13 @@ def _flipped(a: Array) -> Array:
 
 
 @_lapack
-def gerqf(a: Matrix, lwork: int = 0, overwrite_a: int = 0) -> tuple[Any, ...]:
+def gerqf(a: Matrix, lwork: int = 0, overwrite_a: int = 0) -> tuple[Array, Array, object, object]:
     packed, tau = householder.packed_qr(_flipped(a))
     return _flipped(packed), tau[::-1], AS_GIVEN, AS_GIVEN
 
 
 @routine("lapack", complex="?ungrq")
-def orgrq(a: Matrix, tau: Vector, lwork: int = 0, overwrite_a: int = 0) -> tuple[Any, ...]:
+def orgrq(a: Matrix, tau: Vector, lwork: int = 0, overwrite_a: int = 0) -> tuple[Array, object, object]:
     return _flipped(orgqr(_flipped(a), tau[::-1])[0]), AS_GIVEN, AS_GIVEN
 
 
@@ -178,7 +176,9 @@ def potrs(c: Matrix, b: Matrix, lower: int = 0, overwrite_b: int = 0) -> tuple[A
 
 
 @_lapack
-def posv(a: Matrix, b: Matrix, lower: int = 0, overwrite_a: int = 0, overwrite_b: int = 0) -> tuple[Any, ...]:
+def posv(
+    a: Matrix, b: Matrix, lower: int = 0, overwrite_a: int = 0, overwrite_b: int = 0
+) -> tuple[Array, Array, int]:
     c, info = potrf(a, lower, clean=0)
     return c, b if info else potrs(c, b, lower)[0], info
 
@@ -206,7 +206,7 @@ def getrs(lu: Matrix, piv: Swaps, b: Matrix, trans: int = 0, overwrite_b: int = 
 
 
 @_lapack
-def gesv(a: Matrix, b: Matrix, overwrite_a: int = 0, overwrite_b: int = 0) -> tuple[Any, ...]:
+def gesv(a: Matrix, b: Matrix, overwrite_a: int = 0, overwrite_b: int = 0) -> tuple[Array, Swaps, Array, int]:
     lu, piv, info = getrf(a)
     return lu, piv, b if info else elimination.solve_packed(lu, piv, b), info
 
@@ -226,7 +226,7 @@ def getri(lu: Matrix, piv: Swaps, lwork: int = 0, overwrite_lu: int = 0) -> tupl
 def gtsv(
     dl: Vector, d: Vector, du: Vector, b: Matrix,
     overwrite_dl: int = 0, overwrite_d: int = 0, overwrite_du: int = 0, overwrite_b: int = 0,
-) -> tuple[Any, ...]:  # fmt: skip
+) -> tuple[Array, Array, Array, Array, int]:  # fmt: skip
     band = d.new_zeros((4, len(d)))
     band[1, 1:], band[2], band[3, :-1] = du, d, dl
     band, _, x, info = gbsv(1, 1, band, b)
@@ -264,7 +264,7 @@ def gbtrs(
 @_lapack
 def gbsv(
     kl: int, ku: int, ab: Matrix, b: Matrix, overwrite_ab: int = 0, overwrite_b: int = 0
-) -> tuple[Any, ...]:
+) -> tuple[Array, Swaps, Array, int]:
     ab, pivots, info = gbtrf(ab, kl, ku)
     return ab, pivots, b if info else gbtrs(ab, kl, ku, b, pivots)[0], info
 
@@ -303,7 +303,7 @@ def complex_pttrs(
 @_lapack
 def ptsv(
     d: RealVector, e: Vector, b: Matrix, overwrite_d: int = 0, overwrite_e: int = 0, overwrite_b: int = 0
-) -> tuple[Any, ...]:
+) -> tuple[Array, Array, Array, int]:
     d, e, info = pttrf(d, e)
     return d, e, b if info else pttrs(d, e, b)[0], info
 
@@ -336,6 +336,6 @@ def pbsv(
     ldab: int | None = None,
     overwrite_ab: int = 0,
     overwrite_b: int = 0,
-) -> tuple[Any, ...]:
+) -> tuple[Array, Array, int]:
     c, info = pbtrf(ab, lower, ldab)
     return c, b if info else pbtrs(c, b, lower)[0], info

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calls.arguments import in_plain_python, is_on_purpose
+from roundoff.adapter.calls.arguments import Keywords, Positional, in_plain_python, is_on_purpose
 from roundoff.adapter.hooks import Run, stands_in_for
 from roundoff.adapter.kinds import Float, is_data, marked
 from roundoff.adapter.objects import class_attribute, needs_run
@@ -23,7 +23,7 @@ _COMMONEST = ("sqrt", "exp", "log", "sin", "cos")
 _TAKE_SEQUENCES = ("fsum", "dist", "sumprod")
 
 
-def _log(x: Any, base: Any = None) -> Any:
+def _log(x: Array, base: Array | None = None) -> object:
     if base is not None and base == 0:  # the quotient would be a harmless zero
         raise ValueError("math domain error")
     return np.log(x) if base is None else np.log(x) / np.log(base)
@@ -34,11 +34,11 @@ def _fsum(terms: Array) -> Array:
     return Array(terms.ctx.exact_sum(terms.data), terms.ctx) if is_finite else terms.sum()
 
 
-def _isclose(a: Array, b: Array, *, rel_tol: Any = 1e-9, abs_tol: Any = 0) -> bool:
+def _isclose(a: Array, b: Array, *, rel_tol: float = 1e-9, abs_tol: float = 0) -> bool:
     return bool(np.isclose(a, b, rel_tol, 0) | np.isclose(b, a, rel_tol, 0) | np.isclose(a, b, 0, abs_tol))
 
 
-def _frexp(x: Array) -> tuple[Any, int]:
+def _frexp(x: Array) -> tuple[object, int]:
     significand, exponent = np.frexp(x)
     return significand, int(exponent)
 
@@ -64,7 +64,7 @@ _FUNCTIONS: dict[str, Function] = {
 
 
 @stands_in_for(*(f"math:{name}" for name in _FUNCTIONS))
-def _function(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _function(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     name = original.__name__
     if name in _COMMONEST and len(arguments) == 1 and isinstance(x := arguments[0], Scalar):
         if x.ctx is run.numbers.ctx and is_data(x) and not x.is_complex:
@@ -95,19 +95,19 @@ def _function(run: Run, original: Function, /, *arguments: Any, **options: Any) 
     return mapped(partial(_as_float, run), result)
 
 
-def _as_float(run: Run, value: Any) -> Any:
+def _as_float(run: Run, value: object) -> object:
     is_number = isinstance(value, Scalar) or needs_run(class_attribute(type(value), "__float__"))
     return run.call(float)(value) if is_number else value
 
 
-def _in_python(original: Function, arguments: Any, options: Any) -> Any:
+def _in_python(original: Function, arguments: Positional, options: Keywords) -> Any:
     try:
         return in_plain_python(original, arguments, options)
     except (ArithmeticError, ValueError):  # the context's numbers decide whether it fails
         return None
 
 
-def _entered(run: Run, name: str, arguments: tuple[Any, ...], given: list[Any]) -> list[Any]:
+def _entered(run: Run, name: str, arguments: tuple[object, ...], given: list[object]) -> list[object]:
     ctx = run.numbers.context_of(given)
     if name == "ldexp":
         return [run.numbers.enter(arguments[0], ctx), *arguments[1:]]
@@ -137,7 +137,7 @@ _COMPLEX_FUNCTIONS: dict[str, Function] = {
 
 
 @stands_in_for(*(f"cmath:{name}" for name in _COMPLEX_FUNCTIONS))
-def _complex_function(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _complex_function(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     if is_on_purpose(list(arguments)):
         return mapped(marked, in_plain_python(original, arguments, options))
     kind = float if original.__name__ == "rect" else complex
@@ -153,10 +153,10 @@ def _complex_function(run: Run, original: Function, /, *arguments: Any, **option
 
 
 @stands_in_for(math.prod)
-def _prod(run: Run, original: Function, factors: Iterable[Any], /, *, start: Any = 1) -> Any:
+def _prod(run: Run, original: Function, factors: Iterable[object], /, *, start: object = 1) -> object:
     return reduce(run.hook("mul"), run.seen(factors), start)
 
 
 @stands_in_for(math.floor, math.ceil, math.trunc)
-def _whole(run: Run, original: Function, x: Any, /) -> Any:
+def _whole(run: Run, original: Function, x: object, /) -> object:
     return original(x.reshape(()) if isinstance(x, Array) and x.size == 1 else run.seen(x))

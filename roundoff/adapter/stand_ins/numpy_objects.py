@@ -1,11 +1,12 @@
 """NumPy's classes, and its functions that call a function of the user's."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from roundoff.adapter.calls.arguments import is_on_purpose, on_purpose
 from roundoff.adapter.hooks import Run, stands_in_for
@@ -21,7 +22,7 @@ from roundoff.text.arguments import Function
 
 
 @stands_in_for(np.finfo)
-def _finfo(run: Run, original: Any, dtype: Any) -> Any:
+def _finfo(run: Run, original: Function, dtype: Any) -> object:
     if isinstance(dtype, Array):
         return finfo(run.numbers.adopt(dtype).ctx)
     dtype = np.dtype(type(dtype) if isinstance(dtype, float | complex) else dtype)
@@ -30,14 +31,18 @@ def _finfo(run: Run, original: Any, dtype: Any) -> Any:
 
 
 @stands_in_for(np.ndarray)
-def _ndarray(run: Run, original: type, shape: Any, dtype: Any = float, *others: Any, **options: Any) -> Any:
+def _ndarray(
+    run: Run, original: type, shape: object, dtype: DTypeLike = float, *others: object, **options: object
+) -> object:
     if others or options.keys() - {"order"}:
         raise Refusal(f"np.ndarray cannot lay numbers of {run.numbers.ctx.name} over a buffer")
     return run.call(np.zeros)(shape, dtype, **options)
 
 
 @stands_in_for(np.matrix)
-def _matrix(run: Run, original: Any, data: Any, dtype: Any = None, copy: bool = True) -> Any:
+def _matrix(
+    run: Run, original: type, data: object, dtype: DTypeLike | None = None, copy: bool = True
+) -> object:
     data = np.matrix(data).tolist() if isinstance(data, str) else data
     array = run.call(np.array)(data, dtype, copy=copy or None, ndmin=2)
     if array.ndim > 2:
@@ -46,12 +51,14 @@ def _matrix(run: Run, original: Any, data: Any, dtype: Any = None, copy: bool = 
 
 
 @stands_in_for(np.asmatrix)
-def _asmatrix(run: Run, original: Function, data: Any, dtype: Any = None) -> Any:
+def _asmatrix(run: Run, original: Function, data: object, dtype: DTypeLike | None = None) -> object:
     return _matrix(run, np.matrix, data, dtype, copy=False)
 
 
 @stands_in_for(np.fromiter)
-def _fromiter(run: Run, original: Function, iter: Iterable[Any], dtype: Any, count: int = -1) -> Any:
+def _fromiter(
+    run: Run, original: Function, iter: Iterable[object], dtype: DTypeLike, count: int = -1
+) -> object:
     entries = list(islice(run.seen(iter), None if count < 0 else count))
     if len(entries) < count:
         raise ValueError("iterator too short")
@@ -59,7 +66,7 @@ def _fromiter(run: Run, original: Function, iter: Iterable[Any], dtype: Any, cou
 
 
 @stands_in_for(np.broadcast, np.array2string, np.array_str, np.array_repr, np.min_scalar_type)
-def _only_looks(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _only_looks(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     """Show doubles to a function that only looks at its arguments. A broadcast gets our entries back."""
     result = original(*mapped(in_doubles, arguments), **options)
     if original is np.broadcast and any(isinstance(value, Array) for value in leaves(arguments)):
@@ -68,24 +75,29 @@ def _only_looks(run: Run, original: Function, /, *arguments: Any, **options: Any
 
 
 class _Broadcast:
-    def __init__(self, plain: np.broadcast, arrays: list[Any]) -> None:
+    def __init__(self, plain: np.broadcast, arrays: list[Array]) -> None:
         self.shape, self.size, self.ndim, self.nd = plain.shape, plain.size, plain.ndim, plain.ndim
         self._entries = zip(*(np.ravel(array) for array in arrays), strict=True)
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[tuple[object, ...]]:
         return self._entries
 
 
 @stands_in_for(np.ndenumerate)
-def _ndenumerate(run: Run, original: Function, arr: Any) -> Any:
+def _ndenumerate(run: Run, original: Function, arr: object) -> Iterator[tuple[tuple[int, ...], object]]:
     array = run.call(np.asarray)(arr)
     return ((index, array[index]) for index in np.ndindex(array.shape))
 
 
 @stands_in_for(np.lib.stride_tricks.as_strided)
 def _as_strided(
-    run: Run, original: Function, x: Any, shape: Any = None, strides: Any = None, **options: Any
-) -> Any:
+    run: Run,
+    original: Function,
+    x: object,
+    shape: Sequence[int] | None = None,
+    strides: Sequence[int] | None = None,
+    **options: object,
+) -> object:
     if not isinstance(x, Array):
         return original(x, shape, strides, **options)
     stored = None if strides is None else [step // x.itemsize * x.data.itemsize for step in strides]
@@ -93,20 +105,24 @@ def _as_strided(
 
 
 @stands_in_for(np.frompyfunc)
-def _frompyfunc(run: Run, original: Function, function: Any, /, *arguments: Any, **options: Any) -> Any:
+def _frompyfunc(
+    run: Run, original: Function, function: Function, /, *arguments: object, **options: object
+) -> Function:
     ufunc = original(run.call(function), *arguments, **options)
 
-    def on_objects(*arrays: Any) -> Any:
+    def on_objects(*arrays: object) -> object:
         return ufunc(*map(as_objects, arrays))
 
     return on_objects
 
 
 @stands_in_for(np.vectorize.__call__)
-def _vectorized(run: Run, original: Function, vectorized: Any, /, *arguments: Any, **options: Any) -> Any:
+def _vectorized(
+    run: Run, original: Function, vectorized: Any, /, *arguments: object, **options: object
+) -> object:
     if not callable(vectorized.pyfunc):  # it is a decorator with options, and now gets its function
         return original(vectorized, *arguments, **options)
-    given: dict[Any, Any] = {**dict(enumerate(arguments)), **options}
+    given: dict[Any, object] = {**dict(enumerate(arguments)), **options}
     arrays = {key: run.call(np.asarray)(x) for key, x in given.items() if key not in vectorized.excluded}
     shape, columns = _looped_over(arrays, vectorized.signature)
     function, results = run.call(vectorized.pyfunc), []
@@ -123,7 +139,7 @@ def _vectorized(run: Run, original: Function, vectorized: Any, /, *arguments: An
     return tuple(joined) if has_several else joined[0]
 
 
-def _looped_over(arrays: dict[Any, Any], signature: str | None) -> tuple[tuple[int, ...], list[Any]]:
+def _looped_over(arrays: dict[int | str, Any], signature: str | None) -> tuple[tuple[int, ...], list[Any]]:
     """Return the loop's shape, and what each array gives at each step. A signature keeps last axes whole."""
     if signature is None:
         shape = np.broadcast_shapes(*map(np.shape, arrays.values()))
@@ -140,8 +156,14 @@ def _looped_over(arrays: dict[Any, Any], signature: str | None) -> tuple[tuple[i
 
 @stands_in_for(np.apply_along_axis)
 def _along_axis(
-    run: Run, original: Function, func1d: Any, axis: int, arr: Any, *arguments: Any, **options: Any
-) -> Any:
+    run: Run,
+    original: Function,
+    func1d: Function,
+    axis: int,
+    arr: object,
+    *arguments: object,
+    **options: object,
+) -> object:
     rows = np.moveaxis(run.call(np.asarray)(arr), axis, -1)
     found = [run.call(func1d)(rows[i], *arguments, **options) for i in np.ndindex(rows.shape[:-1])]
     results = run.call(np.array)(found, run.call(np.asarray)(found[0]).dtype)
@@ -151,7 +173,7 @@ def _along_axis(
 
 
 @stands_in_for(type(np.r_).__getitem__)
-def _joined(run: Run, original: Function, joiner: Any, key: Any) -> Any:
+def _joined(run: Run, original: Function, joiner: Any, key: object) -> object:
     """Join for `np.c_` and `np.r_`. NumPy joins the positions of the entries, which then pick them out."""
     parts = [_range(run, x) if isinstance(x, slice) else x for x in as_tuple(key)]
     given = list(leaves(parts))
@@ -173,7 +195,7 @@ def _joined(run: Run, original: Function, joiner: Any, key: Any) -> Any:
     return joined
 
 
-def _range(run: Run, limits: slice) -> Any:
+def _range(run: Run, limits: slice) -> object:
     start = 0 if limits.start is None else limits.start
     if holds_complex(limits.step):
         return run.call(np.linspace)(start, limits.stop, int(abs(as_python_has_it(limits.step))))

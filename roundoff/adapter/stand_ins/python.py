@@ -12,11 +12,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
+from types import FrameType
 from typing import Any
 
 import numpy as np
 
-from roundoff.adapter.calls.arguments import in_plain_python, is_on_purpose
+from roundoff.adapter.calls.arguments import Keywords, Positional, in_plain_python, is_on_purpose
 from roundoff.adapter.calls.libraries import as_refusal, data_function
 from roundoff.adapter.hooks import Run, stands_in_for
 from roundoff.adapter.kinds import Float, OnPurpose, is_data, marked
@@ -38,7 +39,7 @@ from roundoff.text.arguments import Function
 
 
 @stands_in_for(float)
-def _float(run: Run, original: type, x: Any = 0, /) -> Any:
+def _float(run: Run, original: type, x: Any = 0, /) -> object:
     if type(x) is Scalar and x.ctx is run.numbers.ctx:
         return Float.of(x)
     if isinstance(x, OnPurpose):
@@ -64,7 +65,7 @@ def _float(run: Run, original: type, x: Any = 0, /) -> Any:
 
 
 @stands_in_for(complex)
-def _complex(run: Run, original: type, real: Any = 0, imag: Any = 0) -> Any:
+def _complex(run: Run, original: type, real: Any = 0, imag: Any = 0) -> object:
     if is_on_purpose([real, imag]):
         return marked(in_plain_python(complex, (real, imag), {}))
     if needs_run(class_attribute(type(real), "__complex__")):
@@ -83,7 +84,7 @@ def _complex(run: Run, original: type, real: Any = 0, imag: Any = 0) -> Any:
 
 
 @stands_in_for(abs, operator.abs)
-def _abs(run: Run, original: Function, x: Any, /) -> Any:
+def _abs(run: Run, original: Function, x: object, /) -> object:
     """The absolute value of a plain real number is exact, but that of a complex one is rounded."""
     if kind_of(x) != "c" or isinstance(x, OnPurpose):
         return abs(run.seen(x))
@@ -104,29 +105,36 @@ def _decimal(run: Run, original: type, value: Any = "0", *arguments: Any, **opti
 
 
 @stands_in_for(sum)
-def _sum(run: Run, original: Function, terms: Iterable[Any], /, start: Any = 0) -> Any:
+def _sum(run: Run, original: Function, terms: Iterable[object], /, start: object = 0) -> object:
     return functools.reduce(run.hook("add"), run.seen(terms), start)
 
 
 @stands_in_for(itertools.accumulate)
-def _accumulate(run: Run, original: Function, iterable: Any, func: Any = None, *, initial: Any = None) -> Any:
+def _accumulate(
+    run: Run,
+    original: Function,
+    iterable: Iterable[object],
+    func: Function | None = None,
+    *,
+    initial: object = None,
+) -> object:
     return original(run.seen(iterable), run.call(func or operator.add), initial=initial)
 
 
 @stands_in_for(itertools.count)
-def _count(run: Run, original: Function, start: Any = 0, step: Any = 1) -> Any:
+def _count(run: Run, original: Function, start: object = 0, step: object = 1) -> object:
     if isinstance(start, int) and isinstance(step, int):
         return original(start, step)
     return itertools.accumulate(itertools.repeat(step), run.hook("add"), initial=start)
 
 
 @stands_in_for(pow)
-def _pow(run: Run, original: Function, base: Any, exp: Any, mod: Any = None) -> Any:
+def _pow(run: Run, original: Function, base: Any, exp: Any, mod: Any = None) -> object:
     return run.hook("pow")(base, exp) if mod is None else pow(base, exp, mod)
 
 
 @stands_in_for(divmod)
-def _divmod(run: Run, original: Function, a: Any, b: Any, /) -> Any:
+def _divmod(run: Run, original: Function, a: object, b: object, /) -> object:
     if not (is_number(a) and is_number(b)):
         return divmod(run.seen(a), b)
     return run.hook("floordiv")(a, b), run.hook("mod")(a, b)
@@ -134,7 +142,7 @@ def _divmod(run: Run, original: Function, a: Any, b: Any, /) -> Any:
 
 def _register_operator(name: str) -> None:
     @stands_in_for(OPERATORS[name].function)
-    def operate(run: Run, original: Function, a: Any, b: Any, /) -> Any:
+    def operate(run: Run, original: Function, a: object, b: object, /) -> object:
         return run.hook(name)(a, b)
 
 
@@ -143,12 +151,12 @@ for _name in OPERATORS:
 
 
 @stands_in_for(time.time, time.perf_counter, time.process_time, time.monotonic)
-def _clock(run: Run, original: Function) -> Any:
+def _clock(run: Run, original: Function) -> object:
     return marked(original())  # a duration is no part of the algorithm
 
 
 @stands_in_for("json:load", "pickle:load", np.fromfile, np.frombuffer, np.fromstring)
-def _read(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _read(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     return data_function(run, original, *arguments, **options)
 
 
@@ -166,13 +174,13 @@ def _isinstance(run: Run, original: Function, value: object, classes: Any, /) ->
 
 
 @stands_in_for(type)
-def _type(run: Run, original: type, /, *arguments: Any, **options: Any) -> Any:
+def _type(run: Run, original: type, /, *arguments: object, **options: object) -> object:
     if len(arguments) == 1:
         return python_type(arguments[0])
     return type(*arguments, **options)
 
 
-def _python_has(value: Any, name: str, caller: Any) -> bool:
+def _python_has(value: object, name: str, caller: FrameType) -> bool:
     """Whether code that asks is to find this attribute on one of our arrays. A library must not find our own
     additions: to it, `to_numpy` is a sign of pandas."""
     if any(name in vars(base) for base in python_type(value).__mro__):
@@ -184,14 +192,14 @@ def _python_has(value: Any, name: str, caller: Any) -> bool:
 
 
 @stands_in_for(hasattr)
-def _hasattr(run: Run, original: Function, value: Any, name: str, /) -> bool:
+def _hasattr(run: Run, original: Function, value: object, name: str, /) -> bool:
     if isinstance(value, Array | Sparse):
         return _python_has(value, name, sys._getframe(1))
     return hasattr(run.attributes(value), name)
 
 
 @stands_in_for(getattr)
-def _getattr(run: Run, original: Function, value: Any, name: str, /, *default: Any) -> Any:
+def _getattr(run: Run, original: Function, value: object, name: str, /, *default: object) -> object:
     if not (default and isinstance(value, Array | Sparse)):
         return getattr(run.attributes(value), name, *default)
     if not _python_has(value, name, sys._getframe(1)):
@@ -202,8 +210,8 @@ def _getattr(run: Run, original: Function, value: Any, name: str, /, *default: A
 
 
 @stands_in_for(operator.attrgetter.__call__, operator.itemgetter.__call__)
-def _get(run: Run, original: Function, getter: Any, value: Any) -> Any:
-    def one(key: Any) -> Any:
+def _get(run: Run, original: Function, getter: Any, value: object) -> object:
+    def one(key: Any) -> object:
         if isinstance(getter, operator.itemgetter):
             return run.seen(value)[key]
         return functools.reduce(
@@ -215,26 +223,26 @@ def _get(run: Run, original: Function, getter: Any, value: Any) -> Any:
 
 
 @stands_in_for(operator.methodcaller.__call__)
-def _call_method(run: Run, original: Function, caller: Any, value: Any) -> Any:
+def _call_method(run: Run, original: Function, caller: Function, value: object) -> object:
     class Adapted:
-        def __getattribute__(self, name: str) -> Any:
+        def __getattribute__(self, name: str) -> object:
             return run.call(getattr(run.attributes(value), name))
 
     return caller(Adapted())
 
 
 @stands_in_for(setattr)
-def _setattr(run: Run, original: Function, value: Any, name: str, new: Any, /) -> None:
+def _setattr(run: Run, original: Function, value: object, name: str, new: object, /) -> None:
     setattr(run.attributes(value), name, new)
 
 
 @stands_in_for(object.__setattr__)
-def _object_setattr(run: Run, original: Function, value: Any, name: str, new: Any, /) -> None:
+def _object_setattr(run: Run, original: Function, value: object, name: str, new: object, /) -> None:
     set_by_descriptor(run, value, name, new, original)
 
 
 @stands_in_for(locals, vars)
-def _locals(run: Run, original: Function, /, *value: Any) -> Any:
+def _locals(run: Run, original: Function, /, *value: object) -> object:
     if value:
         return original(*value)
     return {name: local for name, local in sys._getframe(1).f_locals.items() if not name.startswith(".")}
@@ -245,26 +253,26 @@ def _locals(run: Run, original: Function, /, *value: Any) -> Any:
 
 @stands_in_for(len, next, reversed, list, tuple, set, enumerate, any, all, int, bool, round)
 @stands_in_for(str, repr, format, operator.neg, operator.getitem, collections.deque)
-def _on_first(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _on_first(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     if not arguments:
         return original(**options)
     return original(run.seen(arguments[0]), *arguments[1:], **options)
 
 
 @stands_in_for(iter)
-def _iter(run: Run, original: Function, source: Any, /, *sentinel: Any) -> Any:
+def _iter(run: Run, original: Function, source: object, /, *sentinel: object) -> object:
     if sentinel:
         return original(run.call(source), *sentinel)
     return behind(original(run.seen(source)))
 
 
 @stands_in_for(zip, print)
-def _on_each(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _on_each(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     return original(*map(run.seen, arguments), **options)
 
 
 @stands_in_for(map, filter, functools.reduce, collections.defaultdict)
-def _function_first(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _function_first(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     if not arguments:
         return original(**options)
     function, *others = arguments
@@ -273,7 +281,9 @@ def _function_first(run: Run, original: Function, /, *arguments: Any, **options:
 
 
 @stands_in_for(min, max, sorted, list.sort)
-def _with_key(run: Run, original: Function, /, *arguments: Any, key: Any = None, **options: Any) -> Any:
+def _with_key(
+    run: Run, original: Function, /, *arguments: object, key: Function | None = None, **options: object
+) -> object:
     if len(arguments) == 1 and original is not list.sort:
         arguments = (run.seen(arguments[0]),)
     if key is None:  # which only compares, unless the objects have methods for that
@@ -282,12 +292,19 @@ def _with_key(run: Run, original: Function, /, *arguments: Any, key: Any = None,
 
 
 @stands_in_for(functools.partial)
-def _partial(run: Run, original: type, /, *arguments: Any, **options: Any) -> Any:
+def _partial(run: Run, original: type, /, *arguments: object, **options: object) -> object:
     return original(*arguments, **options)  # its function is adapted when it is called
 
 
 @stands_in_for(suppress.__exit__)
-def _suppress(run: Run, original: Function, manager: Any, kind: Any, error: Any, traceback: Any) -> Any:
+def _suppress(
+    run: Run,
+    original: Function,
+    manager: object,
+    kind: object,
+    error: BaseException | None,
+    traceback: object,
+) -> object:
     return not as_refusal(error) and original(manager, kind, error, traceback)
 
 
@@ -298,13 +315,15 @@ def _start(run: Run, original: Function, thread: Any) -> None:
 
 
 @stands_in_for("joblib:Parallel.__call__")
-def _in_parallel(run: Run, original: Function, parallel: Any, iterable: Any) -> list[Any]:
+def _in_parallel(
+    run: Run, original: Function, parallel: object, iterable: Iterable[tuple[Function, Positional, Keywords]]
+) -> list[object]:
     """Do the jobs one after another, since other processes would not know the run."""
     return [run.call(function)(*arguments, **options) for function, arguments, options in iterable]
 
 
 @stands_in_for(warnings.simplefilter, warnings.filterwarnings, warnings.catch_warnings)
-def _listen(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _listen(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     if options.get("record") or "error" in (*arguments[:1], options.get("action")):
         run.signals.hears_warnings = run.signals.may_listen = True
     return original(*arguments, **options)

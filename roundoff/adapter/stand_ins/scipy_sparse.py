@@ -6,12 +6,22 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from roundoff.adapter.calls.arguments import all_given, as_data, in_plain_python, is_on_purpose, on_purpose
+from roundoff.adapter.calls.arguments import (
+    Keywords,
+    Positional,
+    all_given,
+    as_data,
+    in_plain_python,
+    is_on_purpose,
+    on_purpose,
+)
 from roundoff.adapter.calls.libraries import data_function
 from roundoff.adapter.hooks import Run, stands_in_for
 from roundoff.arithmetic.array import Array, concatenate, conjugated, widest
 from roundoff.arithmetic.breakdown import Breakdown
+from roundoff.arithmetic.exact import Indices
 from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.values import has_floats, is_plain_sparse, leaves
 from roundoff.library.numpy.registry import enter
@@ -32,7 +42,7 @@ def _names(text: str, module: str = "scipy.sparse") -> list[str]:
 class _Pool:
     """Collects numbers, and gives plain positions for them, on which SciPy can build a pattern."""
 
-    def __init__(self, run: Run, given: list[Any], dtype: Any) -> None:
+    def __init__(self, run: Run, given: list[object], dtype: DTypeLike | None) -> None:
         self._numbers = run.numbers
         self._like = run.numbers.example(run.numbers.context_of(given))
         if dtype is not None:
@@ -40,7 +50,7 @@ class _Pool:
         self._parts = [self._like.ctx.zeros(0)]
         self._last_positions: Any = 0
 
-    def matrix(self, pattern: Any) -> Sparse:
+    def matrix(self, pattern: object) -> Sparse:
         """Return our matrix for this pattern. It shares the caller's array of numbers where SciPy's would."""
         made = Sparse.assembled(pattern, concatenate(self._parts, 0))
         is_view = len(self._parts) == 2 and shares_positions(pattern, self._last_positions)
@@ -48,7 +58,7 @@ class _Pool:
             return Sparse.sharing(pattern, self._parts[1])
         return made
 
-    def positions(self, values: Any, keeps_zeros: bool = True) -> Any:
+    def positions(self, values: object, keeps_zeros: bool = True) -> object:
         ours, start = self._numbers.enter(values, self._like.ctx), sum(map(len, self._parts))
         if isinstance(ours, Sparse):
             self._parts.append(ours.entries)
@@ -58,7 +68,7 @@ class _Pool:
         self._last_positions = positions if keeps_zeros else np.where(ours != 0, positions, 0)
         return self._last_positions
 
-    def nested(self, values: Any, depth: int, keeps_zeros: bool = True) -> Any:
+    def nested(self, values: object, depth: int, keeps_zeros: bool = True) -> object:
         """Give the positions for lists of numbers, arrays and sparse matrices, nested `depth` deep."""
         if values is None:
             return None
@@ -67,7 +77,13 @@ class _Pool:
         return self.positions(values, keeps_zeros)
 
 
-def _built(run: Run, original: Any, arguments: Any, options: Any, number: Callable[[_Pool, Any], Any]) -> Any:
+def _built(
+    run: Run,
+    original: Function,
+    arguments: Positional,
+    options: Keywords,
+    number: Callable[[_Pool, object], object],
+) -> Any:
     """SciPy builds the pattern from the positions that `number` gives for the first argument."""
     given = all_given(arguments, options)
     if is_on_purpose(given):
@@ -88,15 +104,21 @@ def _built(run: Run, original: Any, arguments: Any, options: Any, number: Callab
 
 
 def _converted(
-    run: Run, cls: Any, arg1: Sparse, shape: Any = None, dtype: Any = None, copy: bool = False, **options: Any
-) -> Any:
+    run: Run,
+    cls: type,
+    arg1: Sparse,
+    shape: tuple[int, ...] | None = None,
+    dtype: DTypeLike | None = None,
+    copy: bool = False,
+    **options: object,
+) -> object:
     matrix = run.numbers.enter(arg1, run.numbers.context_of([arg1]))
     matrix = matrix.rearranged(lambda pattern: cls(pattern, shape, None, copy, **options))
     return matrix if dtype is None else matrix.astype(dtype, copy=False)
 
 
 @stands_in_for(*_CLASSES)
-def _construct(run: Run, cls: Any, /, *arguments: Any, **options: Any) -> Any:
+def _construct(run: Run, cls: type, /, *arguments: Any, **options: Any) -> Any:
     values = arguments[0] if arguments else options.get("arg1")
     if isinstance(values, Sparse):
         return _converted(run, cls, *arguments, **options)
@@ -105,7 +127,7 @@ def _construct(run: Run, cls: Any, /, *arguments: Any, **options: Any) -> Any:
         coo = type(cls((1, 1)).tocoo())
         return _construct(run, coo, *arguments, **options).asformat(cls((1, 1)).format)
 
-    def number(pool: _Pool, values: Any) -> Any:
+    def number(pool: _Pool, values: object) -> object:
         if isinstance(values, tuple) and not all(np.ndim(part) == 0 for part in values):
             return pool.positions(values[0]), *values[1:]
         return pool.positions(values, keeps_zeros=False)
@@ -114,31 +136,31 @@ def _construct(run: Run, cls: Any, /, *arguments: Any, **options: Any) -> Any:
 
 
 @stands_in_for(*_names("diags diags_array spdiags"))
-def _from_diagonals(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _from_diagonals(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     return _built(run, original, arguments, options, lambda pool, values: pool.nested(values, 1, False))
 
 
 @stands_in_for(*_names("hstack vstack block_diag"))
-def _from_list(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _from_list(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     return _built(run, original, arguments, options, lambda pool, blocks: pool.nested(blocks, 1, False))
 
 
 @stands_in_for(*_names("bmat block_array"))
-def _from_blocks(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _from_blocks(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     return _built(run, original, arguments, options, lambda pool, blocks: pool.nested(blocks, 2, False))
 
 
 @stands_in_for(*_names("tril triu"))
-def _triangle(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _triangle(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     return _built(run, original, arguments, options, lambda pool, A: pool.positions(A, False))
 
 
 @stands_in_for(*_names("eye eye_array identity rand random random_array load_npz save_npz"))
-def _data(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+def _data(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
     return data_function(run, original, *arguments, **options)
 
 
-def _as_sparse(run: Run, A: Any) -> Sparse:
+def _as_sparse(run: Run, A: object) -> Sparse:
     from scipy.sparse import coo_array
 
     if isinstance(A, Sparse) or is_plain_sparse(A):
@@ -147,7 +169,7 @@ def _as_sparse(run: Run, A: Any) -> Sparse:
 
 
 @stands_in_for("scipy.sparse:find")
-def _find(run: Run, original: Function, A: Any) -> tuple[Any, Any, Array]:
+def _find(run: Run, original: Function, A: object) -> tuple[Indices, Indices, Array]:
     A = _as_sparse(run, A)
     rows, columns, positions = original(
         A.scipy_with(np.where(A.entries != 0, np.arange(1, A.entries.size + 1), 0))
@@ -156,7 +178,7 @@ def _find(run: Run, original: Function, A: Any) -> tuple[Any, Any, Array]:
 
 
 @stands_in_for("scipy.sparse:kron")
-def _kron(run: Run, original: Function, A: Any, B: Any, format: str | None = None) -> Any:
+def _kron(run: Run, original: Function, A: object, B: object, format: str | None = None) -> object:
     if not any(isinstance(x, Array | Sparse) or has_floats(x) for x in leaves((A, B))):
         return original(A, B, format)
     left, right = (_as_sparse(run, x) for x in (A, B))
@@ -202,7 +224,7 @@ class SparseLU:
     def U(self) -> Sparse:
         return Sparse.of_dense(np.triu(self._packed), self._pattern)
 
-    def solve(self, rhs: Any, trans: str = "N") -> Array:
+    def solve(self, rhs: object, trans: str = "N") -> Array:
         W, b = self._packed, enter(self._packed, rhs)
         if len(b) != len(W):
             raise ValueError(f"matrix - rhs dimension mismatch ({W.shape} - {len(b)})")
@@ -224,11 +246,11 @@ def _substituted(T: Array, b: Array, lower: bool, unit_diagonal: bool) -> Array:
     return x
 
 
-def _solver(function: Callable[..., Any]) -> Callable[..., Any]:
+def _solver(function: Function) -> Function:
     """Enter a rule for SciPy's function of this name. Doubles from `to_numpy` go to SciPy's own."""
 
     @stands_in_for(f"scipy.sparse.linalg:{function.__name__.lstrip('_')}")
-    def rule(run: Run, original: Function, /, *arguments: Any, **options: Any) -> Any:
+    def rule(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
         if is_on_purpose(all_given(arguments, options)):
             return on_purpose(run, original, arguments, options)
         bound = inspect.signature(original).bind(*arguments, **options)
@@ -243,7 +265,7 @@ def _solver(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @_solver
-def _splu(run: Run, A: Any) -> SparseLU:
+def _splu(run: Run, A: object) -> SparseLU:
     try:
         return SparseLU(_as_sparse(run, A))
     except Breakdown:
@@ -251,12 +273,12 @@ def _splu(run: Run, A: Any) -> SparseLU:
 
 
 @_solver
-def _factorized(run: Run, A: Any) -> Function:
+def _factorized(run: Run, A: object) -> Function:
     return _splu(run, A).solve  # type: ignore[no-any-return]
 
 
 @_solver
-def _spsolve(run: Run, A: Any, b: Any, use_umfpack: bool = True) -> Any:
+def _spsolve(run: Run, A: object, b: object, use_umfpack: bool = True) -> object:
     from scipy.sparse.linalg import MatrixRankWarning
 
     A, b = _as_sparse(run, A), run.numbers.enter(b)
@@ -274,7 +296,9 @@ def _spsolve(run: Run, A: Any, b: Any, use_umfpack: bool = True) -> Any:
 
 
 @_solver
-def _spsolve_triangular(run: Run, A: Any, b: Any, lower: bool = True, unit_diagonal: bool = False) -> Array:
+def _spsolve_triangular(
+    run: Run, A: object, b: object, lower: bool = True, unit_diagonal: bool = False
+) -> Array:
     T, b = _as_sparse(run, A).toarray(), run.numbers.enter(b)
     if T.shape != (len(b), len(b)):
         raise ValueError(f"A of shape {T.shape} does not fit b of shape {b.shape}")
