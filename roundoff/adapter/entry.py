@@ -65,19 +65,14 @@ def _copy(value: Any, ctx: Context) -> Any:
         return Sparse.of_data(value, ctx) if has_floats(value) else value.copy()
     if isinstance(value, Array) and value.ctx is ctx:
         return Array(value.data.copy("C"), ctx)  # rounding it again would use up random draws
-    if (
-        isinstance(value, Array | Decimal)
-        or has_floats(value)
-        or hasattr(value, "_mpf_")
-        or _is_long_complex(value)
-    ):
+    if isinstance(value, Array | Decimal) or has_floats(value) or _is_multiprecision(value):
         is_by_columns = isinstance(value, np.ndarray) and np.isfortran(value)
         return Array(ctx.array(value).data.copy("F" if is_by_columns else "C"), ctx)
     return value.copy("A") if isinstance(value, np.ndarray) else value
 
 
-def _is_long_complex(value: object) -> bool:
-    return isinstance(value, gmpy2.mpc) or hasattr(value, "_mpc_")
+def _is_multiprecision(value: object) -> bool:
+    return hasattr(value, "_mpf_") or isinstance(value, gmpy2.mpc) or hasattr(value, "_mpc_")
 
 
 def _changed_methods(value: object) -> list[str]:

@@ -2,6 +2,7 @@
 reached through a proxy, which hands each of those to the run first."""
 
 from collections.abc import Callable, Collection
+from functools import partial
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -194,45 +195,40 @@ def _proxy_for(run: Run, cls: type, names: Collection[str]) -> Wrap | None:
     return None
 
 
-def special_methods_hook(run: Run) -> ObjectHook:
-    return ObjectHook(lambda cls: _proxy_for(run, cls, _SPECIAL_METHODS))
+def _for_attributes(run: Run, cls: type) -> Wrap | None:
+    if cls is super:
+        return _proxy_maker(run, cls)
+    if issubclass(cls, np.matrix):
+        return lambda matrix: _PlainMatrix(run, matrix)
+    if treatment_of(cls) is not Treatment.SOURCE:
+        return None
+    members = [item for base in cls.__mro__[:-1] for item in vars(base).items()]
+    descriptors = [name for name, member in members if _is_descriptor(member)]
+    return _proxy_for(run, cls, [*_ATTRIBUTE_METHODS, *descriptors])
 
 
-def attributes_hook(run: Run) -> ObjectHook:
-    def wrap_for(cls: type) -> Wrap | None:
-        if cls is super:
-            return _proxy_maker(run, cls)
-        if issubclass(cls, np.matrix):
-            return lambda matrix: _PlainMatrix(run, matrix)
-        if treatment_of(cls) is not Treatment.SOURCE:
-            return None
-        members = [item for base in cls.__mro__[:-1] for item in vars(base).items()]
-        descriptors = [name for name, member in members if _is_descriptor(member)]
-        return _proxy_for(run, cls, [*_ATTRIBUTE_METHODS, *descriptors])
-
-    return ObjectHook(wrap_for)
+def _for_index(run: Run, cls: type) -> Wrap | None:
+    if issubclass(cls, Scalar):  # NumPy's numbers take the indices (), ... and None
+        return lambda number: Cell.of(number.data, number.ctx)
+    reads_as_dict = class_attribute(cls, "__getitem__") is dict.__getitem__
+    if reads_as_dict and needs_run(class_attribute(cls, "__missing__")):
+        return lambda mapping: _WithMissing(run, mapping)
+    return _proxy_for(run, cls, ("__getitem__", "__delitem__"))
 
 
-def index_hook(run: Run) -> ObjectHook:
-    def wrap_for(cls: type) -> Wrap | None:
-        if issubclass(cls, Scalar):  # NumPy's numbers take the indices (), ... and None
-            return lambda number: Cell.of(number.data, number.ctx)
-        if class_attribute(cls, "__getitem__") is dict.__getitem__ and needs_run(
-            class_attribute(cls, "__missing__")
-        ):
-            return lambda mapping: _WithMissing(run, mapping)
-        return _proxy_for(run, cls, ("__getitem__", "__delitem__"))
-
-    return ObjectHook(wrap_for)
+def _for_store(run: Run, cls: type) -> Wrap | None:
+    if cls in (np.ndarray, MarkedArray):
+        return lambda array: _PlainTarget(run, array)
+    return _proxy_for(run, cls, ("__getitem__", "__setitem__"))
 
 
-def store_hook(run: Run) -> ObjectHook:
-    def wrap_for(cls: type) -> Wrap | None:
-        if cls in (np.ndarray, MarkedArray):
-            return lambda array: _PlainTarget(run, array)
-        return _proxy_for(run, cls, ("__getitem__", "__setitem__"))
-
-    return ObjectHook(wrap_for)
+def object_hooks(run: Run) -> dict[str, ObjectHook]:
+    return {
+        "seen": ObjectHook(partial(_proxy_for, run, names=_SPECIAL_METHODS)),
+        "attributes": ObjectHook(partial(_for_attributes, run)),
+        "indexed": ObjectHook(partial(_for_index, run)),
+        "stored_in": ObjectHook(partial(_for_store, run)),
+    }
 
 
 class _WithMissing:

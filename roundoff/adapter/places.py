@@ -65,9 +65,8 @@ def running_place(package_folder: str = "", within: Function | None = None) -> P
     """Find the user's line that is running. With `within`, it must run inside a call of that function."""
     frames = list(traceback.walk_stack(sys._getframe(1)))
     if within is not None:
-        frames = frames[
-            : next((i for i, (frame, _) in enumerate(frames) if frame.f_code is within.__code__), 0)
-        ]
+        depth = next((i for i, (frame, _) in enumerate(frames) if frame.f_code is within.__code__), 0)
+        frames = frames[:depth]
     return innermost_place(frames, package_folder)
 
 

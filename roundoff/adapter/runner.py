@@ -7,12 +7,13 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import DTypeLike
 
-from roundoff.adapter import objects, stand_ins  # noqa: F401 (the stand-ins enter themselves in the table)
+from roundoff.adapter import stand_ins  # noqa: F401 (the stand-ins enter themselves in the table)
 from roundoff.adapter.calls.libraries import another_process, as_refusal
 from roundoff.adapter.calls.resolving import Resolver
 from roundoff.adapter.counting import counting_hook, counts
 from roundoff.adapter.kinds import OnPurpose
 from roundoff.adapter.numbers import Numbers, python_type
+from roundoff.adapter.objects import object_hooks
 from roundoff.adapter.operators.quick import operator_hook
 from roundoff.adapter.operators.table import OPERATORS
 from roundoff.adapter.signals import Signals
@@ -36,12 +37,7 @@ class Runner:
         self.signals = Signals()
         self._resolver = self.resolver_class(self)
         self.call: Callable[[object], Function] = self._resolver.call
-        for_objects = {
-            "seen": objects.special_methods_hook(self),
-            "attributes": objects.attributes_hook(self),
-            "indexed": objects.index_hook(self),
-            "stored_in": objects.store_hook(self),
-        }
+        for_objects = object_hooks(self)
         self.seen: Callable[[object], Any] = for_objects["seen"]
         self.attributes: Callable[[object], Any] = for_objects["attributes"]
         self._hooks: dict[str, Any] = {

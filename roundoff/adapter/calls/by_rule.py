@@ -45,7 +45,7 @@ from roundoff.arithmetic.values import (
 from roundoff.library.matrix import Matrix, with_matrices
 from roundoff.library.numpy import creation, ordering, shapes
 from roundoff.library.numpy.registry import ArrayRule, UnknownOption, are_in
-from roundoff.library.sparse import Sparse
+from roundoff.library.sparse import is_sparse
 from roundoff.text.arguments import Function
 
 _WRITE_INTO_OWNER = ("fill", "put", "sort", "partition", "resize", "setdiag", "__setitem__")
@@ -103,7 +103,7 @@ def _by_rule(
             refuse_masked(given, run.numbers.ctx)
         if (result := _overridden(run, original, arguments, options, given)) is not NotImplemented:
             return result
-        if any(isinstance(value, Sparse) or is_plain_sparse(value) for value in given):
+        if any(map(is_sparse, given)):
             return _on_sparse(run, original, arguments, options, from_source)
         arguments, options = mapped(lambda value: _as_array(run, value), (arguments, options))
         given = all_given(arguments, options)
@@ -181,11 +181,8 @@ def _on_plain_values(
     for value in filter(holds_foreign_floats, given):
         if isinstance(ours, Array) and np.isnan(ours).sum() != np.isnan(result).sum():
             check_foreign(run, value)  # pandas has passed over its gaps
-    if (
-        isinstance(ours, Scalar)
-        and type(result) in (np.float64, np.complex128)
-        and not any(map(np.ndim, given))
-    ):
+    is_one_double = type(result) in (np.float64, np.complex128)
+    if isinstance(ours, Scalar) and is_one_double and not any(map(np.ndim, given)):
         return Constant.of(ours, result.item())
     return ours
 

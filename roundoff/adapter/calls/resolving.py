@@ -40,6 +40,7 @@ _CONTAINERS = frozenset({list, dict, str, set, tuple})
 _CACHE = type(lru_cache(len))
 _MAX_REMEMBERED = 10_000
 """A remembered function stays alive, and a loop may make new functions without end."""
+_CALLED_AS_METHODS = (Treatment.DATA, Treatment.FOREIGN)
 _BY_TREATMENT = {
     Treatment.CALLS_BACK: libraries.with_callbacks,
     Treatment.DATA: libraries.data_function,
@@ -173,10 +174,7 @@ class Resolver:
             return self._method_of_ours(method, owner, name)
         if is_plain_sparse(owner) or _is_numpys_method(method):
             return partial(plain_method, self._run, owner, name)
-        if type(method) is MethodType and treatment_of(method.__func__) not in (
-            Treatment.DATA,
-            Treatment.FOREIGN,
-        ):
+        if type(method) is MethodType and treatment_of(method.__func__) not in _CALLED_AS_METHODS:
             return MethodType(self.call(method.__func__), owner)
         if isinstance(owner, _CACHE):
             return getattr(self.call(owner), name)

@@ -111,12 +111,7 @@ def _sum(run: Run, original: Function, terms: Iterable[object], /, start: object
 
 @stands_in_for(itertools.accumulate)
 def _accumulate(
-    run: Run,
-    original: Function,
-    iterable: Iterable[object],
-    func: Function | None = None,
-    *,
-    initial: object = None,
+    run: Run, original: type, iterable: object, func: object = None, *, initial: object = None
 ) -> object:
     return original(run.seen(iterable), run.call(func or operator.add), initial=initial)
 
@@ -155,9 +150,7 @@ def _clock(run: Run, original: Function) -> object:
     return marked(original())  # a duration is no part of the algorithm
 
 
-@stands_in_for("json:load", "pickle:load", np.fromfile, np.frombuffer, np.fromstring)
-def _read(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
-    return data_function(run, original, *arguments, **options)
+stands_in_for("json:load", "pickle:load", np.fromfile, np.frombuffer, np.fromstring)(data_function)
 
 
 # Types

@@ -2,19 +2,18 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from roundoff.adapter.calls.arguments import (
-    Keywords,
-    Positional,
     all_given,
     as_data,
     in_plain_python,
     is_on_purpose,
+    is_ours,
     on_purpose,
 )
 from roundoff.adapter.calls.libraries import data_function
@@ -23,9 +22,9 @@ from roundoff.arithmetic.array import Array, concatenate, conjugated, widest
 from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exact import Indices
 from roundoff.arithmetic.exits import Refusal
-from roundoff.arithmetic.values import has_floats, is_plain_sparse, leaves
+from roundoff.arithmetic.values import has_floats, leaves
 from roundoff.library.numpy.registry import enter
-from roundoff.library.sparse import Sparse, picked, shares_positions
+from roundoff.library.sparse import Sparse, is_sparse, picked, shares_positions
 from roundoff.text.arguments import Function
 
 _MAX_UNKNOWNS = 5000
@@ -35,8 +34,8 @@ _FORMATS = ("csr", "csc", "coo", "lil", "dok", "dia", "bsr")
 _CLASSES = [f"scipy.sparse:{format}_{kind}" for format in _FORMATS for kind in ("matrix", "array")]
 
 
-def _names(text: str, module: str = "scipy.sparse") -> list[str]:
-    return [f"{module}:{name}" for name in text.split()]
+def _names(text: str) -> list[str]:
+    return [f"scipy.sparse:{name}" for name in text.split()]
 
 
 class _Pool:
@@ -68,33 +67,27 @@ class _Pool:
         self._last_positions = positions if keeps_zeros else np.where(ours != 0, positions, 0)
         return self._last_positions
 
-    def nested(self, values: object, depth: int, keeps_zeros: bool = True) -> object:
+    def nested(self, values: object, depth: int) -> object:
         """Give the positions for lists of numbers, arrays and sparse matrices, nested `depth` deep."""
         if values is None:
             return None
         if depth and isinstance(values, list | tuple | np.ndarray) and not has_floats(values):
-            return [self.nested(part, depth - 1, keeps_zeros) for part in values]
-        return self.positions(values, keeps_zeros)
+            return [self.nested(part, depth - 1) for part in values]
+        return self.positions(values, keeps_zeros=False)
 
 
-def _built(
-    run: Run,
-    original: Function,
-    arguments: Positional,
-    options: Keywords,
-    number: Callable[[_Pool, object], object],
-) -> Any:
-    """SciPy builds the pattern from the positions that `number` gives for the first argument."""
+def _built(number: Function, run: Run, original: Function, /, *arguments: object, **options: object) -> Any:
+    """SciPy builds the pattern from the positions that `number(pool, first_argument)` gives."""
     given = all_given(arguments, options)
     if is_on_purpose(given):
         return in_plain_python(original, arguments, options)
     bound = inspect.signature(original).bind(*arguments, **options)
     first, dtype = next(iter(bound.arguments)), bound.arguments.get("dtype")
-    if not any(isinstance(value, Array | Sparse) or has_floats(value) for value in given):
+    if not any(is_ours(value) or has_floats(value) for value in given):
         return as_data(run, original(*arguments, **options))
     if dtype is not None and np.dtype(dtype).kind in "biu":
         del bound.arguments["dtype"]
-        return _built(run, original, bound.args, bound.kwargs, number).astype(dtype)
+        return _built(number, run, original, *bound.args, **bound.kwargs).astype(dtype)
     pool = _Pool(run, given, dtype)
     bound.arguments[first] = number(pool, bound.arguments[first])
     if "dtype" in bound.signature.parameters:
@@ -107,7 +100,7 @@ def _converted(
     run: Run,
     cls: type,
     arg1: Sparse,
-    shape: tuple[int, ...] | None = None,
+    shape: object = None,
     dtype: DTypeLike | None = None,
     copy: bool = False,
     **options: object,
@@ -132,38 +125,25 @@ def _construct(run: Run, cls: type, /, *arguments: Any, **options: Any) -> Any:
             return pool.positions(values[0]), *values[1:]
         return pool.positions(values, keeps_zeros=False)
 
-    return _built(run, cls, arguments, options, number)
+    return _built(number, run, cls, *arguments, **options)
 
 
-@stands_in_for(*_names("diags diags_array spdiags"))
-def _from_diagonals(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
-    return _built(run, original, arguments, options, lambda pool, values: pool.nested(values, 1, False))
+def _register_builders(names: str, depth: int) -> None:
+    """Enter the functions whose first argument has its numbers or matrices in lists, `depth` deep."""
+    number = partial(_Pool.nested, depth=depth)
+    stands_in_for(*_names(names))(partial(_built, number))
 
 
-@stands_in_for(*_names("hstack vstack block_diag"))
-def _from_list(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
-    return _built(run, original, arguments, options, lambda pool, blocks: pool.nested(blocks, 1, False))
-
-
-@stands_in_for(*_names("bmat block_array"))
-def _from_blocks(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
-    return _built(run, original, arguments, options, lambda pool, blocks: pool.nested(blocks, 2, False))
-
-
-@stands_in_for(*_names("tril triu"))
-def _triangle(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
-    return _built(run, original, arguments, options, lambda pool, A: pool.positions(A, False))
-
-
-@stands_in_for(*_names("eye eye_array identity rand random random_array load_npz save_npz"))
-def _data(run: Run, original: Function, /, *arguments: object, **options: object) -> object:
-    return data_function(run, original, *arguments, **options)
+_register_builders("tril triu", depth=0)
+_register_builders("diags diags_array spdiags hstack vstack block_diag", depth=1)
+_register_builders("bmat block_array", depth=2)
+stands_in_for(*_names("eye eye_array identity rand random random_array load_npz save_npz"))(data_function)
 
 
 def _as_sparse(run: Run, A: object) -> Sparse:
     from scipy.sparse import coo_array
 
-    if isinstance(A, Sparse) or is_plain_sparse(A):
+    if is_sparse(A):
         return run.numbers.enter(A)  # type: ignore[no-any-return]
     return _construct(run, coo_array, run.numbers.enter(A))  # type: ignore[no-any-return]
 
@@ -179,15 +159,12 @@ def _find(run: Run, original: Function, A: object) -> tuple[Indices, Indices, Ar
 
 @stands_in_for("scipy.sparse:kron")
 def _kron(run: Run, original: Function, A: object, B: object, format: str | None = None) -> object:
-    if not any(isinstance(x, Array | Sparse) or has_floats(x) for x in leaves((A, B))):
+    if not any(is_ours(x) or has_floats(x) for x in leaves((A, B))):
         return original(A, B, format)
     left, right = (_as_sparse(run, x) for x in (A, B))
     ones = [x.scipy_with(np.ones(len(x.entries), np.int64)) for x in (left, right)]
     # A dense factor has no say in whether the result is a matrix or an array.
-    factors = [
-        one if is_plain_sparse(x) or isinstance(x, Sparse) else one.toarray()
-        for one, x in zip(ones, (A, B), strict=True)
-    ]
+    factors = [one if is_sparse(x) else one.toarray() for one, x in zip(ones, (A, B), strict=True)]
     model = original(*factors, format)
     coords = model.nonzero()
     outer, inner = zip(
