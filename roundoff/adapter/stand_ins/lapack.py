@@ -128,14 +128,9 @@ def _conjugated_if(trans: int, a: Array) -> Array:
 
 @_lapack
 def trtrs(
-    a: Matrix,
-    b: Matrix,
-    lower: int = 0,
-    trans: int = 0,
-    unitdiag: int = 0,
-    lda: int = 0,
+    a: Matrix, b: Matrix, lower: int = 0, trans: int = 0, unitdiag: int = 0, lda: int = 0,
     overwrite_b: int = 0,
-) -> tuple[Array, int]:
+) -> tuple[Array, int]:  # fmt: skip
     n = a.shape[1]
     if not unitdiag and (info := first_zero(a.diagonal())):
         return b, info
@@ -330,12 +325,8 @@ def pbtrs(
 
 @_lapack
 def pbsv(
-    ab: Matrix,
-    b: Matrix,
-    lower: int = 0,
-    ldab: int | None = None,
-    overwrite_ab: int = 0,
-    overwrite_b: int = 0,
-) -> tuple[Array, Array, int]:
+    ab: Matrix, b: Matrix, lower: int = 0, ldab: int | None = None,
+    overwrite_ab: int = 0, overwrite_b: int = 0,
+) -> tuple[Array, Array, int]:  # fmt: skip
     c, info = pbtrf(ab, lower, ldab)
     return c, b if info else pbtrs(c, b, lower)[0], info
