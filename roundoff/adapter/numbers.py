@@ -14,8 +14,7 @@ from roundoff.adapter.kinds import Cell, Constant, Float, Measured, moved, unmar
 from roundoff.adapter.notes import DOUBLE, Coarse, Departure
 from roundoff.adapter.places import running_place
 from roundoff.arithmetic.array import Array, Scalar, entering, scalar
-from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.conventions import DIRECT, Conventions, is_complex_type, of_kind
+from roundoff.arithmetic.base import DIRECT, Context, Conventions, is_complex_type, of_kind
 from roundoff.arithmetic.exact import Storage, exact_entries, map_entries
 from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.factory import ContextLike, context

@@ -21,7 +21,7 @@ from roundoff.arithmetic.hardware import SMALLEST
 from roundoff.arithmetic.table import public_name, rule_for
 from roundoff.arithmetic.text import array_text, entry_text, format_entry
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # a context makes arrays, and an array names its context: each needs the other's type
     from roundoff.arithmetic.base import Context
 
 _new = object.__new__

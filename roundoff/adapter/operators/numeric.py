@@ -18,10 +18,10 @@ from roundoff.adapter.kinds import (
 from roundoff.adapter.operators.table import COMPARISONS, OPERATORS, Operator
 from roundoff.adapter.packages import foreign_words, holds_foreign_floats, is_foreign
 from roundoff.arithmetic.array import Array, ShapedArray
+from roundoff.arithmetic.complex.array import with_signs_of_zeros
 from roundoff.arithmetic.complex.pairs import holds_complex
 from roundoff.arithmetic.exits import Refusal, plain_store
 from roundoff.arithmetic.values import has_floats, is_number, is_plain_sparse, kind_of, leaves, refuse_masked
-from roundoff.arithmetic.zeros import with_signs_of_zeros
 from roundoff.library.matrix import Matrix, as_matrix, in_doubles
 from roundoff.library.sparse import Sparse, is_sparse
 

@@ -17,8 +17,7 @@ from roundoff.adapter.calls.arguments import all_given, is_on_purpose, on_purpos
 from roundoff.adapter.hooks import F, Run, stands_in_for
 from roundoff.adapter.kinds import as_python_has_it
 from roundoff.arithmetic.array import Array, ShapedArray
-from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.conventions import of_kind
+from roundoff.arithmetic.base import Context, of_kind
 from roundoff.arithmetic.exits import plain_store
 from roundoff.arithmetic.values import has_floats
 from roundoff.library.numpy.registry import enter, of_their_kind

@@ -26,9 +26,9 @@ from roundoff.adapter.objects import behind, class_attribute, needs_run, set_by_
 from roundoff.adapter.operators.table import OPERATORS
 from roundoff.adapter.places import Owner, owner_of
 from roundoff.arithmetic.array import Array, Scalar
+from roundoff.arithmetic.base import of_kind
 from roundoff.arithmetic.complex.array import from_parts
 from roundoff.arithmetic.complex.pairs import holds_complex
-from roundoff.arithmetic.conventions import of_kind
 from roundoff.arithmetic.exact import to_fraction
 from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.values import is_number, kind_of

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from roundoff.arithmetic.array import Array, concatenate, wrap
+from roundoff.arithmetic.complex.array import with_signs_of_zeros
 from roundoff.arithmetic.complex.pairs import on_parts
 from roundoff.arithmetic.exact import Storage
-from roundoff.arithmetic.zeros import with_signs_of_zeros
 from roundoff.library.linalg.reductions import may_have_overflowed, squared_moduli
 from roundoff.library.numpy.registry import are_nonzero, enter, implements
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array, Scalar, ShapedArray, unwrap
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.complex.array import with_signs_of_zeros
 from roundoff.arithmetic.complex.pairs import holds_complex, only_real, part_of
 from roundoff.arithmetic.exits import Refusal, plain_store
 from roundoff.arithmetic.table import add_rule, public_name
-from roundoff.arithmetic.zeros import with_signs_of_zeros
 from roundoff.library.numpy.binding import Binding, is_unset, signature_of
 
 F = TypeVar("F", bound=Callable[..., Any])
