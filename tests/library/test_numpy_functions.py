@@ -122,3 +122,50 @@ def test_failed_factorizations_raise_numpys_error():
     for function in (np.linalg.cholesky, np.linalg.inv):
         with pytest.raises(np.linalg.LinAlgError, match="column 2"):
             function(A)
+
+
+REAL, COMPLEX = np.array([1.0, 2, 4, 7]), np.array([1 + 7j, 2 + 4j, 4 + 2j, 7 + 1j])
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x, z: np.var(x, dtype=complex),
+        lambda x, z: np.std(x, dtype=complex),
+        lambda x, z: z.var(dtype=complex, keepdims=True),
+        lambda x, z: np.var(x, mean=x[:1], dtype=complex),
+        lambda x, z: np.var(z, mean=z[:1]),
+        lambda x, z: np.std(z, mean=x[:1]),
+        lambda x, z: np.interp([0, 1.5, 9], x, z, left=3, right=2 + 1j),
+    ],
+)
+def test_complex_options_give_numpys_value_and_type(function):
+    expected, ctx = function(REAL, COMPLEX), ro.context("fp64")
+    for found in (ro.run(function, REAL, COMPLEX, ctx=ctx), function(ctx.array(REAL), ctx.array(COMPLEX))):
+        np.testing.assert_array_equal(found.to_numpy(), expected, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("function", "option"),
+    [
+        (lambda x, z: np.var(x, mean=z[:1]), "mean"),
+        (lambda x, z: np.std(x, mean=np.array([1 + 2j]), dtype=complex), "mean"),
+        (lambda x, z: np.interp([0, 9], x, x, 1j), "left"),
+        (lambda x, z: np.interp([0, 9], x, x, right=z[0]), "right"),
+    ],
+)
+def test_a_complex_option_is_refused_beside_real_data(function, option):
+    ctx = ro.context("fp32")
+    with pytest.raises(TypeError, match=f"option {option} .* real numbers"):
+        ro.run(function, REAL, COMPLEX, ctx=ctx)
+    with pytest.raises(TypeError, match=f"option {option} .* real numbers"):
+        function(ctx.array(REAL), ctx.array(COMPLEX))
+
+
+@pytest.mark.parametrize("name", ["fp16", "fp32", "fp64", "mp80"])
+@pytest.mark.parametrize("kth", [150, [3, 200]])
+def test_a_partition_has_the_arrangement_that_numpy_gives_to_doubles(name, kth):
+    x = np.random.default_rng(0).choice([-np.inf, *range(50), np.inf], 300)
+    ours, order = ro.context(name).array(x), np.argpartition(x, kth)
+    assert np.argpartition(ours, kth).tolist() == order.tolist()
+    assert np.partition(ours, kth).tolist() == x[order].tolist()

@@ -53,7 +53,9 @@ def argsort(a: Array, axis: int | None = -1, kind: str | None = None, *, stable:
 
 @implements(np.argpartition)
 def argpartition(a: Array, kth: Any, axis: int | None = -1) -> Any:
-    return np.argpartition(in_order(a)[0], kth, axis)
+    """NumPy may choose its method by the type of the numbers, so it always gets doubles."""
+    keys = in_order(a)[0]
+    return np.argpartition(keys if a.is_complex else keys.astype(np.float64, copy=False), kth, axis)
 
 
 @implements(np.lexsort)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 
 from roundoff.arithmetic.array import Array, Scalar, ShapedArray, unwrap
-from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.base import Context, is_complex_type
 from roundoff.arithmetic.complex.array import with_signs_of_zeros
 from roundoff.arithmetic.complex.pairs import holds_complex, only_real, part_of
 from roundoff.arithmetic.exits import Refusal, plain_store
@@ -31,6 +31,8 @@ an input is a permission, of which we make no use."""
 _NO_INPUTS = ("out", "like", "initial")
 _OF_THE_FIRSTS_KIND = (np.insert, np.pad, np.full_like)
 """These store their other arguments in a copy of the first, so the result is real if that is."""
+_DATA_POSITIONS = {np.var: 0, np.std: 0, np.interp: 2}
+"""Where these take their data. If the data are real, NumPy treats a complex option as if it were real."""
 _WITH_OWN_ZEROS = (np.power, np.float_power, np.reciprocal, np.sign, np.expm1)
 """NumPy's complex formulas for these are not ours, and give some zeros another sign."""
 
@@ -104,6 +106,8 @@ class ArrayRule:
             like = of_their_kind(
                 like, leading[:1] if self.original in _OF_THE_FIRSTS_KIND else leading + inputs
             )
+        if like.is_complex and self.original in _DATA_POSITIONS:
+            self._refuse_complex_options(leading[_DATA_POSITIONS[self.original]], named)
         if (
             "casting" in named
             and "casting" not in self.parameters
@@ -122,6 +126,8 @@ class ArrayRule:
         result = self.implementation(*leading, **named)
         if like.is_complex and self.original in _WITH_OWN_ZEROS and isinstance(result, Array):
             result = with_signs_of_zeros(result, self.original, leading)
+        if like.is_complex and self.original in (np.var, np.std) and is_complex_type(shared.get("dtype")):
+            result = result.as_complex()
         return self._delivered(result, shared)
 
     def bind(self, arguments: Sequence[Any], options: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
@@ -133,6 +139,16 @@ class ArrayRule:
         except TypeError as error:
             raise TypeError(f"{public_name(self.original)}: {error}") from None
         return leading, {name: value for name, value in named.items() if not is_unset(value)}
+
+    def _refuse_complex_options(self, data: object, named: Mapping[str, object]) -> None:
+        if holds_complex(data):
+            return
+        for name, value in named.items():
+            if name not in _NO_INPUTS and holds_complex(value):
+                raise only_real(
+                    f"for real data, the option {name} of {public_name(self.original)}",
+                    "take its .real, or make the data complex",
+                )
 
     def _in_integers(self, leading: list[Any], named: dict[str, Any]) -> Any:
         """Nothing is rounded in a call that gives integers, so the library itself can serve."""
