@@ -12,7 +12,7 @@ by_columns = ContextVar("by_columns", default=False)
 NumPy's layout, on which it depends whether `ravel` is a view."""
 
 fused_part = ContextVar("fused_part", default=0)
-"""Which of the products that share one reduction is being formed, so that they can be told apart."""
+"""The number of the product that is being formed, among those that share one reduction."""
 
 
 @contextmanager

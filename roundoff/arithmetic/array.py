@@ -6,22 +6,36 @@ import math
 import numbers
 import operator
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from roundoff.arithmetic import exits
 from roundoff.arithmetic.ambient import by_columns
 from roundoff.arithmetic.complex.pairs import ComplexRefusal, holds_complex
-from roundoff.arithmetic.exact import Storage, map_entries, to_doubles, to_fraction, to_mpf, unmasked
+from roundoff.arithmetic.exact import (
+    Entry,
+    Mask,
+    MemoryOrder,
+    Storage,
+    map_entries,
+    to_doubles,
+    to_fraction,
+    to_mpf,
+    unmasked,
+)
 from roundoff.arithmetic.hardware import SMALLEST
 from roundoff.arithmetic.table import public_name, rule_for
 from roundoff.arithmetic.text import array_text, entry_text, format_entry
+from roundoff.text.arguments import Function
 
 if TYPE_CHECKING:  # a context makes arrays, and an array names its context: each needs the other's type
+    import mpmath
+
     from roundoff.arithmetic.base import Context
 
 _new = object.__new__
@@ -36,17 +50,17 @@ def _no_room_for_complex() -> ComplexRefusal:
     )
 
 
-def _by_ufunc(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Array, Any], Any]:
-    def method(self: Array, other: Any) -> Any:
+def _by_ufunc(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Array, object], Any]:
+    def method(self: Array, other: object) -> Any:
         return self.__array_function__(ufunc, (), (other, self) if reflected else (self, other), {})
 
     return method
 
 
-def _arithmetic(name: str, special: str, reflected: bool = False) -> Callable[[Array, Any], Array]:
-    """The method `special`, which calls the context's operation `name`."""
+def _arithmetic(name: str, special: str, reflected: bool = False) -> Callable[[Array, object], Array]:
+    """Make the special method of this name, which calls the context's operation `name`."""
 
-    def method(self: Array, other: Any) -> Array:
+    def method(self: Array, other: object) -> Array:
         ctx = self.ctx
         if type(other) is ShapedArray and other.ctx is ctx:
             entries = other.data
@@ -64,8 +78,8 @@ def _arithmetic(name: str, special: str, reflected: bool = False) -> Callable[[A
     return method
 
 
-def _relation(holds: Callable[[Any, Any], Any]) -> Callable[[Array, Any], Any]:
-    def method(self: Array, other: Any) -> Any:
+def _relation(holds: Callable[[Any, Any], Any]) -> Callable[[Array, object], Any]:
+    def method(self: Array, other: object) -> Any:
         if holds in (operator.eq, operator.ne) and not is_numeric(other):
             return NotImplemented
         try:
@@ -76,10 +90,10 @@ def _relation(holds: Callable[[Any, Any], Any]) -> Callable[[Array, Any], Any]:
     return method
 
 
-def _method(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The method that does what NumPy's function of the same name does."""
+def _method(function: Function) -> Callable[..., Any]:
+    """Make the method that does what NumPy's function of the same name does."""
 
-    def method(self: Array, *arguments: Any, **options: Any) -> Any:
+    def method(self: Array, *arguments: object, **options: object) -> Any:
         return function(self, *arguments, **options)
 
     method.__name__ = function.__name__
@@ -112,7 +126,7 @@ class Array:
     def __new__(cls, data: Storage, ctx: Context) -> Array:
         return wrap(data, ctx) if data.dtype.names is None else ctx.wrap_pairs(data)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Array], tuple[Storage, Context]]:
         return Array, (self.data, self.ctx)
 
     if TYPE_CHECKING:
@@ -146,7 +160,7 @@ class Array:
         return self.data.size
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> np.dtype[np.generic]:
         """NumPy's type for this format, so that `np.finfo` is right, or `object` if it has none."""
         return self.ctx.conventions.dtype(self)
 
@@ -174,7 +188,7 @@ class Array:
 
     @property
     def H(self) -> Array:
-        """The conjugate transpose. Of a real array it is a view."""
+        """The conjugate transpose. For a real array it is a view."""
         return wrap(self.data.T, self.ctx)
 
     @property
@@ -190,20 +204,20 @@ class Array:
         return self.ctx.zeros(self.shape)
 
     def as_complex(self) -> Array:
-        """A real array with an imaginary part of zero; a complex array itself."""
+        """Return a real array with an imaginary part of zero, or a complex array as it is."""
         return self.ctx.from_parts(self, self.imag)
 
     def by_parts(self, function: Callable[[Array], Array]) -> Array:
-        """A function of a real array, applied to each part that there is."""
+        """Apply a function of real arrays to this array or, if it is complex, to each of its two parts."""
         return function(self)
 
     def new_zeros(self, shape: int | tuple[int, ...]) -> Array:
-        """`ctx.zeros`, but complex if this array is."""
+        """Make zeros in this array's context. They are complex if this array is."""
         zeros = self.ctx.zeros(shape)
         return zeros.as_complex() if self.is_complex else zeros
 
     def new_eye(self, rows: int, columns: int | None = None) -> Array:
-        """Likewise `ctx.eye`."""
+        """Make an identity matrix in this array's context. It is complex if this array is."""
         identity = self.ctx.eye(rows, columns)
         return identity.as_complex() if self.is_complex else identity
 
@@ -211,12 +225,12 @@ class Array:
     def flags(self) -> Any:
         return self.data.flags
 
-    def copy(self, order: Any = "K") -> Array:
+    def copy(self, order: MemoryOrder = "K") -> Array:
         if order == "K" and not (self.ctx.conventions.keeps_layout or by_columns.get()):
             order = "C"
         return Array(self.data.copy(order=order), self.ctx)
 
-    def conj(self, order: Any = "K") -> Array:
+    def conj(self, order: MemoryOrder = "K") -> Array:
         return self.copy(order)
 
     conjugate = conj
@@ -229,8 +243,10 @@ class Array:
     def __deepcopy__(self, memo: object) -> Array:
         return self.__copy__()
 
-    def astype(self, dtype: Any, order: Any = "K", casting: str = "unsafe", *, copy: bool = True) -> Array:
-        """`float` means this context's numbers, so that `A.astype(float)` stays in the context."""
+    def astype(
+        self, dtype: DTypeLike, order: MemoryOrder = "K", casting: str = "unsafe", *, copy: bool = True
+    ) -> Array:
+        """Cast as in NumPy. `float` means this context's numbers, so `A.astype(float)` stays in it."""
         cast: Array = self.ctx.conventions.cast(self, dtype)
         if casting != "unsafe" and not np.can_cast(self.dtype, cast.dtype, casting):  # type: ignore[arg-type]
             raise TypeError(f"cannot cast from {self.dtype} to {cast.dtype} by the rule {casting!r}")
@@ -238,20 +254,20 @@ class Array:
             return cast.copy(order)
         return self.__copy__() if copy and cast is self else cast
 
-    def view(self, dtype: Any = np.ndarray) -> Array:
+    def view(self, dtype: DTypeLike = np.ndarray) -> Array:
         if dtype is not np.ndarray and (isinstance(dtype, type) or np.dtype(dtype) != self.dtype):
             raise exits.Refusal(
                 f"numbers of {self.ctx.name} cannot be viewed as {getattr(dtype, '__name__', dtype)}"
             )
         return Array(self.data.view(), self.ctx)
 
-    def reshape(self, *shape: Any, order: Any = "C", **options: Any) -> Array:
+    def reshape(self, *shape: Any, order: Literal["A", "C", "F"] | None = "C", **options: Any) -> Array:
         return Array(self.data.reshape(*shape, order=order, **options), self.ctx)
 
     def transpose(self, *axes: Any) -> Array:
         return Array(self.data.transpose(*axes), self.ctx)
 
-    def flatten(self, order: Any = "C") -> Array:
+    def flatten(self, order: MemoryOrder = "C") -> Array:
         return Array(self.data.flatten(order), self.ctx)
 
     all = _method(np.all)
@@ -289,13 +305,12 @@ class Array:
     # Looking at the entries
 
     def to_numpy(self) -> NDArray[Any]:
-        """The entries as float64 or complex128: exact up to 53 bits of precision, rounded to nearest
-        beyond."""
+        """Copy the entries into float64 or complex128. Beyond 53 bits they are rounded to nearest."""
         self.ctx.leaving(self.data)
         return to_doubles(self.data)
 
-    def to_mpmath(self) -> Any:
-        """The exact entries as an `mpmath.matrix`, or as an `mpf` for a single number."""
+    def to_mpmath(self) -> mpmath.matrix | mpmath.mpf | mpmath.mpc:
+        """Return the exact entries as an `mpmath.matrix`, or as an `mpf` for a single number."""
         import mpmath
 
         self.ctx.leaving(self.data)
@@ -326,21 +341,21 @@ class Array:
 
     # NumPy's protocols
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Storage:
         raise exits.plain_array(self.ctx.name, sys._getframe(1))
 
-    def __array_namespace__(self, *, api_version: str | None = None) -> Any:
+    def __array_namespace__(self, *, api_version: str | None = None) -> ModuleType:
         return np
 
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+    def __array_wrap__(self, array: object, context: object = None, return_scalar: bool = False) -> object:
         return array
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> Any:
         function = ufunc if method == "__call__" else getattr(ufunc, method)
         return self.__array_function__(function, (), inputs, options)
 
     def __array_function__(
-        self, function: Any, types: Any, arguments: tuple[Any, ...], options: dict[str, Any]
+        self, function: object, types: object, arguments: tuple[object, ...], options: Mapping[str, object]
     ) -> Any:
         if (rule := rule_for(function)) is None:
             raise exits.unavailable(public_name(function), self.ctx.name)
@@ -348,18 +363,18 @@ class Array:
 
     # Arithmetic
 
-    def isfinite(self) -> NDArray[np.bool_]:
+    def isfinite(self) -> Mask:
         return self.ctx.isfinite(self.data)
 
     def sqrt(self) -> Array:
         return wrap(self.ctx.sqrt(self.data), self.ctx)
 
     def fma(self, b: object, c: object) -> Array:
-        """self·b + c, rounded once."""
+        """Compute self·b + c with one rounding."""
         return wrap(self.ctx.fma(self.data, self._operand(b), self._operand(c)), self.ctx)
 
     def matmul_add(self, b: object, c: object) -> Array:
-        """self @ b + c, with c as the first partial sum of each entry. For vectors and matrices."""
+        """Compute self @ b + c for vectors and matrices, with c as the first partial sum of each entry."""
         if holds_complex([b, c]):
             return self.as_complex().matmul_add(b, c)
         left, right = self.data, self._operand(b)
@@ -377,7 +392,7 @@ class Array:
         return wrap(result.reshape(shape).copy("C"), self.ctx)
 
     def ldexp(self, exponent: int) -> Array:
-        """The entries times 2^exponent."""
+        """Multiply the entries by 2^exponent."""
         return wrap(self.ctx.ldexp(self.data, exponent), self.ctx)
 
     def max_exponent(self) -> int:
@@ -405,7 +420,7 @@ class Array:
         return self.ctx.zeros(()).as_complex()._operand(other)
 
     def _storable(self, values: object) -> Storage:
-        """`_operand`, for a store. A real array takes complex numbers only if that loses nothing."""
+        """Like `_operand`, for a store. A real array takes complex numbers only if that loses nothing."""
         try:
             return self._operand(values)
         except ComplexRefusal:
@@ -471,7 +486,7 @@ class Array:
 
 
 def wrap(data: Storage, ctx: Context) -> Array:
-    """`Array(data, ctx)` for real storage, without the time that it takes to call a class."""
+    """Make `Array(data, ctx)` of real storage, without the time that it takes to call a class."""
     if not data.ndim:
         return scalar(data.item(), ctx)
     array = _new(ShapedArray)
@@ -481,7 +496,7 @@ def wrap(data: Storage, ctx: Context) -> Array:
 
 
 def _stacked_matmul(ctx: Context, a: Storage, b: Storage) -> Storage:
-    """`a @ b` where one is a stack of matrices."""
+    """Compute `a @ b` where at least one of them is a stack of matrices."""
     if a.ndim == 1:
         return _stacked_matmul(ctx, a[None, :], b)[..., 0, :]
     if b.ndim == 1:
@@ -494,16 +509,16 @@ def _stacked_matmul(ctx: Context, a: Storage, b: Storage) -> Storage:
     return product
 
 
-def scalar(value: Any, ctx: Context) -> Scalar:
-    """From an entry of the context's storage."""
+def scalar(value: Entry, ctx: Context) -> Scalar:
+    """Make a single number of the context from one entry of its storage."""
     number = _new(Scalar)
     number.value = value
     number.ctx = ctx
     return number
 
 
-def entering(number: Any, ctx: Context) -> Any:
-    """A plain float or a short integer, rounded into `ctx`; None for all that needs a closer look."""
+def entering(number: Any, ctx: Context) -> Entry | None:
+    """Round a plain float or a short integer to an entry of `ctx`. For anything else, return None."""
     kind = type(number)
     if kind is float or kind is np.float64:
         if ctx.conventions.rereads_doubles and ctx.constant_bits > 53 and not number.is_integer():
@@ -514,9 +529,9 @@ def entering(number: Any, ctx: Context) -> Any:
 
 
 def _reflected(
-    forward: Callable[[Scalar, Any], Array], general: Callable[[Array, Any], Array]
-) -> Callable[[Scalar, Any], Array]:
-    def method(self: Scalar, other: Any) -> Array:
+    forward: Callable[[Scalar, object], Array], general: Callable[[Array, object], Array]
+) -> Callable[[Scalar, object], Array]:
+    def method(self: Scalar, other: object) -> Array:
         ctx = self.ctx
         value = entering(other, ctx)
         return general(self, other) if value is None else forward(scalar(value, ctx), self)
@@ -524,8 +539,8 @@ def _reflected(
     return method
 
 
-def _comparison(relation: Callable[[Any, Any], bool], general: Callable[..., Any]) -> Any:
-    def method(self: Scalar, other: Any) -> Any:
+def _comparison(relation: Callable[[Entry, Entry], bool], general: Function) -> Any:
+    def method(self: Scalar, other: object) -> Any:
         ctx = self.ctx
         if type(other) is Scalar and other.ctx is ctx:
             value = other.value
@@ -538,8 +553,8 @@ def _comparison(relation: Callable[[Any, Any], bool], general: Callable[..., Any
     return method
 
 
-def _operator(name: str, general: Callable[[Array, Any], Array]) -> Callable[[Scalar, Any], Array]:
-    def method(self: Scalar, other: Any) -> Array:
+def _operator(name: str, general: Callable[[Array, object], Array]) -> Callable[[Scalar, object], Array]:
+    def method(self: Scalar, other: object) -> Array:
         ctx = self.ctx
         if not SMALLEST + SMALLEST:  # the general way knows what to say of flush-to-zero
             return general(self, other)
@@ -599,7 +614,7 @@ class Scalar(Array):
     def __hash__(self) -> int:
         return hash(self.value)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Storage:
         """`np.array([[c, s], [-s, c]])` holds the numbers as objects, and so keeps their context."""
         if dtype is not None and np.dtype(dtype).kind != "O":
             raise exits.plain_array(self.ctx.name, sys._getframe(1))
@@ -640,7 +655,7 @@ class Scalar(Array):
         return round(self._fraction()) if digits is None else self.round(digits)
 
 
-def _in_place(operate: Callable[[Any, Any], Array]) -> Any:
+def _in_place(operate: Callable[[Array, object], Array]) -> Any:
     return lambda self, other: self._overwrite(operate(self, other))
 
 
@@ -704,7 +719,7 @@ class ShapedArray(Array):
     def partition(self, *arguments: Any, **options: Any) -> None:
         self[...] = np.partition(self, *arguments, **options)
 
-    def setflags(self, *arguments: Any, **options: Any) -> None:
+    def setflags(self, *arguments: bool | None, **options: bool | None) -> None:
         self.data.setflags(*arguments, **options)
 
     def _overwrite(self, result: Array) -> Array:
@@ -749,7 +764,7 @@ def is_numeric(value: object) -> bool:
 
 
 def unwrap(values: object, entries_of: Callable[[Array], Storage] = lambda array: array.data) -> Any:
-    """`values` with each of our arrays, also inside lists and object arrays, replaced by its entries."""
+    """Replace each of our arrays in `values` by its entries, also inside lists and object arrays."""
     if isinstance(values, Array):
         return entries_of(values)[()]
     if isinstance(values, (list, tuple)):
@@ -760,13 +775,13 @@ def unwrap(values: object, entries_of: Callable[[Array], Storage] = lambda array
 
 
 def concatenate(arrays: Sequence[Array], axis: int) -> Array:
-    """Arrays of one context joined along `axis`."""
+    """Join arrays of one context along `axis`."""
     first = widest(*arrays)
     return Array(np.concatenate([first._operand(array) for array in arrays], axis), first.ctx)
 
 
 def widest(*arrays: Array) -> Array:
-    """The first that is complex, or else the first. A result that they all go into is of its kind."""
+    """Return the first complex array, or else the first array. A joint result must be of its kind."""
     for array in arrays:
         if array.is_complex:
             return array
@@ -774,5 +789,5 @@ def widest(*arrays: Array) -> Array:
 
 
 def conjugated(array: Array) -> Array:
-    """`array.conj()`, but a real array is not copied."""
+    """Return `array.conj()`, but do not copy a real array."""
     return array.conj() if array.is_complex else array

@@ -9,18 +9,19 @@ from numbers import Integral
 from typing import Any, Self, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from roundoff.arithmetic import exits, functions
 from roundoff.arithmetic.array import Array, Scalar, unwrap, wrap
 from roundoff.arithmetic.complex import array as complex_array
 from roundoff.arithmetic.complex import formulas as complex_formulas
 from roundoff.arithmetic.complex.pairs import PARTS, holds_complex, part_of
-from roundoff.arithmetic.exact import Real, Storage, exact_entries, mpfr_context, to_real
+from roundoff.arithmetic.exact import Entry, Real, Storage, exact_entries, mpfr_context, to_real
 from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.syncs import locally, record_sync
+from roundoff.text.arguments import Function
 
 T = TypeVar("T")
-Operation = Callable[..., Any]
 
 _SCALAR_OPERATIONS = (
     "add",
@@ -37,12 +38,13 @@ _SCALAR_OPERATIONS = (
 _NUMPY_TYPES = {
     (limits.nmant + 1, float(limits.max)): limits.dtype for limits in map(np.finfo, ("f2", "f4", "f8"))
 }
-_COMPLEX_TYPES: dict[Any, np.dtype[Any]] = {np.dtype("f4"): np.dtype("c8"), np.dtype("f8"): np.dtype("c16")}
+_COMPLEX_TYPES: dict[np.dtype, np.dtype] = {np.dtype("f4"): np.dtype("c8"), np.dtype("f8"): np.dtype("c16")}
 _COMPLEX_OBJECTS = np.dtype(object, metadata={"complex": True})
 
 
 class Conventions:
-    """Those of a direct call. An array finds them on its context, and a run gives its own contexts others."""
+    """What NumPy's types and Python's numbers mean beside the arrays of a context. This class has the
+    conventions of a direct call. A run gives its contexts a subclass."""
 
     keeps_layout = True
     """Whether `A.copy()` is stored like A, or by rows as in NumPy."""
@@ -51,14 +53,13 @@ class Conventions:
     is_sealed = False
     """Whether `float(x)` is refused, as under `sealed`."""
 
-    def dtype(self, array: Array) -> np.dtype[Any]:
+    def dtype(self, array: Array) -> np.dtype[np.generic]:
         """NumPy's type for this format, so that `np.finfo` is right, or `object` if it has none."""
         real = _NUMPY_TYPES.get((array.ctx.precision, array.ctx.largest), np.dtype(object))
         return _COMPLEX_TYPES.get(real, _COMPLEX_OBJECTS) if array.is_complex else real
 
-    def example_of(self, dtype: Any, like: Array) -> Array:
-        """An array of the context that `dtype` means, where it is asked for beside `like`. It is complex if
-        the type is."""
+    def example_of(self, dtype: DTypeLike, like: Array) -> Array:
+        """Return an array of the context that `dtype` means beside `like`. It is complex if the type is."""
         real = like.real
         if (
             dtype is not float
@@ -72,37 +73,37 @@ class Conventions:
             )
         return like.ctx.zeros(()).as_complex() if is_complex_type(dtype) else real
 
-    def cast(self, array: Array, dtype: Any) -> Any:
-        """`array.astype(dtype, copy=False)`."""
+    def cast(self, array: Array, dtype: DTypeLike) -> Any:
+        """Do the work of `array.astype(dtype, copy=False)`."""
         return of_kind(array, self.example_of(dtype, array).is_complex)
 
     def without_axes(self, data: Storage, like: Array) -> Array:
-        """What `x[0, ...]` gives for a vector. In a direct call that is a number, which never changes."""
+        """Return what `x[0, ...]` gives for a vector. In a direct call that is a single number."""
         return Array(data, like.ctx)
 
     def admit(self, values: object, like: Array) -> object:
-        """Plain numbers that are about to be rounded into the context of `like`."""
+        """Look at plain numbers that are about to be rounded into the context of `like`, and return them."""
         return values
 
     def mix(self, other: Array, like: Array) -> Array:
-        """An array of another context, in that of `like`."""
+        """Bring an array of another context into that of `like`. A direct call refuses this."""
         raise TypeError(
             f"arrays of {like.ctx.name} and {other.ctx.name} do not mix; convert one with ctx.array(other)"
         )
 
     def python_numbers(self, array: Array, how: str) -> Any:
-        """`array.tolist()`. `how` is the spelling that asked for it."""
+        """Do the work of `array.tolist()`. `how` is what the user wrote, for the error message."""
         exits.check_conversion(array.ctx.name, how)
         return array.to_numpy().tolist()
 
 
-def is_complex_type(dtype: Any) -> bool:
+def is_complex_type(dtype: DTypeLike | None) -> bool:
     dtype = np.dtype(dtype)
     return dtype.kind == "c" or "complex" in (dtype.metadata or ())
 
 
 def of_kind(array: Array, is_complex: bool) -> Array:
-    """`array` as a complex or as a real one. An imaginary part that is not zero is never dropped."""
+    """Return `array` as a complex or as a real one. An imaginary part that is not zero is never dropped."""
     if is_complex:
         return array.as_complex()
     if array.is_complex:
@@ -130,21 +131,21 @@ class Context(ABC):
 
     __slots__ = ("__dict__", "__weakref__", "conventions")
     conventions: Conventions
-    scalars: dict[str, Operation]
+    scalars: dict[str, Function]
     """The results of `scalar_operation`. Each is looked up on first use, which may compile it."""
     knows_values = True
-    """False where the entries only stand for numbers. What would be found by looking at them is then asked of
-    `function` too: "max", "min" and "norm" of any number of operands, and "signbit"."""
+    """This is False where the entries only stand for numbers, as in a proof. Then `function` must also give
+    what cannot be found by looking: "max", "min" and "norm" of any number of operands, and "signbit"."""
 
-    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+    def __new__(cls, *arguments: object, **options: object) -> Self:
         self = super().__new__(cls)
         self.conventions = DIRECT
         self.scalars = {name: partial(self._first_use, name) for name in _SCALAR_OPERATIONS}
         return self
 
     def twin(self, conventions: Conventions) -> Self:
-        """This very arithmetic under other conventions. The two are equal, and share all their state, such as
-        a random stream."""
+        """Return this arithmetic under other conventions. The two are equal and share all their state, even a
+        random stream."""
         twin = object.__new__(type(self))
         twin.__dict__, twin.conventions = self.__dict__, conventions
         return twin
@@ -155,7 +156,7 @@ class Context(ABC):
     def __hash__(self) -> int:
         return id(vars(self))
 
-    def _first_use(self, name: str, *operands: Any) -> Any:
+    def _first_use(self, name: str, *operands: Entry) -> Entry:
         self.scalars[name] = self.scalar_operation(name)
         return self.scalars[name](*operands)
 
@@ -172,7 +173,7 @@ class Context(ABC):
     @property
     @abstractmethod
     def precision(self) -> int:
-        """Bits in the significand, the hidden one included."""
+        """The number of bits in the significand, the hidden one included."""
 
     @property
     @abstractmethod
@@ -186,12 +187,12 @@ class Context(ABC):
 
     @cached_property
     def constant_bits(self) -> int:
-        """With more than a double's 53, a run reads 0.1 as a tenth and `np.pi` as π."""
+        """The precision of constants. Above 53 bits, a run reads 0.1 as a tenth and `np.pi` as π."""
         return self.precision
 
     @property
     def smallest_factor(self) -> float:
-        """Below it, a number loses precision to underflow when it is squared in a matrix product."""
+        """The size below which a number loses precision to underflow when a matrix product squares it."""
         return math.sqrt(self.smallest_normal)
 
     @property
@@ -210,7 +211,7 @@ class Context(ABC):
 
     @property
     def unit_roundoff(self) -> Real:
-        """u = 2^-precision, or twice that unless rounding to nearest."""
+        """The unit roundoff: u = 2^-precision when rounding to nearest, and else twice that."""
         bits = self.precision if self.rounds_to_nearest else self.precision - 1
         return to_real(mpfr_context(53).exp2(-bits))
 
@@ -224,14 +225,14 @@ class Context(ABC):
         return self.restarted() is not self
 
     def restarted(self, *key: int) -> Self:
-        """A copy whose random stream starts anew from the seed and `key`; self if nothing is random."""
+        """Return a copy whose random stream starts anew from the seed and `key`, or self if it has none."""
         return self
 
     def __repr__(self) -> str:
         return f"<context {self.name}>"
 
     def array(self, values: object) -> Array:
-        """A new array that holds `values`, each rounded once into this context. It is complex if they are."""
+        """Round each of `values` once into a new array of this context. It is complex if they are."""
         if holds_complex(values):
             return self.from_parts(*(self.real_array(part_of(values, part)) for part in PARTS))
         return self.real_array(values)
@@ -247,7 +248,7 @@ class Context(ABC):
         return wrap(self.convert(entries), self)
 
     def zeros(self, shape: int | tuple[int, ...]) -> Array:
-        """Zeros, stored by columns because algorithms fill and read them by columns."""
+        """Make an array of zeros. It is stored by columns, because algorithms fill and read it by columns."""
         zero = self._constant(0)
         return wrap(np.full(shape, zero[()], dtype=zero.dtype, order="F"), self)
 
@@ -274,7 +275,7 @@ class Context(ABC):
 
     @abstractmethod
     def convert(self, entries: Storage) -> Storage:
-        """New storage for the result of `exact_entries`, each entry rounded once."""
+        """Round each entry of a result of `exact_entries` once, into new storage."""
 
     @abstractmethod
     def add(self, a: Storage, b: Storage) -> Storage: ...
@@ -293,7 +294,7 @@ class Context(ABC):
 
     @abstractmethod
     def fma(self, a: Storage, b: Storage, c: Storage) -> Storage:
-        """a·b + c, rounded once."""
+        """Compute a·b + c with one rounding."""
 
     @abstractmethod
     def matmul(self, a: Storage, b: Storage) -> Storage:
@@ -304,8 +305,8 @@ class Context(ABC):
         """The sum of each column of a matrix, in this context's order of summation."""
 
     def function(self, name: str, *operands: Storage) -> Storage:
-        """An elementary function, by MPFR's name for it: the exact value, rounded once. For one of
-        `complex_formulas`, it gives both parts, one above the other."""
+        """Compute an elementary function, given by MPFR's name, and round its exact value once. A name from
+        `complex_formulas` gives both parts, one above the other."""
         if name in complex_formulas.FORMULAS:
             wide = self.without_range_limits
             parts = complex_formulas.stacked_parts(name, *(wide.array(operand) for operand in operands))
@@ -314,12 +315,11 @@ class Context(ABC):
 
     @property
     def without_range_limits(self) -> "Context":
-        """The same precision and rounding, with a range that no short formula leaves; self if there is
-        none."""
+        """A context that rounds alike, with a range that no short formula leaves; self if there is none."""
         return self
 
     def stays_in_range(self, operands: Sequence[Array], degree: int) -> bool:
-        """Whether any product of so many of their entries, and a sum of two such, is zero or normal."""
+        """Whether any product of `degree` of their entries, and a sum of two such, is zero or normal."""
         if self.largest == math.inf or not self.smallest_normal:
             return True
         limit = min(1 / self.smallest_normal, self.largest / 2) ** (1 / degree)
@@ -334,7 +334,7 @@ class Context(ABC):
         return True
 
     def unrounded(self, name: str, *operands: Storage) -> Storage:
-        """What `function` rounds."""
+        """Compute the value that `function` rounds, with enough extra bits."""
         return functions.unrounded(name, self.precision, self.largest < math.inf, *operands)
 
     def exact_sum(self, a: Storage) -> Storage:
@@ -346,7 +346,7 @@ class Context(ABC):
         return self.convert(functions.largest_singular_value(a, self.precision))
 
     def leaving(self, entries: Storage) -> None:  # noqa: B027
-        """These entries are about to be read outside the context. Only a recording context cares."""
+        """Note that these entries will be read outside the context. Only a recording context cares."""
 
     def negative(self, a: Storage) -> Storage:
         return np.asarray(-a)
@@ -359,7 +359,7 @@ class Context(ABC):
 
     @abstractmethod
     def ldexp(self, a: Storage, exponent: int) -> Storage:
-        """a·2^exponent: exact unless it overflows or underflows."""
+        """Compute a·2^exponent, which is exact unless it overflows or underflows."""
 
     def max_exponent(self, a: Storage) -> int:
         """The e with 2^(e−1) ≤ max|a| < 2^e, and 0 if `a` is all zero or not finite."""
@@ -373,11 +373,11 @@ class Context(ABC):
     def storage_type(self) -> np.dtype[Any]:
         return self._constant(0).dtype
 
-    def scalar_operation(self, name: str) -> Operation:
-        """The method of this name, for Python floats or MPFR numbers in place of storage."""
+    def scalar_operation(self, name: str) -> Function:
+        """Return the method of this name as a function of Python floats or MPFR numbers, not of storage."""
         return partial(Context._on_entries, self, name)
 
-    def _on_entries(self, name: str, *entries: Any) -> Any:
+    def _on_entries(self, name: str, *entries: Entry) -> Entry:
         kind = np.float64 if name == "convert" else self.storage_type
         operands = (x if isinstance(x, Integral) else np.array(x, kind) for x in entries)
         return getattr(self, name)(*operands).item()
@@ -387,11 +387,11 @@ class Context(ABC):
         return self.matmul(a[None, :], b[:, None]).item()
 
     def matmul_add(self, a: Storage, b: Storage, c: Storage) -> Storage:
-        """a @ b + c for matrices whose shapes fit, with c as the first term of each sum."""
+        """Compute a @ b + c for matrices whose shapes fit, with c as the first term of each sum."""
         return with_first_term(self.matmul, a, b, c, self._constant(1))
 
     def sparse_product(self, starts: Storage, columns: Storage, entries: Storage, x: Storage) -> Storage:
-        """A @ x for a vector or a matrix x. Row i of A has the `entries` from `starts[i]` up to the next."""
+        """Compute A @ x for a vector or matrix x. Row i of A is `entries[starts[i] : starts[i + 1]]`."""
         product = self.zeros((len(starts) - 1, *x.shape[1:])).data.copy("C")
         for i, (start, stop) in enumerate(pairwise(starts.tolist())):
             if stop > start:
@@ -400,15 +400,15 @@ class Context(ABC):
         return product
 
     def running(self, operation: str, a: Storage) -> Storage:
-        """Every partial result of "add" or "multiply", down the columns of a matrix."""
+        """Compute every partial result of "add" or "multiply", down the columns of a matrix."""
         result = a.copy()
         for i in range(1, len(a)):
             result[i] = getattr(self, operation)(result[i - 1], a[i])
         return result
 
 
-def with_first_term(matmul: Operation, a: Storage, b: Storage, c: Storage, one: Storage) -> Storage:
-    """Column j of a @ b + c is [cⱼ a] @ [1; bⱼ], so any order of summation and any accumulator serve."""
+def with_first_term(matmul: Function, a: Storage, b: Storage, c: Storage, one: Storage) -> Storage:
+    """Compute column j of a @ b + c as [cⱼ a] @ [1; bⱼ], which works with any summation and accumulator."""
     if c.shape[1] > len(c):
         return with_first_term(matmul, b.T, a.T, c.T, one).T
     result, left = np.empty(c.shape, c.dtype, "F"), np.concatenate([c[:, :1], a], axis=1, dtype=c.dtype)

@@ -5,6 +5,7 @@ import numpy as np
 from roundoff.arithmetic.array import Array
 
 OVERFLOW = "overflow"
+NOT_FINITE = "an entry is NaN or infinite"
 
 
 class Breakdown(np.linalg.LinAlgError):
@@ -32,7 +33,7 @@ class Breakdown(np.linalg.LinAlgError):
 
 
 def require_finite(values: Array, step: str, reason: str = OVERFLOW) -> Array:
-    """`values`, unless one is infinite or NaN: then a Breakdown that names its column."""
+    """Return `values`. If one is infinite or NaN, raise a `Breakdown` that names its column."""
     finite = values.isfinite()
     if not finite.all():
         column = int(np.argmin(finite.all(axis=0))) if values.ndim == 2 else 0

@@ -4,12 +4,12 @@ import operator
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from typing import Any
 
 import numpy as np
+from gmpy2 import mpq
 
-from roundoff.arithmetic.base import Context, Operation
-from roundoff.arithmetic.exact import Storage, differ, is_regular, odd_significand
+from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.exact import Entry, Mpfr, Storage, differ, is_regular, odd_significand
 from roundoff.arithmetic.floating import SIGN_OPERATIONS, FloatingContext
 from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.hardware import SMALLEST, flushing
@@ -18,6 +18,7 @@ from roundoff.arithmetic.kernels.plan import OPERAND_COUNTS
 from roundoff.arithmetic.multiprecision import MultiprecisionContext
 from roundoff.arithmetic.options import HARDWARE_FORMATS, Options, spell
 from roundoff.arithmetic.streams import RandomStream
+from roundoff.text.arguments import Function
 
 
 class EmulatedContext(FloatingContext):
@@ -50,7 +51,7 @@ class EmulatedContext(FloatingContext):
         return MultiprecisionContext(options, self._stream)
 
     def _next_key(self, count: int = 1) -> int:
-        """Every kernel is started with one, so this is where the processor is checked too."""
+        """Return the random key that every kernel takes, and check that the processor keeps subnormals."""
         if not SMALLEST + SMALLEST and self._needs_subnormals:
             raise ValueError(flushing(self.name))
         return self._stream.next_key(count) if self._stochastic else 0
@@ -100,6 +101,7 @@ class EmulatedContext(FloatingContext):
     def ldexp(self, a: Storage, exponent: int) -> Storage:
         if a.itemsize == 4 and abs(exponent) < 127:  # the kernel does not mind a factor outside the format
             return self._kernels["multiply"](self._next_key(), a, _power_of_two(exponent))
+        # A shift by 4000 already takes every double out of range.
         return self._apply("compose", a, np.zeros(()), np.array(float(min(max(exponent, -4000), 4000))))
 
     def matmul(self, a: Storage, b: Storage) -> Storage:
@@ -111,7 +113,7 @@ class EmulatedContext(FloatingContext):
     def column_sums(self, a: Storage) -> Storage:
         return self.matmul(np.ones((1, len(a)), a.dtype), a).ravel()
 
-    def dot(self, a: Storage, b: Storage) -> Any:
+    def dot(self, a: Storage, b: Storage) -> Entry:
         if isinstance(self._product, MultiprecisionContext) or not len(a):
             return super().dot(a, b)
         total = self._product.dot(a, b, self._next_key())
@@ -132,7 +134,7 @@ class EmulatedContext(FloatingContext):
             return a.copy()
         return self._kernels[operation].running(self._next_key(len(a) - 1), a)
 
-    def scalar_operation(self, name: str) -> Operation:
+    def scalar_operation(self, name: str) -> Function:
         if name == "negative" and self.format.specials == "fnuz":
             return partial(operator.sub, 0.0)
         if name in SIGN_OPERATIONS:
@@ -160,8 +162,8 @@ def _double_parts(entries: Storage) -> Storage:
     return np.array(list(map(_parts, entries.flat))).reshape(-1, 3).T
 
 
-def _parts(value: Any) -> tuple[float, float, float]:
-    """105 of a number's bits, whether more follow, and its exponent."""
+def _parts(value: Mpfr | mpq) -> tuple[float, float, float]:
+    """Split a number into two doubles and an exponent. They hold 105 bits, and whether more follow."""
     if not is_regular(value):
         return float(value), 0.0, 0.0
     significand, exponent = odd_significand(value, 106)

@@ -3,30 +3,39 @@
 import contextvars
 import math
 import sys
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from itertools import starmap
 from numbers import Integral, Rational
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
 from roundoff.arithmetic.complex.pairs import PARTS, holds_complex, is_paired, only_real, paired, part_of
+from roundoff.arithmetic.complex.pairs import Storage as Storage
+
+if TYPE_CHECKING:
+    import mpmath
 
 T = TypeVar("T")
-
-Storage: TypeAlias = NDArray[Any]
-"""The raw entries of an array: float32, float64, or objects that are MPFR numbers; or pairs of these."""
 
 Doubles: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 """An array of True and False."""
 Indices: TypeAlias = NDArray[np.intp]
 
+ShapeLike: TypeAlias = int | Sequence[int]
+MemoryOrder: TypeAlias = Literal["K", "A", "C", "F"] | None
+"""NumPy's option `order`: "C" stores by rows, "F" by columns, and "K" keeps the layout."""
+
 Mpfr: TypeAlias = Any
 """One of gmpy2's real numbers, for which that library declares no type."""
+
+Entry: TypeAlias = float | Mpfr
+"""One entry of real storage: a Python float or an MPFR number."""
 
 Real: TypeAlias = Any
 """A float or, where the value lies outside the normal range of a double, an `mpmath.mpf`."""
@@ -34,17 +43,22 @@ Real: TypeAlias = Any
 MAX_EXPONENT = 2**30 - 1
 """MPFR numbers overflow at 2^MAX_EXPONENT and underflow near its reciprocal."""
 
+GUARD_BITS = 64
+"""The extra bits of a value that will be rounded. Only stochastic rounding needs more than two."""
+EXPONENT_LIMIT = 4096
+"""An exponent far outside the range of a double, yet so small that converting such a number is quick."""
+
 ONE = gmpy2.mpfr(1, 2)
 _TRUNCATING = gmpy2.context(round=gmpy2.RoundToZero)
 
 
-def mpfr_context(precision: int) -> Any:
+def mpfr_context(precision: int) -> gmpy2.context:
     """An MPFR context that rounds to nearest at `precision` bits; use it in a `with` block."""
     return gmpy2.context(precision=precision)
 
 
-def isolation(mpfr: Any) -> contextvars.Context:
-    """A place where `mpfr` is gmpy2's context and NumPy never warns, whatever the caller has set.
+def isolation(mpfr: gmpy2.context) -> contextvars.Context:
+    """Make a place where `mpfr` is gmpy2's context and NumPy never warns, whatever the caller has set.
 
     `isolation(...).copy().run(function, ...)` is thread-safe and far cheaper than two `with` blocks.
     """
@@ -58,7 +72,7 @@ _DOUBLES = isolation(mpfr_context(53))
 
 
 def unmasked(values: T) -> T:
-    """`values`, unless it has masked entries, which NumPy would pass on as if they were data."""
+    """Return `values`, but refuse masked entries, which NumPy would pass on as if they were data."""
     parts = values if isinstance(values, list | tuple) else [values]
     for part in parts:
         if isinstance(part, np.ndarray) and hasattr(part, "mask") and np.any(part.mask):
@@ -67,7 +81,7 @@ def unmasked(values: T) -> T:
 
 
 def exact_entries(values: object) -> Storage:
-    """`values`, unrounded: float64 where that holds them, else objects of type mpfr or mpq."""
+    """Return `values` unrounded: as float64 where that holds them, else as objects of type mpfr or mpq."""
     if isinstance(values, float) or (isinstance(values, int) and abs(values) <= 2**53):
         return np.array(float(values))
     if hasattr(values, "rows") and hasattr(values, "tolist"):  # an mpmath matrix
@@ -99,7 +113,7 @@ def exact_numbers(values: object) -> Storage:
     return paired(*parts)
 
 
-def _exact_number(value: Any) -> Any:
+def _exact_number(value: Any) -> Mpfr | gmpy2.mpq:
     if isinstance(value, gmpy2.mpfr):
         return value
     if isinstance(value, float):
@@ -129,14 +143,14 @@ def _exact_number(value: Any) -> Any:
 
 
 def _read_number(text: str) -> Decimal | Fraction:
-    """ "0.1" is a tenth, and "1/3" a third."""
+    """Read a number exactly, so that "0.1" is a tenth and "1/3" a third."""
     try:
         return Fraction(text) if "/" in text else Decimal(text.replace("−", "-"))
     except (ArithmeticError, ValueError):
         raise TypeError(f"expected numbers, got the text {text[:40]!r}") from None
 
 
-def to_doubles(entries: Storage) -> NDArray[Any]:
+def to_doubles(entries: Storage) -> Storage:
     """A copy in float64 or complex128, rounded to nearest whatever rounding mode gmpy2 has been given."""
     if is_paired(entries):
         doubles = np.empty_like(entries, np.complex128)
@@ -146,7 +160,7 @@ def to_doubles(entries: Storage) -> NDArray[Any]:
 
 
 def negated(entries: Storage) -> Storage:
-    """Real entries with the other sign. Unlike −x of an MPFR number, it never rounds."""
+    """Change the signs of real entries. Unlike −x of an MPFR number, this never rounds."""
     if entries.dtype == object:
         bits = max((getattr(x, "precision", 53) for x in entries.flat), default=53)
     else:
@@ -174,7 +188,7 @@ def real_form(matrix: Storage) -> Storage:
 
 
 def real_forms(*matrices: Storage) -> tuple[Storage, ...]:
-    """Those of all the matrices if any is complex, and else the matrices themselves."""
+    """Return the `real_form` of each matrix if any is complex, and else the matrices themselves."""
     return tuple(map(real_form, matrices)) if any(map(is_paired, matrices)) else matrices
 
 
@@ -183,24 +197,24 @@ def gmpy_numbers(entries: Storage) -> Storage:
     if not is_paired(entries):
         return exact_entries(entries).astype(object)
 
-    def number(real: Any, imag: Any) -> Any:
+    def number(real: Entry, imag: Entry) -> gmpy2.mpc:
         return gmpy2.mpc(real, imag, tuple(getattr(part, "precision", 53) for part in (real, imag)))
 
     return map_entries(number, *(entries[part].astype(object) for part in PARTS))
 
 
-def is_regular(value: Any) -> bool:
+def is_regular(value: Mpfr | gmpy2.mpq) -> bool:
     """Whether an mpfr or mpq is neither zero, infinite nor NaN."""
     return bool(gmpy2.is_regular(value) if isinstance(value, gmpy2.mpfr) else value)
 
 
-def times_power_of_two(value: Any, exponent: int) -> Any:
+def times_power_of_two(value: Mpfr, exponent: int) -> Mpfr:
     """An MPFR number (or an object array of them) times 2^exponent, in the current MPFR context."""
     return value * gmpy2.exp2(exponent)
 
 
-def odd_significand(value: Any, bits: int) -> tuple[int, int]:
-    """(m, e) with m·2^e equal to a finite, nonzero mpfr or mpq rounded to odd at exactly `bits` bits.
+def odd_significand(value: Mpfr | gmpy2.mpq, bits: int) -> tuple[int, int]:
+    """Round a finite, nonzero mpfr or mpq to odd at exactly `bits` bits, and return it as m·2^e.
 
     Rounding this again to at most bits − 2 bits, in any deterministic mode, equals rounding `value`.
     """
@@ -210,7 +224,7 @@ def odd_significand(value: Any, bits: int) -> tuple[int, int]:
     return -magnitude if significand < 0 else magnitude, exponent
 
 
-def map_entries(function: Any, entries: Storage, *others: Storage) -> Storage:
+def map_entries(function: Callable[..., object], entries: Storage, *others: Storage) -> Storage:
     """An object array of `function` applied to each entry in row order; several arrays broadcast."""
     if not others and entries.dtype == object:
         return np.fromiter(map(function, entries.flat), object, entries.size).reshape(entries.shape)
@@ -219,15 +233,15 @@ def map_entries(function: Any, entries: Storage, *others: Storage) -> Storage:
 
 
 def as_mpfr(entries: Storage) -> Storage:
-    """Each entry rounded once in the current MPFR context. A product with 1 is far quicker than `mpfr(x)`."""
+    """Round each entry in the current MPFR context. A product with 1 is far quicker than `mpfr(x)`."""
     if entries.dtype == object and set(map(type, entries.flat)) != {gmpy2.mpfr}:
         return map_entries(gmpy2.mpfr, entries)
     return np.asarray(entries.astype(object, copy=False) * ONE, dtype=object)
 
 
-def to_mpf(value: Any) -> Any:
-    """A float or MPFR number as an `mpmath.mpf` with all its bits, whatever mpmath's global precision.
-    A pair gives an `mpc`."""
+def to_mpf(value: Entry | np.void) -> "mpmath.mpf | mpmath.mpc":
+    """Convert a float or MPFR number to an `mpmath.mpf` with all its bits, whatever mpmath's global precision
+    is. A pair gives an `mpc`."""
     import mpmath
 
     if isinstance(value, np.void):
@@ -242,8 +256,8 @@ def to_mpf(value: Any) -> Any:
     return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent)))
 
 
-def to_real(value: Any) -> Real:
-    """An MPFR number as a float or, if that would overflow or underflow, as an `mpmath.mpf`."""
+def to_real(value: Mpfr) -> Real:
+    """Convert an MPFR number to a float or, if that would overflow or underflow, to an `mpmath.mpf`."""
     double = _DOUBLES.copy().run(float, value)
     if (
         not sys.float_info.min <= abs(double) < math.inf
@@ -255,7 +269,7 @@ def to_real(value: Any) -> Real:
 
 
 def real_number(what: str, value: object) -> Real:
-    """A number, or text such as "1e400", which reaches past the range of a double."""
+    """Read a number. It may be text such as "1e400", which reaches past the range of a double."""
     if not isinstance(value, str):
         return value
     try:
@@ -274,11 +288,11 @@ def log10(value: Real) -> float:
     return _DOUBLES.copy().run(lambda: float(gmpy2.log10(_exact_number(value))))
 
 
-def to_fraction(number: Any) -> Fraction:
-    """A finite float or MPFR number exactly, with Python's own integers in place of gmpy2's."""
+def to_fraction(number: Entry) -> Fraction:
+    """Convert a finite float or MPFR number exactly to a fraction of Python's own integers."""
     return Fraction(*map(int, number.as_integer_ratio()))
 
 
-def differ(a: Storage, b: Storage) -> NDArray[np.bool_]:
-    """Where two arrays of floats hold different numbers; one NaN is like another."""
+def differ(a: Storage, b: Storage) -> Mask:
+    """Mark where two arrays of floats hold different numbers. One NaN counts as equal to another."""
     return np.asarray((a != b) & ((a == a) | (b == b)))

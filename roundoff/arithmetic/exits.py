@@ -91,7 +91,7 @@ def _module(frame: FrameType | None) -> str:
 
 
 def plain_array(name: str, caller: FrameType) -> Refusal:
-    """The error for code that wants our array as an `ndarray`."""
+    """Make the error for code that wants one of our arrays as an `ndarray`."""
     if is_storing(caller):
         return plain_store(name)
     if _module(caller).startswith("numpy.lib._index_tricks"):
@@ -120,7 +120,7 @@ def check_conversion(name: str, how: str, always: bool = False) -> None:
 
 
 def check_shuffle(caller: FrameType) -> None:
-    """NumPy shuffles what it does not know by swapping views, which copies one row over the other."""
+    """Refuse NumPy's `shuffle`, which swaps views of unknown arrays and so copies one row over another."""
     if "shuffle" in caller.f_code.co_names and not is_storing(caller):
         raise TypeError("shuffle would duplicate rows of this array; write A = A[rng.permutation(len(A))]")
 

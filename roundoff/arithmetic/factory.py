@@ -1,6 +1,6 @@
 """`context`: from a name and options to the context that implements them."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -78,7 +78,7 @@ def context(
         "unit": unit,
         "inputs": inputs,
     }
-    given: dict[str, Any] = {option: value for option, value in keywords.items() if value is not None}
+    given: dict[str, object] = {option: value for option, value in keywords.items() if value is not None}
     if isinstance(format, Context) and not given:
         return format
     if is_pychop(format):
@@ -103,7 +103,8 @@ def context(
 
 
 def in_format(ctx: Context, format: Format) -> Context | None:
-    """The way in which `ctx` rounds and sums, in another format. None if it is not one of our own kinds."""
+    """Return a context that rounds and sums as `ctx` does, but in another format. If `ctx` is not defined by
+    `Options`, as a pychop context is not, return None."""
     if not isinstance(ctx, FloatingContext):
         return None
     of_the_format = ("subnormals", "saturate", "unit", "inputs")
@@ -115,5 +116,5 @@ def in_format(ctx: Context, format: Format) -> Context | None:
 
 
 def finer_than(ctx: Context) -> Context:
-    """So many bits that rounding in it is negligible, even after amplification by κ² = 1/u²."""
+    """Return a context whose rounding is negligible beside that of `ctx`, even if amplified by κ² = 1/u²."""
     return context(f"mp{3 * ctx.precision + 64}")

@@ -4,20 +4,21 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from roundoff.arithmetic.base import Context, Operation
+from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage, differ
 from roundoff.arithmetic.formats import Format, storage_type
 from roundoff.arithmetic.functions import UFUNCS
 from roundoff.arithmetic.options import Options, spell
 from roundoff.arithmetic.streams import RandomStream
+from roundoff.text.arguments import Function
 
-SIGN_OPERATIONS: dict[str, Operation] = {"negative": operator.neg, "absolute": abs}
+SIGN_OPERATIONS: dict[str, Function] = {"negative": operator.neg, "absolute": abs}
 _LIBRARY_ERROR = 2.0**-45
-"""At least 128 ulps of a double. The libraries behind NumPy's functions err by a few."""
+"""The relative error allowed to NumPy's functions: at least 128 ulps of a double. They err by a few."""
 
 
 class FloatingContext(Context):
@@ -42,7 +43,7 @@ class FloatingContext(Context):
         return self._options.format
 
     @property
-    def storage_type(self) -> np.dtype[Any]:
+    def storage_type(self) -> np.dtype[np.generic]:
         return self._storage_type
 
     @cached_property
@@ -84,7 +85,7 @@ class FloatingContext(Context):
         return self._stream.next_key(count) if self._stochastic else 0
 
     def function(self, name: str, *operands: Storage) -> Storage:
-        """A double's 29 further bits nearly always decide the rounding. MPFR decides the other entries."""
+        """Compute in doubles where their 29 further bits decide the rounding, and else with MPFR."""
         if self.storage_type != np.float32 or name not in UFUNCS or any(x.dtype == object for x in operands):
             return super().function(name, *operands)
         shape = np.broadcast(*operands).shape
@@ -108,8 +109,8 @@ class FloatingContext(Context):
 
         return self.convert_between(inner, outer, exact).reshape(shape)
 
-    def _one_from_doubles(self, name: str, operands: Sequence[Storage]) -> Any:
-        """The same idea on Python's floats; None if it does not decide."""
+    def _one_from_doubles(self, name: str, operands: Sequence[Storage]) -> float | None:
+        """Compute one value of `function` on Python's floats, or return None if they do not decide it."""
         try:
             value = getattr(math, name)(*(x.item() for x in operands))
         except (ArithmeticError, AttributeError, ValueError):

@@ -83,7 +83,7 @@ class Format:
 
 
 def storage_type(format: Format) -> str:
-    """NumPy's type for entries. Without a limit on the exponent they are MPFR numbers."""
+    """Name NumPy's type for the entries. Without a limit on the exponent they are MPFR numbers."""
     if format.emax is None:
         return "object"
     fits = format.precision <= 24 and format.smallest_subnormal >= 2.0**-149 and format.largest < 2.0**128

@@ -3,19 +3,24 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import gmpy2
 import numpy as np
 
 from roundoff.arithmetic import special
 from roundoff.arithmetic.complex import functions as complex_functions
-from roundoff.arithmetic.exact import ONE, Storage, exact_entries, map_entries, mpfr_context, to_mpf
-
-# Two would do for the deterministic modes; stochastic rounding reads its probability from the rest.
-_GUARD_BITS = 64
-# Far outside the range of a double, yet small enough that converting such a number is quick.
-_EXPONENT_LIMIT = 4096
+from roundoff.arithmetic.exact import (
+    EXPONENT_LIMIT,
+    GUARD_BITS,
+    ONE,
+    Entry,
+    Mpfr,
+    Storage,
+    exact_entries,
+    map_entries,
+    mpfr_context,
+    to_mpf,
+)
 
 _SAME_NAME = (np.exp, np.exp2, np.expm1, np.log, np.log2, np.log10, np.log1p, np.cbrt, np.hypot)
 _TRIGONOMETRIC = (np.sin, np.cos, np.tan, np.sinh, np.cosh, np.tanh)
@@ -30,13 +35,13 @@ UFUNCS: dict[str, np.ufunc] = {
 }
 """NumPy's function for each of MPFR's names that has one."""
 
-DIVISIONS: dict[str, Callable[[Any, Any], Any]] = {
+DIVISIONS: dict[str, Callable[[gmpy2.mpq, gmpy2.mpq], gmpy2.mpq]] = {
     "floor_divide": lambda a, b: a // b,
     "remainder": lambda a, b: a % b,
     "fmod": lambda a, b: a - b * math.trunc(a / b),
     "nearest_remainder": lambda a, b: a - b * round(a / b),
 }
-"""These are worked out in fractions."""
+"""The quotients and remainders, which are computed exactly in fractions."""
 
 
 def unrounded(name: str, precision: int, limited: bool, *operands: Storage) -> Storage:
@@ -54,14 +59,14 @@ def unrounded(name: str, precision: int, limited: bool, *operands: Storage) -> S
     if "." in name:
         midpoint = complex_functions.part_function(name, precision, limited)
     else:
-        midpoint = _midpoint_function(name, max(precision, 53) + _GUARD_BITS, limited)
+        midpoint = _midpoint_function(name, max(precision, 53) + GUARD_BITS, limited)
     with np.errstate(all="ignore"):
         return np.asarray(np.frompyfunc(midpoint, len(operands), 1)(*operands), dtype=object)
 
 
 @lru_cache(maxsize=256)
-def _midpoint_function(name: str, bits: int, limited: bool) -> Callable[..., Any]:
-    limits = {"emax": _EXPONENT_LIMIT, "emin": -_EXPONENT_LIMIT} if limited else {}
+def _midpoint_function(name: str, bits: int, limited: bool) -> Callable[..., Mpfr]:
+    limits = {"emax": EXPONENT_LIMIT, "emin": -EXPONENT_LIMIT} if limited else {}
     # MPFR's rint takes its direction from the context, and is always exact here.
     if name == "rint":
         modes = [gmpy2.RoundToNearest] * 2
@@ -70,7 +75,7 @@ def _midpoint_function(name: str, bits: int, limited: bool) -> Callable[..., Any
     inner, outer = (getattr(gmpy2.context(precision=bits, round=mode, **limits), name) for mode in modes)
     wider = mpfr_context(bits + 1)
 
-    def midpoint(*entries: Any) -> Any:
+    def midpoint(*entries: Entry) -> Mpfr:
         numbers = [wider.mul(ONE, entry) if isinstance(entry, float) else entry for entry in entries]
         near, far = inner(*numbers), outer(*numbers)
         if name == "lgamma":  # it also gives the sign of Γ
@@ -83,7 +88,7 @@ def _midpoint_function(name: str, bits: int, limited: bool) -> Callable[..., Any
 
 
 def _divided(name: str, dividends: Storage, divisors: Storage) -> Storage:
-    def entry(a: Any, b: Any) -> Any:
+    def entry(a: Entry, b: Entry) -> Entry | gmpy2.mpq:
         if gmpy2.is_finite(a) and gmpy2.is_regular(b):
             exact = gmpy2.mpq(DIVISIONS[name](gmpy2.mpq(a), gmpy2.mpq(b)))
             if exact:
@@ -98,12 +103,12 @@ def _divided(name: str, dividends: Storage, divisors: Storage) -> Storage:
 
 
 def exact_sum(terms: Storage) -> Storage:
-    """Of finite numbers."""
+    """Add finite numbers without rounding."""
     return exact_entries(sum(map(gmpy2.mpq, terms.ravel().tolist()), gmpy2.mpq()))
 
 
 def largest_singular_value(matrix: Storage, precision: int) -> Storage:
-    """Of a finite matrix: LAPACK's value for floats, and one with 64 extra bits for MPFR numbers."""
+    """Compute the 2-norm of a finite matrix: by LAPACK for floats, else with 64 extra bits."""
     import mpmath
 
     if matrix.dtype != object:
@@ -111,7 +116,7 @@ def largest_singular_value(matrix: Storage, precision: int) -> Storage:
         exponent = math.frexp(np.abs(doubles).max())[1]
         return exact_entries(mpmath.ldexp(float(np.linalg.norm(np.ldexp(doubles, -exponent), 2)), exponent))
     wide = mpmath.MPContext()
-    wide.prec = precision + _GUARD_BITS
+    wide.prec = precision + GUARD_BITS
     tall = matrix if matrix.shape[0] >= matrix.shape[1] else matrix.T
     M = wide.matrix(map_entries(to_mpf, tall).tolist())
     return exact_entries(wide.sqrt(max(wide.eigsy(M.T * M, eigvals_only=True))))

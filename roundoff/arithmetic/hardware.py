@@ -3,7 +3,7 @@
 import struct
 
 SMALLEST: float = struct.unpack("<d", (1).to_bytes(8, "little"))[0]
-"""Twice this is zero only while subnormal numbers are flushed, so `SMALLEST + SMALLEST` tests for that."""
+"""The smallest positive double. `SMALLEST + SMALLEST` is zero only while subnormal numbers are flushed."""
 
 
 def flushing(name: str) -> str:

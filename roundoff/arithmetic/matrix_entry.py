@@ -6,7 +6,7 @@ import numpy as np
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex.pairs import parts_of
-from roundoff.arithmetic.exact import Storage, exact_numbers, map_entries
+from roundoff.arithmetic.exact import Mask, Storage, exact_numbers, map_entries
 
 
 class OutOfRange(ValueError):
@@ -35,15 +35,14 @@ def finite_matrix(X: object, name: str = "the matrix") -> Storage:
     return np.asfortranarray(entries)
 
 
-def _are_finite(entries: Storage) -> Storage:
+def _are_finite(entries: Storage) -> Mask:
     if entries.dtype == object:
         return map_entries(gmpy2.is_finite, entries).astype(bool)
     return np.isfinite(entries)
 
 
-def beyond_range(entries: Storage, ctx: Context) -> Storage | None:
-    """Where entries would overflow; None if none does. Ask before rounding, since saturation would hide
-    it."""
+def beyond_range(entries: Storage, ctx: Context) -> Mask | None:
+    """Mark the entries that would overflow, or return None. Ask before rounding: saturation hides it."""
     largest = np.float64(ctx.largest)  # a Python float would be cast to the type of float32 entries
     for part in parts_of(entries):
         if part.size and (part.max() > largest or part.min() < -largest):
@@ -52,12 +51,12 @@ def beyond_range(entries: Storage, ctx: Context) -> Storage | None:
 
 
 def tall_matrix(X: object, ctx: Context) -> Array:
-    """A copy of X rounded into `ctx`, refused if a thin QR factorization of it makes no sense there."""
+    """Round a copy of X into `ctx`. It is refused if a thin QR factorization of it makes no sense there."""
     return round_tall(finite_matrix(X), ctx)
 
 
 def round_tall(entries: Storage, ctx: Context) -> Array:
-    """`tall_matrix` for entries that `finite_matrix` has passed."""
+    """Do what `tall_matrix` does, for entries that `finite_matrix` has already checked."""
     m, n = entries.shape
     if m < n:
         raise ValueError(
@@ -71,6 +70,6 @@ def round_tall(entries: Storage, ctx: Context) -> Array:
     return ctx.array(entries)
 
 
-def _first(mask: Storage) -> str:
+def _first(mask: Mask) -> str:
     row, column = np.unravel_index(np.argmax(mask), mask.shape)
     return f"row {row + 1}, column {column + 1}"

@@ -4,15 +4,16 @@ import operator
 import random
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import gmpy2
 import numpy as np
 
 from roundoff.arithmetic import summation
-from roundoff.arithmetic.base import Operation
 from roundoff.arithmetic.exact import (
+    GUARD_BITS,
     ONE,
+    Entry,
+    Mpfr,
     Storage,
     as_mpfr,
     exact_entries,
@@ -30,15 +31,15 @@ from roundoff.arithmetic.kernels import launch
 from roundoff.arithmetic.options import Options
 from roundoff.arithmetic.special import FORMULAS
 from roundoff.arithmetic.streams import RandomStream
+from roundoff.text.arguments import Function
 
+# The other modes truncate to GUARD_BITS more bits, note whether any were lost, and round from there.
 _MPFR_MODES = {
     "nearest": gmpy2.RoundToNearest,
     "zero": gmpy2.RoundToZero,
     "up": gmpy2.RoundUp,
     "down": gmpy2.RoundDown,
 }
-# The other modes truncate to this many more bits, note whether any were lost, and round from there.
-_GUARD_BITS = 64
 # Multiply-adds that take MPFR some tens of milliseconds.
 _WORTH_COMPILING = 200_000
 
@@ -49,7 +50,7 @@ _MPFR_NAMES = {"subtract": "sub", "multiply": "mul", "divide": "div", "negative"
 
 
 class MultiprecisionContext(FloatingContext):
-    """Any precision, with an exponent that is limited only by MPFR's ±(2^30 − 1)."""
+    """An arithmetic of any precision, whose exponent is limited only by MPFR's ±(2^30 − 1)."""
 
     def __init__(self, options: Options, stream: RandomStream | None = None) -> None:
         super().__init__(options, stream)
@@ -62,44 +63,44 @@ class MultiprecisionContext(FloatingContext):
         if options.accumulate:
             self._accumulator = MultiprecisionContext(options.accumulator, self._stream)
 
-    def _run(self, operation: Any, *operands: Any) -> Storage:
+    def _run(self, operation: Function, *operands: object) -> Storage:
         return np.asarray(self._isolation.copy().run(operation, *operands), dtype=object)
 
-    def _apply(self, ufunc: Any, name: str, *operands: Storage) -> Storage:
+    def _apply(self, ufunc: Function, name: str, *operands: Storage) -> Storage:
         if self._mpfr_rounds:
             return self._run(ufunc, *operands)
         operation = getattr(
-            gmpy2.context(precision=self.precision + _GUARD_BITS, round=gmpy2.RoundToZero), name
+            gmpy2.context(precision=self.precision + GUARD_BITS, round=gmpy2.RoundToZero), name
         )
         rounded = self._rounder()
 
-        def apply(*numbers: Any) -> Any:
+        def apply(*numbers: Mpfr) -> Mpfr:
             truncated = operation(*numbers)
             return rounded(truncated, truncated.rc != 0)
 
         return self._run(map_entries, apply, *operands)
 
-    def _rounder(self) -> Callable[[Any, bool], Any]:
-        """Rounding in a mode that MPFR lacks, of a number that may have been truncated."""
-        mode, bits = self._options.rounding, self.precision + _GUARD_BITS
+    def _rounder(self) -> Callable[[Mpfr, bool], Mpfr]:
+        """Return a function that rounds in a mode that MPFR lacks. Its number may have been truncated."""
+        mode, bits = self._options.rounding, self.precision + GUARD_BITS
         draws = random.Random(self._next_key())
 
-        def rounded(value: Any, truncated: bool = False) -> Any:
+        def rounded(value: Mpfr, truncated: bool = False) -> Mpfr:
             if not is_regular(value):
                 return gmpy2.mpfr(value)
             significand, exponent = odd_significand(value, bits)
-            kept, rest = divmod(abs(significand) | truncated, 2**_GUARD_BITS)
+            kept, rest = divmod(abs(significand) | truncated, 2**GUARD_BITS)
             if mode == "nearest_away":
-                kept += rest >= 2 ** (_GUARD_BITS - 1)
+                kept += rest >= 2 ** (GUARD_BITS - 1)
             elif mode == "odd":
                 kept |= rest > 0
             elif few := self._options.random_bits:
-                kept += ((rest >> (_GUARD_BITS - few)) + draws.getrandbits(few)) >> few
+                kept += ((rest >> (GUARD_BITS - few)) + draws.getrandbits(few)) >> few
             elif mode == "stochastic":
-                kept += rest > draws.getrandbits(_GUARD_BITS)
+                kept += rest > draws.getrandbits(GUARD_BITS)
             else:
                 kept += rest > 0 and draws.getrandbits(1)
-            return times_power_of_two(gmpy2.mpfr(-kept if significand < 0 else kept), exponent + _GUARD_BITS)
+            return times_power_of_two(gmpy2.mpfr(-kept if significand < 0 else kept), exponent + GUARD_BITS)
 
         return rounded
 
@@ -142,7 +143,7 @@ class MultiprecisionContext(FloatingContext):
         return summation.product(self, a, b, options)
 
     def _compiled_matmul(self, a: Storage, b: Storage) -> Storage | None:
-        """The same product from the kernels, if it is large and never leaves the range of a double."""
+        """Compute a @ b on the kernels if it is large and fits the range of a double, or return None."""
         if self.precision > 53 or self._stochastic or a.size * b.shape[1] < _WORTH_COMPILING:
             return None
         doubles = [to_doubles(operand) for operand in (a, b)]
@@ -182,15 +183,15 @@ class MultiprecisionContext(FloatingContext):
             return super()._constant(value)
         return np.array(self._mpfr.mul(ONE, value), object)
 
-    def scalar_operation(self, name: str) -> Operation:
+    def scalar_operation(self, name: str) -> Function:
         if not self._mpfr_rounds or name == "ldexp":
             return super().scalar_operation(name)
         if name == "convert":
             return partial(self._mpfr.mul, ONE)
-        operation: Operation = getattr(self._mpfr, _MPFR_NAMES.get(name, name))
+        operation: Function = getattr(self._mpfr, _MPFR_NAMES.get(name, name))
         return operation
 
-    def dot(self, a: Storage, b: Storage) -> Any:
+    def dot(self, a: Storage, b: Storage) -> Entry:
         if self._is_plain and len(a):
             return self._isolation.copy().run(operator.matmul, a, b)
         return super().dot(a, b)
@@ -209,7 +210,7 @@ class MultiprecisionContext(FloatingContext):
         return super().running(operation, a)
 
     def function(self, name: str, *operands: Storage) -> Storage:
-        """MPFR's own, where it has this context's rounding mode."""
+        """Use MPFR's own function where it has this context's rounding mode, and else the general way."""
         is_mpfrs = self._mpfr_rounds and name not in _NOT_MPFRS and hasattr(self._mpfr, name)
         if not is_mpfrs or any(x.dtype != object for x in operands):
             return super().function(name, *operands)

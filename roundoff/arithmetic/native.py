@@ -5,20 +5,20 @@ import operator
 import warnings
 from ctypes import c_float
 from functools import cached_property
-from typing import Any
 
 import gmpy2
 import numpy as np
 
-from roundoff.arithmetic.base import Context, Operation
+from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.emulated import EmulatedContext
 from roundoff.arithmetic.exact import Storage, isolation, map_entries
 from roundoff.arithmetic.floating import SIGN_OPERATIONS, FloatingContext
 from roundoff.arithmetic.hardware import SMALLEST, flushing
 from roundoff.arithmetic.options import Options
 from roundoff.arithmetic.streams import RandomStream
+from roundoff.text.arguments import Function
 
-_ON_FLOATS: dict[str, Operation] = {
+_ON_FLOATS: dict[str, Function] = {
     "convert": float,
     "add": operator.add,
     "subtract": operator.sub,
@@ -43,7 +43,7 @@ class NativeContext(FloatingContext):
     def without_range_limits(self) -> Context:
         return self._emulated.without_range_limits
 
-    def _apply(self, operation: Any, *operands: Any) -> Storage:
+    def _apply(self, operation: Function, *operands: object) -> Storage:
         if not SMALLEST + SMALLEST:
             warnings.warn(flushing(self.name), RuntimeWarning, stacklevel=1)
         return np.asarray(self._isolation.copy().run(operation, *operands))
@@ -72,7 +72,7 @@ class NativeContext(FloatingContext):
         return self._emulated.fma(a, b, c)  # NumPy has none
 
     def ldexp(self, a: Storage, exponent: int) -> Storage:
-        return self._apply(np.ldexp, a, min(max(exponent, -4000), 4000))
+        return self._apply(np.ldexp, a, min(max(exponent, -4000), 4000))  # no double survives more
 
     def matmul(self, a: Storage, b: Storage) -> Storage:
         # As (bᵀaᵀ)ᵀ the product is stored by columns, like the arrays that it will be combined with.
@@ -90,14 +90,14 @@ class NativeContext(FloatingContext):
     def running(self, operation: str, a: Storage) -> Storage:
         return self._apply(getattr(np, operation).accumulate, a)
 
-    def scalar_operation(self, name: str) -> Operation:
+    def scalar_operation(self, name: str) -> Function:
         if name in SIGN_OPERATIONS:
             return SIGN_OPERATIONS[name]
         if self.precision == 53 and name in ("convert", "add", "subtract", "multiply"):
             return _ON_FLOATS[name]
         in_doubles, general, single = _ON_FLOATS[name], super().scalar_operation(name), self.precision == 24
 
-        def operation(*operands: Any) -> Any:
+        def operation(*operands: float) -> object:
             try:
                 # Rounding a double to fp32 a second time is harmless after these (Figueroa's condition).
                 return c_float(in_doubles(*operands)).value if single else in_doubles(*operands)

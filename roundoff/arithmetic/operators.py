@@ -13,7 +13,7 @@ from roundoff.arithmetic.exact import Storage, exact_numbers, real_form, to_doub
 from roundoff.arithmetic.matrix_entry import OutOfRange, beyond_range, finite_matrix
 
 GivenMatrix: TypeAlias = Any
-"""Exact entries, or SciPy's CSR array with sorted indices."""
+"""A matrix as the user gave it: exact entries, or SciPy's CSR array with sorted indices."""
 
 
 class SparseRows(NamedTuple):
@@ -49,7 +49,7 @@ def is_sparse(matrix: object) -> bool:
 
 
 def given_matrix(matrix: Any, name: str) -> GivenMatrix:
-    """A finite matrix with nothing rounded. A sparse one stays sparse."""
+    """Check that a matrix is finite, and return it with nothing rounded. A sparse one stays sparse."""
     if not is_sparse(matrix):
         if callable(matrix):
             raise TypeError(f"{name} must be a matrix, dense or sparse, and not a {type(matrix).__name__}")
@@ -76,7 +76,7 @@ def diagonal_of(matrix: GivenMatrix) -> Storage:
 
 
 def real_form_of(matrix: GivenMatrix) -> GivenMatrix:
-    """`real_form`, which keeps a sparse matrix sparse."""
+    """Return the `real_form` of a dense or sparse matrix. A sparse one stays sparse."""
     if not is_sparse(matrix):
         return real_form(matrix)
     from scipy.sparse import csr_array, kron
@@ -95,7 +95,7 @@ def require_in_range(entries: Storage, ctx: Context, name: str) -> None:
 
 
 def operator_in(ctx: Context, matrix: GivenMatrix, name: str) -> Operator:
-    """Each entry is rounded once."""
+    """Round each entry of the matrix once into `ctx`. Entries that would overflow are refused."""
     given = stored(matrix)
     require_in_range(given, ctx, name)
     entries = Array(on_parts(ctx.convert, exact_numbers(given)), ctx)
@@ -117,7 +117,7 @@ def entries_of(operator: Operator) -> Array:
 
 
 def with_doubles(operator: Operator, doubles: Storage) -> GivenMatrix:
-    """NumPy's or SciPy's matrix with these numbers in place of `entries_of`."""
+    """Make NumPy's or SciPy's matrix that has these numbers in place of `entries_of(operator)`."""
     if isinstance(operator, Array):
         return doubles
     from scipy.sparse import csr_array

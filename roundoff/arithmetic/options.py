@@ -1,6 +1,6 @@
 """Everything that defines an arithmetic, as plain data with a spelling in one string."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -49,8 +49,8 @@ class Options:
         return {field.name: value for field, value in values if value != field.default}
 
 
-def checked_options(format: Format, given: dict[str, Any]) -> Options:
-    """Options from what a person wrote."""
+def checked_options(format: Format, given: Mapping[str, object]) -> Options:
+    """Make `Options` from what a person wrote, and refuse options that do not go together."""
     options = Options(format, **_checked_values(format, given))
     if options.random_bits and options.rounding != "stochastic":
         raise ValueError("random_bits limits stochastic rounding; add rounding='stochastic'")
@@ -68,9 +68,9 @@ def checked_options(format: Format, given: dict[str, Any]) -> Options:
     return options if options.stochastic else replace(options, seed=0)
 
 
-def _checked_values(format: Format, given: dict[str, Any]) -> dict[str, Any]:
-    """Each option by itself."""
-    values = dict(given)
+def _checked_values(format: Format, given: Mapping[str, object]) -> dict[str, Any]:
+    """Check each option by itself, and bring it into its canonical form."""
+    values: dict[str, Any] = dict(given)
     for option, kind, known in (
         ("rounding", "rounding mode", ROUNDINGS),
         ("summation", "summation", SUMMATIONS),
@@ -116,8 +116,8 @@ def _check_inputs(options: Options, inputs: Format) -> None:
             raise ValueError(f"{need}, and {format.name} does not")
 
 
-def spell(format_name: str, options: dict[str, Any]) -> str:
-    """One string for a format and its options, such as fp16:rounding=stochastic,seed=1."""
+def spell(format_name: str, options: Mapping[str, object]) -> str:
+    """Write a format and its options as one string, such as fp16:rounding=stochastic,seed=1."""
     words = (
         f"{option}={value.name if isinstance(value, Format) else str(value).lower()}"
         for option, value in options.items()
@@ -125,11 +125,11 @@ def spell(format_name: str, options: dict[str, Any]) -> str:
     return f"{format_name}:{','.join(words)}" if options else format_name
 
 
-def read_spelling(text: str, extra: Iterable[str] = ()) -> tuple[str, dict[str, Any]]:
-    """The inverse of `spell`. The values of the `extra` options are left as text."""
+def read_spelling(text: str, extra: Iterable[str] = ()) -> tuple[str, dict[str, object]]:
+    """Read a result of `spell` as a format's name and options. The `extra` options are left as text."""
     format_name, _, rest = text.partition(":")
     known = {name: name for name in (*extra, *(field.name for field in fields(Options)[1:]))}
-    options: dict[str, Any] = {}
+    options: dict[str, object] = {}
     if not rest.strip():
         return format_name, options
     for word in rest.split(","):
@@ -143,7 +143,7 @@ def read_spelling(text: str, extra: Iterable[str] = ()) -> tuple[str, dict[str, 
     return format_name, options
 
 
-def _read_value(option: str, text: str) -> Any:
+def _read_value(option: str, text: str) -> bool | int | str:
     if option in ("subnormals", "saturate", "fused"):
         if text.lower() not in ("true", "false"):
             raise ValueError(f"{option} must be true or false, not {text!r}")

@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -22,9 +22,11 @@ _FROZEN_AT_START = 1000
 
 
 class PychopContext(Context):
-    """Each operation is done in doubles, and pychop rounds the result."""
+    """A context in which each operation is done in doubles, and pychop rounds the result."""
 
-    def __init__(self, rounder: Rounder, given: dict[str, Any], stream: RandomStream | None = None) -> None:
+    def __init__(
+        self, rounder: Rounder, given: dict[str, object], stream: RandomStream | None = None
+    ) -> None:
         self._rounder, self._given = rounder, given
         # Only the seed and the order of summation are taken from these.
         self._options = checked_options(FORMATS["fp64"], given | {"rounding": "stochastic"})
@@ -134,13 +136,13 @@ def is_pychop(format: object) -> bool:
     return isinstance(format, PychopContext) or type(format).__module__.partition(".")[0] == "pychop"
 
 
-def pychop_context(source: object, given: dict[str, Any]) -> PychopContext:
-    """From a pychop object, a spelling such as pychop.Chopf:ibits=8,fbits=8, or another such context."""
+def pychop_context(source: object, given: dict[str, object]) -> PychopContext:
+    """Make a context from a pychop object, a name such as pychop.Chopf:ibits=8,fbits=8, or such a context."""
     if isinstance(source, str):
         kind = kind_named(source.partition(":")[0])
         theirs = parameters_of(kind)
         spelled = read_spelling(source, extra=theirs)[1]
-        source = object_from_text(kind, {name: text for name, text in spelled.items() if name in theirs})
+        source = object_from_text(kind, {name: str(text) for name, text in spelled.items() if name in theirs})
         given = {name: value for name, value in spelled.items() if name not in theirs} | given
     if option := min(given.keys() - _OUR_OPTIONS, default=None):
         raise ValueError(
@@ -154,7 +156,7 @@ def pychop_context(source: object, given: dict[str, Any]) -> PychopContext:
 
 @contextmanager
 def _private_global_seed(seed: int) -> Iterator[None]:
-    """pychop draws from NumPy's global generator, and seeds it; the caller's state is put back."""
+    """Seed NumPy's global generator, from which pychop draws, and put the caller's state back afterwards."""
     state = np.random.get_state()
     np.random.seed(seed)
     try:
@@ -165,7 +167,7 @@ def _private_global_seed(seed: int) -> Iterator[None]:
 
 @contextmanager
 def _cheap_collections() -> Iterator[None]:
-    """FaultChop runs the garbage collector at every call, which takes far longer than its rounding."""
+    """Hide all objects from the garbage collector, which FaultChop runs, slowly, at every call."""
     if gc.get_freeze_count() > _FROZEN_AT_START:  # the caller's own freeze must not be undone
         yield
         return

@@ -9,17 +9,9 @@ from roundoff.text.names import lookup
 
 _KINDS = ("FaultChop", "Chop", "Chopf", "Bitchop", "P3109", "Simulate")
 _BACK_ENDS = {"Chop_": "FaultChop", "LightChop_": "Chop", "FPRound_": "Chopf"}
-_NEAREST = (
-    0,
-    1,
-    7,
-    8,
-    "nearest",
-    "nearest_even",
-    "nearest_away",
-    "nearest_ties_to_zero",
-    "nearest_ties_to_away",
-)
+_NEAREST_NAMES = ("nearest", "nearest_even", "nearest_away", "nearest_ties_to_zero", "nearest_ties_to_away")
+_NEAREST = (0, 1, 7, 8, *_NEAREST_NAMES)
+"""pychop's numbers and names for the modes that round to nearest."""
 
 
 class ReportedFormat(NamedTuple):
@@ -39,7 +31,7 @@ class Rounder:
     """
 
     kind: str
-    arguments: dict[str, Any]
+    arguments: dict[str, object]
 
     @classmethod
     def of(cls, chop: object) -> "Rounder":
@@ -116,7 +108,7 @@ def object_from_text(kind: str, arguments: dict[str, str]) -> object:
 
 
 def refusal(kind: str, error: Exception) -> ValueError:
-    """pychop reports bad arguments with exceptions of many types, and often only when it first rounds."""
+    """Make our error for bad arguments. pychop's own have many types, and may come late, when it rounds."""
     return ValueError(f"pychop's {kind} cannot round with these arguments: {error}")
 
 
@@ -129,7 +121,7 @@ def _read(text: str) -> object:
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
-def _label(value: Any) -> str:
+def _label(value: object) -> str:
     if is_dataclass(value) and not isinstance(value, type):
         return "+".join(f"{name}.{field}" for name, field in asdict(value).items() if field is not None)
     return str(getattr(value, "__name__", value))

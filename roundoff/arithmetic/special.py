@@ -3,16 +3,12 @@
 import math
 import sys
 from collections.abc import Callable
-from typing import Any
 
 import gmpy2
 import numpy as np
 from gmpy2 import erfc, exp, log, log1p, mpfr, sqrt
 
-from roundoff.arithmetic.exact import Storage
-
-_GUARD_BITS = 64
-_EXPONENT_LIMIT = 4096
+from roundoff.arithmetic.exact import EXPONENT_LIMIT, GUARD_BITS, Storage
 
 
 def _erfcx(x: mpfr) -> mpfr:
@@ -90,20 +86,20 @@ FORMULAS: dict[str, Callable[..., mpfr]] = {
     "betaln": lambda a, b: _log_of_gammas([a, b], [a + b])[0],
     "binom": lambda n, k: _gammas([n + 1], [k + 1, n - k + 1]),
 }
-"""By their names in `scipy.special`. At a pole, an infinity or the end of a domain a formula need only give
-something that is not finite: SciPy's convention then decides."""
+"""The formulas, by their names in `scipy.special`. At a pole, an infinity or the end of a domain, a formula
+need only give something that is not finite: SciPy's convention then decides."""
 
 
 def unrounded(name: str, precision: int, limited: bool, *operands: Storage) -> Storage:
-    """The function to 64 bits more than `precision`. `limited` says that the range is at most a double's."""
-    limits = {"emax": _EXPONENT_LIMIT, "emin": -_EXPONENT_LIMIT} if limited else {}
-    shortened = gmpy2.context(precision=precision + _GUARD_BITS, **limits).plus
+    """Compute to 64 bits more than `precision`. `limited` says that the range is at most a double's."""
+    limits = {"emax": EXPONENT_LIMIT, "emin": -EXPONENT_LIMIT} if limited else {}
+    shortened = gmpy2.context(precision=precision + GUARD_BITS, **limits).plus
 
-    def entry(*numbers: Any) -> mpfr:
+    def entry(*numbers: float | mpfr) -> mpfr:
         # Arguments of p bits can cancel 2p bits, and arguments of very different sizes those between them.
         with gmpy2.context():
             spread = max(abs(gmpy2.get_exp(mpfr(x))) if gmpy2.is_regular(x) else 0 for x in numbers)
-        with gmpy2.context(precision=3 * precision + 2 * _GUARD_BITS + 2 * spread):
+        with gmpy2.context(precision=3 * precision + 2 * GUARD_BITS + 2 * spread):
             exact = list(map(mpfr, numbers))
             value = FORMULAS[name](*exact) if all(map(gmpy2.is_finite, exact)) else gmpy2.nan()
             return shortened(value if gmpy2.is_finite(value) else mpfr(_by_convention(name, exact)))
@@ -116,7 +112,7 @@ def _by_convention(name: str, numbers: list[mpfr]) -> float:
     import scipy.special
 
     def double(x: mpfr) -> float:
-        """One that is zero or infinite only if x is."""
+        """Convert x to a double that is zero or infinite only if x is."""
         if not gmpy2.is_regular(x):
             return float(x)
         return math.copysign(min(max(abs(float(x)), math.ulp(0)), sys.float_info.max), x)

@@ -8,7 +8,7 @@ from roundoff.text.arguments import whole_number
 
 
 class RandomStream:
-    """One 64-bit key for each operation on arrays, from which that operation derives all its draws."""
+    """A source of 64-bit keys. Each operation on arrays takes one, and derives all its draws from it."""
 
     def __init__(self, *seed: int) -> None:
         words = ",".join(hex(whole_number("a key of a random stream", word)) for word in seed)

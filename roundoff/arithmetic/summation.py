@@ -12,7 +12,7 @@ from roundoff.arithmetic.options import Options
 
 
 def product(ctx: Context, a: Storage, b: Storage, options: Options) -> Storage:
-    """a @ b, one outer product at a time."""
+    """Compute a @ b, one outer product at a time."""
     if not a.shape[1]:
         return ctx.zeros((len(a), b.shape[1])).data
 

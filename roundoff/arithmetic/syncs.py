@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from roundoff.arithmetic.ambient import setting
 
@@ -32,8 +32,8 @@ def record_sync() -> None:
         counter.count += 1
 
 
-def locally(work: Callable[..., T], *arguments: Any) -> T:
-    """Work on data that one node holds: reductions inside it need no communication."""
+def locally(work: Callable[..., T], *arguments: object) -> T:
+    """Call `work` on data that one node holds, so that the reductions inside it are not counted."""
     if not _counters.get():
         return work(*arguments)
     token = _counters.set(())

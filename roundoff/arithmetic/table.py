@@ -8,20 +8,21 @@ from functools import cache, reduce
 from importlib import import_module
 from typing import Any
 
-Rule = Callable[..., Any]
-MakeRule = Callable[[Any], Rule]
+from roundoff.text.arguments import Function
+
+MakeRule = Callable[[Any], Function]
 
 _NUMPYS_RULES = "roundoff.library.numpy"
-"""It is built on our arrays, so it is loaded by name, when the first rule is looked for."""
+"""The package of NumPy's rules. It is built on our arrays, so it is loaded by name, on first use."""
 
-RULES: dict[Any, Rule] = {}
+RULES: dict[object, Function] = {}
 _WAITING: dict[str, dict[str, MakeRule]] = {}
-"""By module, the rules for functions that nobody can hold yet, since their library has not been imported."""
+"""The rules for libraries that have not been imported yet, by module and by name."""
 
 
-def add_rule(function: Any, make: MakeRule) -> None:
-    """`function` may be a name such as "scipy.linalg:solve", so that its library need not be imported. A name
-    that this version of the library lacks is passed over."""
+def add_rule(function: object, make: MakeRule) -> None:
+    """Enter the rule that `make` builds for `function`. That may be a name such as "scipy.linalg:solve", so
+    that its library need not be imported. A name that this version of the library lacks is passed over."""
     if isinstance(function, str):
         module, _, name = function.partition(":")
         _WAITING.setdefault(module, {})[name] = make
@@ -29,7 +30,7 @@ def add_rule(function: Any, make: MakeRule) -> None:
         RULES[function] = make(function)
 
 
-def rule_for(function: object) -> Rule | None:
+def rule_for(function: object) -> Function | None:
     try:
         return RULES.get(function) or _after_imports(function)
     except TypeError:  # what has no hash is no library's function
@@ -41,7 +42,7 @@ def _load_numpys_rules() -> None:
     import_module(_NUMPYS_RULES)
 
 
-def _after_imports(function: object) -> Rule | None:
+def _after_imports(function: object) -> Function | None:
     _load_numpys_rules()
     for module in _WAITING.keys() & sys.modules.keys():
         if getattr(sys.modules[module].__spec__, "_initializing", False):
@@ -54,7 +55,7 @@ def _after_imports(function: object) -> Rule | None:
 
 
 def public_name(function: Any) -> str:
-    """As a user would write it: np.linalg.qr, np.add.at, scipy.linalg.expm."""
+    """Name a function as a user would write it: np.linalg.qr, np.add.at, scipy.linalg.expm."""
     owner, name = getattr(function, "__self__", None), getattr(function, "__name__", type(function).__name__)
     if type(owner).__name__ == "ufunc":
         return f"{public_name(owner)}.{name}"

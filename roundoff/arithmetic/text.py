@@ -8,24 +8,24 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from roundoff.arithmetic.exact import Storage, isolation, mpfr_context
+from roundoff.arithmetic.exact import Entry, Mpfr, Storage, isolation, mpfr_context
 
 _SPEC = re.compile(
     r"(?:(?P<fill>.)?(?P<align>[<>=^]))?(?P<sign>[-+ ]?)(?P<z>z?)(?P<point>#?)(?P<zero>0?)(?P<width>\d*)"
     r"(?P<group>[,_]?)(?:\.(?P<places>\d+))?(?P<kind>[eEfFgGn%]?)"
 )
-_MAX_FIXED_BITS = 10**7
+_MAX_FIXED_BITS = 10**7  # about three million digits
 _TO_NEAREST = isolation(mpfr_context(53))
 
 
-def format_entry(entry: Any, spec: str) -> str:
-    """`format(entry, spec)` as for a float, but from all the bits of an MPFR number."""
+def format_entry(entry: Entry | np.void, spec: str) -> str:
+    """Format an entry as `format` would a float, but from all the bits of an MPFR number."""
     if isinstance(entry, np.void):
         return _complex_formatted(entry["real"], entry["imag"], spec)
     return _TO_NEAREST.copy().run(_formatted, entry, spec)  # whatever gmpy2 has been told by the caller
 
 
-def _complex_formatted(real: Any, imag: Any, spec: str) -> str:
+def _complex_formatted(real: Entry, imag: Entry, spec: str) -> str:
     parts = _SPEC.fullmatch(spec)
     if parts is None or not isinstance(real, gmpy2.mpfr):
         return format(complex(real, imag), spec)
@@ -34,7 +34,7 @@ def _complex_formatted(real: Any, imag: Any, spec: str) -> str:
     return format(text, f"{parts['fill'] or ' '}{parts['align'] or '>'}{parts['width']}")
 
 
-def _formatted(entry: Any, spec: str) -> str:
+def _formatted(entry: Entry, spec: str) -> str:
     nearest, parts = float(entry), _SPEC.fullmatch(spec)
     if parts is None or not (isinstance(entry, gmpy2.mpfr) and gmpy2.is_regular(entry)):
         return format(nearest, spec)
@@ -57,7 +57,7 @@ def _formatted(entry: Any, spec: str) -> str:
 
 
 def _laid_out(text: str, spec: re.Match[str]) -> str:
-    """The sign, the groups of digits and the padding that a format asks for."""
+    """Add the sign, the groups of digits and the padding that a format asks for."""
     rest = text.lstrip("-").lstrip("0123456789")
     whole = text.lstrip("-").removesuffix(rest)
     rest = "." + rest if spec["point"] and not rest.startswith(".") else rest
@@ -73,7 +73,7 @@ def _laid_out(text: str, spec: re.Match[str]) -> str:
     return format(sign + body, f"{fill}{align}{width or ''}")
 
 
-def _fixed(entry: Any, places: int, factor: int) -> str:
+def _fixed(entry: Mpfr, places: int, factor: int) -> str:
     if (exponent := gmpy2.get_exp(entry)) > _MAX_FIXED_BITS:
         raise ValueError("this number has millions of digits; format it with e")
     if exponent < -4 * places - 10:
@@ -86,14 +86,14 @@ def _fixed(entry: Any, places: int, factor: int) -> str:
     return f"{sign}{digits[:point]}.{digits[point:]}".removesuffix(".")
 
 
-def _scientific(entry: Any, digits: int) -> str:
+def _scientific(entry: Mpfr, digits: int) -> str:
     # MPFR gives no fewer than two digits; twenty more than wanted make a second rounding harmless.
     mantissa, exponent, _ = entry.digits(10, digits if digits > 1 else 21)
     text, _, shift = format(Decimal(mantissa), f".{digits - 1}e").partition("e")
     return f"{text}e{exponent + int(shift) - len(mantissa.lstrip('-')):+03d}"
 
 
-def _general(entry: Any, digits: int, keep_zeros: bool) -> str:
+def _general(entry: Mpfr, digits: int, keep_zeros: bool) -> str:
     text = _scientific(entry, digits)
     mantissa, marker, exponent = text.partition("e")
     if -4 <= int(exponent) < digits:
@@ -106,11 +106,11 @@ def _general(entry: Any, digits: int, keep_zeros: bool) -> str:
 
 
 def significant_digits(precision: int) -> int:
-    """Enough decimal digits to tell neighbouring numbers apart, and at least six."""
+    """Count the decimal digits that tell neighbouring numbers apart, but give at least six."""
     return max(6, math.ceil(precision * math.log10(2)) + 1)
 
 
-def entry_text(entry: Any, precision: int) -> str:
+def entry_text(entry: Entry | np.void, precision: int) -> str:
     if isinstance(entry, np.void):
         real, imag = (entry_text(part, precision) for part in entry.item())
         return f"{real}{'' if imag.startswith('-') else '+'}{imag}j"
@@ -120,7 +120,7 @@ def entry_text(entry: Any, precision: int) -> str:
 
 
 def array_text(entries: Storage, precision: int, separator: str = " ", prefix: str = "") -> str:
-    """The entries laid out, and abridged, as NumPy would."""
+    """Lay out the entries, and abridge them, as NumPy would."""
     width = 0
 
     def padded(position: Any) -> str:

@@ -14,7 +14,7 @@ from roundoff.arithmetic.units import Unit, find_unit
 
 
 class UnitContext(EmulatedContext):
-    """Without a unit, the rounded operands are multiplied and summed as in any other context."""
+    """A context with the option `inputs`. Without a unit, it sums the rounded operands' products as usual."""
 
     def __init__(self, options: Options, stream: RandomStream | None = None) -> None:
         super().__init__(options, stream)
@@ -39,7 +39,7 @@ class UnitContext(EmulatedContext):
 
     @property
     def unit_roundoff(self) -> float:
-        """The largest of those of an operation, of an operand's rounding and of a unit's sum."""
+        """The largest of three: that of an operation, of an operand's rounding and of a unit's sum."""
         directed = self._unit is not None and not self._unit.rounding.startswith("nearest")
         return float(
             max(super().unit_roundoff, 2.0**-self._inputs.precision, 2.0 ** (directed - self._summed_bits))

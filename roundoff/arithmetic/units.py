@@ -61,7 +61,7 @@ class Unit:
 
 
 Chip = dict[tuple[str, str], Unit]
-"""By the names of the input and output formats."""
+"""The units of one chip, by the names of their input and output formats."""
 
 
 def _sixteen_bits(block: int, extra: int, wide_range: bool = True) -> Chip:
@@ -101,7 +101,7 @@ def _spelled(name: str) -> Unit | None:
 
 
 def find_unit(name: str, inputs: Format, output: Format) -> Unit:
-    """The unit behind a result of `unit_name`."""
+    """Return the unit that a result of `unit_name` stands for, with these formats."""
     if own := _spelled(name):
         return own
     if (inputs.name, output.name) not in CHIPS[name]:
@@ -116,6 +116,6 @@ def find_unit(name: str, inputs: Format, output: Format) -> Unit:
 
 
 def smallest_exponent(unit: Unit, inputs: Format) -> float:
-    """2^emin as the unit sees it: an interleaved one has widened 8-bit inputs to fp16."""
+    """Return the inputs' 2^emin as the unit sees it. An interleaved unit widens 8-bit inputs to fp16."""
     widened = FORMATS["fp16"].smallest_normal if unit.interleaved else 1
     return min(inputs.smallest_normal, widened)

@@ -26,9 +26,9 @@ def leaves(value: object) -> Iterator[Any]:
         yield value
 
 
-def mapped(function: Callable[[Any], Any], value: Any, done: dict[int, Any] | None = None) -> Any:
-    """`value` with `function` applied to each leaf; the very same object if that changes none. Containers
-    keep their classes. With a dictionary for `done`, what occurs twice stays one object."""
+def mapped(function: Callable[[Any], Any], value: Any, done: dict[int, object] | None = None) -> Any:
+    """Apply `function` to each leaf of `value`. If that changes none, the very same object is returned.
+    Containers keep their classes. With a dictionary for `done`, what occurs twice stays one object."""
     if done is not None and id(value) in done:
         return done[id(value)]
     if not isinstance(value, list | tuple | dict) or is_plain_sparse(value):  # one format is a dictionary
@@ -42,7 +42,7 @@ def mapped(function: Callable[[Any], Any], value: Any, done: dict[int, Any] | No
     return result
 
 
-def _refilled(container: Any, change: Callable[[Any], Any]) -> Any:
+def _refilled(container: Any, change: Callable[[object], object]) -> object:
     old = list(dict.values(container) if isinstance(container, dict) else container)
     new = list(map(change, old))
     if all(a is b for a, b in zip(old, new, strict=True)):
@@ -63,7 +63,7 @@ def _refilled(container: Any, change: Callable[[Any], Any]) -> Any:
 
 
 def kind_of(value: object) -> str:
-    """NumPy's letter for a plain number or array: b, i, u, f, c or O. Anything else has a dash."""
+    """Return NumPy's letter for a plain number or array: b, i, u, f, c or O. Anything else gets a dash."""
     if kind := _KINDS.get(type(value)):
         return kind
     if isinstance(value, np.ndarray | np.generic):
@@ -71,12 +71,12 @@ def kind_of(value: object) -> str:
     return next((kind for plain, kind in _KINDS.items() if isinstance(value, plain)), "-")
 
 
-def kind_of_dtype(dtype: np.dtype[Any]) -> str:
+def kind_of_dtype(dtype: np.dtype[np.generic]) -> str:
     return "f" if dtype.kind == "V" and "float" in dtype.name else dtype.kind  # as ml_dtypes' are
 
 
 def is_number(value: object) -> bool:
-    """Ours or plain, or a fraction, a decimal or the like; or an array of such."""
+    """Whether it is a number or an array of numbers: ours, plain ones, fractions, decimals and the like."""
     if isinstance(value, Array | Number):
         return True
     if kind_of(value) == "O":
@@ -97,7 +97,7 @@ def is_plain_sparse(value: object) -> bool:
 
 
 def refuse_masked(values: Iterable[object], ctx: Context) -> None:
-    """Even a masked array with no gaps gets some, where a plain one gets NaN or an infinity."""
+    """Refuse masked arrays of floats. Even one without gaps gets some, where a plain one gets NaN or ∞."""
     for value in values:
         if isinstance(value, np.ndarray) and hasattr(value, "mask") and has_floats(unmasked(value)):
             raise Refusal(f"a masked array cannot compute in {ctx.name}", "use its .filled(value)")
@@ -114,5 +114,5 @@ def finest(arrays: Iterable[Array]) -> Context:
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:
-    """What a function returned, or an index, whether that has one part or several."""
+    """Return a tuple as it is, and wrap anything else in one. This serves for results and for indices."""
     return value if isinstance(value, tuple) else (value,)

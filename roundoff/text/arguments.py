@@ -14,11 +14,11 @@ T = TypeVar("T")
 
 
 class _NotWhole(TypeError, ValueError):
-    """A caller may take 2.5 for a wrong type or for a wrong value."""
+    """A number is not whole. It is both errors, since 2.5 may count as a wrong type or as a wrong value."""
 
 
 def whole_number(what: str, value: object, least: int | None = None, most: int | None = None) -> int:
-    """`value` as an int. True and False are refused: they are nearly always a slip."""
+    """Check `value` and return it as an int. True and False are refused: they are nearly always a slip."""
     if isinstance(value, Integral) and not isinstance(value, bool):
         number = int(value)
         if (least is None or number >= least) and (most is None or number <= most):

@@ -25,12 +25,12 @@ def lookup(kind: str, name: str, table: Mapping[str, T], other_names: Mapping[st
 
 
 def choose(kind: str, name: str, known: Iterable[str]) -> str:
-    """The one of the `known` names that `name` spells."""
+    """Return the one of the `known` names that `name` spells."""
     return lookup(kind, name, {spelling: spelling for spelling in known})
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> ValueError:
-    """The one-line error for a name that is not among `known`, with the nearest that is."""
+    """Make the error for a name that is not among `known`. It suggests the nearest known name."""
     spellings = {_key(spelling): spelling for spelling in known}
     nearest = get_close_matches(_key(name), spellings, n=1, cutoff=0.5)
     if nearest:

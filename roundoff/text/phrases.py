@@ -9,21 +9,21 @@ Progress: TypeAlias = Callable[[str], None]
 
 
 def decimal_parts(exponent: float, digits: int) -> tuple[str, int]:
-    """10^exponent as a mantissa of `digits` significant digits, and a power of ten."""
+    """Split 10^exponent into a mantissa of `digits` significant digits and a power of ten."""
     power = math.floor(exponent)
     mantissa, carry = f"{10 ** (exponent - power):.{digits - 1}e}".split("e")
     return mantissa, power + int(carry)
 
 
 def short_from_log10(exponent: float, digits: int = 2) -> str:
-    """10^exponent with at most `digits` significant digits: 80, 0.25, 7e4, 1.2e-345."""
+    """Write 10^exponent with at most `digits` significant digits: 80, 0.25, 7e4, 1.2e-345."""
     if not math.isfinite(exponent):
         return str(10**exponent).removesuffix(".0")
     return _shortened(*decimal_parts(exponent, digits))
 
 
 def short_number(value: Any, digits: int = 2) -> str:
-    """The same for a float, or for a number of any size."""
+    """Write a float, or a number of any size, with at most `digits` significant digits."""
     if isinstance(value, float | int):
         mantissa, _, power = f"{value:.{digits - 1}e}".partition("e")
         return _shortened(mantissa, int(power)) if power else mantissa
@@ -48,12 +48,12 @@ def plural(noun: str, count: int) -> str:
 
 
 def listed(phrases: Sequence[str]) -> str:
-    """The phrases as one list in a sentence: a, b and c."""
+    """Join the phrases as in a sentence: a, b and c."""
     if len(phrases) < 2:
         return "".join(phrases)
     return f"{', '.join(phrases[:-1])} and {phrases[-1]}"
 
 
 def counted(count: int, noun: str) -> str:
-    """1 block, 1,200 blocks."""
+    """Write a count with its noun: 1 block, 1,200 blocks."""
     return f"{count:,} {plural(noun, count)}"

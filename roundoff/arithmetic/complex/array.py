@@ -6,10 +6,9 @@ from __future__ import annotations
 import operator
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
 from roundoff.arithmetic import exits
 from roundoff.arithmetic.array import Array, Scalar, ShapedArray, is_numeric, scalar, wrap
@@ -26,11 +25,12 @@ from roundoff.arithmetic.complex.pairs import (
     part_of,
     parts_of,
 )
-from roundoff.arithmetic.exact import Storage, to_doubles
+from roundoff.arithmetic.exact import Doubles, Mask, MemoryOrder, Storage, to_doubles
+from roundoff.text.arguments import Function
 
 
 def from_parts(real: Array, imag: Array) -> Array:
-    """real + i·imag, of two real arrays of one context. Nothing is rounded."""
+    """Make real + i·imag from two real arrays of one context. Nothing is rounded."""
     if isinstance(real, Scalar) and isinstance(imag, Scalar):
         number = object.__new__(ComplexScalar)
         number.value, number.ctx = (real.value, imag.value), real.ctx
@@ -63,7 +63,7 @@ def _quotient(*parts: Array) -> tuple[Array, Array]:
 
 
 def _arithmetic(formula: Callable[..., tuple[Array, Array]], reflected: bool = False) -> Any:
-    """As in NumPy, a real operand first gets an imaginary part of +0. The signs of zeros depend on that."""
+    """Make an operator. As in NumPy, a real operand gets +0 as imaginary part, for the signs of zeros."""
 
     def method(self: Complex, other: object) -> Array:
         if formula is _product and type(other) is np.matrix and self.ndim:
@@ -74,8 +74,8 @@ def _arithmetic(formula: Callable[..., tuple[Array, Array]], reflected: bool = F
     return method
 
 
-def _comparison(strictly: Callable[[Any, Any], Any], on_a_tie: Callable[[Any, Any], Any]) -> Any:
-    """NumPy orders complex numbers by their real parts first."""
+def _comparison(strictly: Callable[[Array, Array], Mask], on_a_tie: Callable[[Array, Array], Mask]) -> Any:
+    """Make a comparison. As in NumPy, complex numbers are ordered by their real parts first."""
 
     def method(self: Complex, other: object) -> Any:
         (a, b), (c, d) = self.parts, self._parts_of(other, compared=True)
@@ -92,7 +92,7 @@ class Complex(Array):
 
     @property
     def parts(self) -> tuple[Array, Array]:
-        """Plain arrays, whatever kind of array this is."""
+        """The real and the imaginary part. They are of the basic classes, even if this array is a matrix."""
         return wrap(self.data["real"], self.ctx), wrap(self.data["imag"], self.ctx)
 
     @property
@@ -112,7 +112,7 @@ class Complex(Array):
         self.data["imag"] = self.parts[0]._storable(values)
 
     def _entered(self, other: object, compared: bool = False) -> Array:
-        """`other` in this context. It is complex only if it was."""
+        """Bring `other` into this context. A real number or array stays real."""
         if isinstance(other, Array):
             if other.ctx is self.ctx or other.ctx == self.ctx:
                 return other
@@ -136,7 +136,7 @@ class Complex(Array):
     def by_parts(self, function: Callable[[Array], Array]) -> Array:
         return from_parts(*map(function, self.parts))
 
-    def conj(self, order: Any = "K") -> Array:
+    def conj(self, order: MemoryOrder = "K") -> Array:
         real, imag = self.parts
         conjugate = from_parts(real, -imag)
         return conjugate if order == "K" else conjugate.copy(order)
@@ -147,7 +147,7 @@ class Complex(Array):
     def H(self) -> Array:
         return self.conj().T
 
-    def isfinite(self) -> NDArray[np.bool_]:
+    def isfinite(self) -> Mask:
         return np.asarray(self.real.isfinite() & self.imag.isfinite())
 
     def sqrt(self) -> Array:
@@ -160,7 +160,7 @@ class Complex(Array):
         return self.by_parts(lambda part: part.ldexp(exponent))
 
     def max_exponent(self) -> int:
-        """That of the largest real or imaginary part."""
+        """The e with 2^(e−1) ≤ |x| < 2^e for the largest real or imaginary part x; 0 if all are zero."""
         return self.ctx.max_exponent(interleaved(self.data))
 
     __add__, __radd__ = _arithmetic(_sum), _arithmetic(_sum, reflected=True)
@@ -225,7 +225,7 @@ class Complex(Array):
 
 
 def real_columns(A: Array) -> Array:
-    """Each entry a + ib becomes the row [a b]."""
+    """Make a real matrix in which each entry a + ib becomes the row [a b]."""
     if A.data.dtype.hasobject:
         entries = interleaved(A.data).reshape(*A.shape[:-1], 2 * A.shape[-1])
         return wrap(entries, A.ctx)
@@ -233,7 +233,7 @@ def real_columns(A: Array) -> Array:
 
 
 def real_blocks(B: Array) -> Array:
-    """Each entry c + id becomes the block [c d; −d c]. A vector counts as a column."""
+    """Make a real matrix in which each entry c + id becomes [c d; −d c]. A vector counts as a column."""
     B = B if B.ndim > 1 else B.reshape(len(B), 1)
     *stack, rows, columns = B.shape
     real, imag = B.real, B.imag
@@ -252,7 +252,7 @@ def from_real_columns(C: Array, is_vector: bool) -> Array:
 
 
 class ComplexScalar(Complex, Scalar):
-    """Its `value` is a pair."""
+    """One complex number. Its `value` is a pair of real entries."""
 
     __slots__ = ()
 
@@ -267,12 +267,12 @@ class ComplexScalar(Complex, Scalar):
     def __hash__(self) -> int:
         return hash(complex(*self.value)) if self.value[1] else hash(self.value[0])
 
-    def _fraction(self) -> Any:
+    def _fraction(self) -> NoReturn:
         raise ComplexRefusal("a complex number is no integer and no fraction", "take .real, or abs")
 
 
 class ComplexArray(Complex, ShapedArray):
-    """Its two parts are views."""
+    """A complex array with one or more dimensions. Its `real` and `imag` are views."""
 
     __slots__ = ()
 
@@ -293,7 +293,7 @@ class ComplexArray(Complex, ShapedArray):
 # own, which varies with the type of the operands and the version. So the library is asked, on doubles.
 
 
-def with_signs_of_zeros(result: Array, plain: Callable[..., Any], operands: Sequence[object]) -> Array:
+def with_signs_of_zeros(result: Array, plain: Function, operands: Sequence[object]) -> Array:
     """Return `result`, where each part that is zero has the sign that it has in `plain(*operands)`."""
     if not result.ctx.knows_values or all(are_nonzero_entries(x).all() for x in parts_of(result.data)):
         return result
@@ -313,7 +313,7 @@ def _as_doubles(value: object) -> object:
     return to_doubles(value.data)[()] if isinstance(value, Array) else value
 
 
-def _signed_like(part: Array, model: Any) -> Array:
+def _signed_like(part: Array, model: Doubles) -> Array:
     is_negative = np.signbit(model)
     is_wrong = (part.data == 0) & (model == 0) & (np.signbit(to_doubles(part.data)) != is_negative)
     if not is_wrong.any():

@@ -10,15 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from roundoff.arithmetic.array import Array
+from roundoff.arithmetic.exact import Mask, Storage
 
-Parts = tuple[Array, Array]
+RealAndImag = tuple[Array, Array]
 
 
-def _product(a: Array, b: Array, c: Array, d: Array) -> Parts:
+def _product(a: Array, b: Array, c: Array, d: Array) -> RealAndImag:
     return a * c - b * d, a * d + b * c
 
 
-def _quotient(a: Array, b: Array, c: Array, d: Array) -> Parts:
+def _quotient(a: Array, b: Array, c: Array, d: Array) -> RealAndImag:
     """Smith's formula (Comm. ACM 5, 1962), which divides through by the larger part of w."""
     c_is_larger = abs(c) >= abs(d)
     larger, smaller = _in_order(c_is_larger, c, d)
@@ -31,7 +32,7 @@ def _quotient(a: Array, b: Array, c: Array, d: Array) -> Parts:
     return _chosen(is_zero, a, real) / denominator, _chosen(is_zero, b, imag) / denominator
 
 
-def _square_root(a: Array, b: Array) -> Parts:
+def _square_root(a: Array, b: Array) -> RealAndImag:
     """The larger part comes from a sum that cannot cancel, and the smaller part from 2xy = b."""
     modulus: Any = np.hypot(a, b)
     larger = (abs(a) + modulus).ldexp(-1).sqrt()
@@ -43,19 +44,19 @@ def _square_root(a: Array, b: Array) -> Parts:
     return real, _chosen(np.signbit(b), -imag, imag)
 
 
-def _chosen(condition: Any, x: Array, y: Array) -> Array:
+def _chosen(condition: Mask | np.bool_, x: Array, y: Array) -> Array:
     if not np.ndim(condition) and x.shape == y.shape:
         return x if condition else y
     return Array(np.where(condition, x.data, y.data), x.ctx)
 
 
-def _in_order(condition: Any, x: Array, y: Array) -> Parts:
-    """(x, y) where the condition holds, and (y, x) elsewhere."""
+def _in_order(condition: Mask | np.bool_, x: Array, y: Array) -> tuple[Array, Array]:
+    """Return (x, y) where the condition holds, and (y, x) elsewhere."""
     return _chosen(condition, x, y), _chosen(condition, y, x)
 
 
 class Formula(NamedTuple):
-    function: Callable[..., Parts]
+    function: Callable[..., RealAndImag]
     degree: int
     """How many operands are multiplied or divided, at most, on the way to a result."""
 
@@ -67,7 +68,7 @@ FORMULAS = {
 }
 
 
-def evaluated(name: str, *operands: Array) -> Parts:
+def evaluated(name: str, *operands: Array) -> RealAndImag:
     """The real and the imaginary part of a formula's result."""
     ctx, formula = operands[0].ctx, FORMULAS[name]
     if ctx.stays_in_range(operands, formula.degree):
@@ -76,6 +77,6 @@ def evaluated(name: str, *operands: Array) -> Parts:
     return both[0], both[1]
 
 
-def stacked_parts(name: str, *operands: Array) -> Any:
-    """The storage of both parts, one above the other, by the plain formula in the operands' context."""
+def stacked_parts(name: str, *operands: Array) -> Storage:
+    """Apply the plain formula in the operands' context. The two parts are stored one above the other."""
     return np.stack([part.data for part in FORMULAS[name].function(*operands)])

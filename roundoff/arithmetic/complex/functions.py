@@ -3,13 +3,11 @@ such as "exp.real" of a and b, and is rounded once like any other. MPC gives the
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import gmpy2
 from gmpy2 import mpc
 
-_GUARD_BITS = 64
-_EXPONENT_LIMIT = 4096
+from roundoff.arithmetic.exact import EXPONENT_LIMIT, GUARD_BITS, Entry, Mpfr
 
 
 def _exponent(z: mpc) -> int:
@@ -17,12 +15,11 @@ def _exponent(z: mpc) -> int:
 
 
 def _in_more_bits(operation: Callable[[mpc], mpc]) -> Callable[[mpc], mpc]:
-    """For a formula of several steps. Adding 1 to a small z, or taking the sine of a large one, costs
-    bits."""
+    """Give a formula more bits, since adding 1 to a small z, or the sine of a large one, loses some."""
 
     def function(z: mpc) -> mpc:
         precision = gmpy2.get_context().precision
-        with gmpy2.context(precision=3 * precision + 2 * min(_exponent(z), _EXPONENT_LIMIT)):
+        with gmpy2.context(precision=3 * precision + 2 * min(_exponent(z), EXPONENT_LIMIT)):
             return operation(z)
 
     return function
@@ -63,22 +60,20 @@ FUNCTIONS: dict[str, Callable[..., mpc]] = {
 
 
 @lru_cache(maxsize=256)
-def part_function(name: str, precision: int, limited: bool) -> Callable[..., Any]:
-    """For a name such as "exp.real", a function of real entries, as `functions.unrounded` describes it."""
+def part_function(name: str, precision: int, limited: bool) -> Callable[..., Mpfr]:
+    """Return the function of real entries with a name such as "exp.real". See `functions.unrounded`."""
     function, part = FUNCTIONS[name.partition(".")[0]], name.partition(".")[2]
-    bits = max(precision, 53) + _GUARD_BITS
+    bits = max(precision, 53) + GUARD_BITS
     truncating = gmpy2.context(precision=bits, round=gmpy2.RoundToZero)
     wider = gmpy2.context(precision=bits + 1)
 
-    def entry(*parts: Any) -> Any:
+    def entry(*parts: Entry) -> Mpfr:
         with gmpy2.context(truncating):
             exact = (bits, bits)
             result = function(*(mpc(*pair, exact) for pair in zip(parts[::2], parts[1::2], strict=True)))
         value = getattr(result, part)
-        if limited and gmpy2.is_regular(value) and abs(gmpy2.get_exp(value)) > _EXPONENT_LIMIT:
-            return wider.mul(
-                gmpy2.sign(value), wider.exp2(_EXPONENT_LIMIT * gmpy2.sign(gmpy2.get_exp(value)))
-            )
+        if limited and gmpy2.is_regular(value) and abs(gmpy2.get_exp(value)) > EXPONENT_LIMIT:
+            return wider.mul(gmpy2.sign(value), wider.exp2(EXPONENT_LIMIT * gmpy2.sign(gmpy2.get_exp(value))))
         if gmpy2.is_regular(value) and gmpy2.get_exp(value) >= truncating.emax:  # an overflow, truncated
             return gmpy2.inf(gmpy2.sign(value))
         if not (gmpy2.is_regular(value) and result.rc[part == "imag"]) or value.precision > bits:

@@ -6,13 +6,16 @@ written for real storage fails on complex storage, and never drops an imaginary 
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import gmpy2
 import numpy as np
 from numpy.typing import NDArray
 
 from roundoff.arithmetic.exits import Refusal
+
+Storage: TypeAlias = NDArray[Any]
+"""The raw entries of an array: float32, float64, or objects that are MPFR numbers; or pairs of these."""
 
 PARTS = ("real", "imag")
 _NUMPYS = (np.ndarray, np.generic)
@@ -28,16 +31,16 @@ def only_real(what: str = "", fix: str = "pass the real and the imaginary part a
 
 
 @cache
-def pair_type(real: np.dtype[Any]) -> np.dtype[Any]:
+def pair_type(real: np.dtype[np.generic]) -> np.dtype[np.void]:
     return np.dtype([(part, real) for part in PARTS])
 
 
-def is_paired(entries: NDArray[Any]) -> bool:
+def is_paired(entries: Storage) -> bool:
     return entries.dtype.names == PARTS
 
 
-def paired(real: NDArray[Any], imag: NDArray[Any]) -> NDArray[Any]:
-    """New storage, laid out like `real`."""
+def paired(real: Storage, imag: Storage) -> Storage:
+    """Join two real storages into new complex storage, which is laid out like `real`."""
     if real.shape != imag.shape:
         real, imag = np.broadcast_arrays(real, imag)
     entries = np.empty_like(real, pair_type(np.promote_types(real.dtype, imag.dtype)))
@@ -45,24 +48,24 @@ def paired(real: NDArray[Any], imag: NDArray[Any]) -> NDArray[Any]:
     return entries
 
 
-def parts_of(entries: NDArray[Any]) -> tuple[NDArray[Any], ...]:
-    """Views of the two parts; of real storage, just that."""
+def parts_of(entries: Storage) -> tuple[Storage, ...]:
+    """Return views of the two parts of complex storage. Real storage is its own only part."""
     return (entries["real"], entries["imag"]) if is_paired(entries) else (entries,)
 
 
-def on_parts(function: Callable[[NDArray[Any]], NDArray[Any]], entries: NDArray[Any]) -> NDArray[Any]:
-    """A function of real storage, applied to each part that there is."""
+def on_parts(function: Callable[[Storage], Storage], entries: Storage) -> Storage:
+    """Apply a function of real storage to real storage, or to each part of complex storage."""
     if is_paired(entries):
         return paired(*map(function, parts_of(entries)))
     return function(entries)
 
 
-def interleaved(entries: NDArray[Any]) -> NDArray[Any]:
-    """Real storage in which the two parts lie along a further axis; real storage as it is."""
+def interleaved(entries: Storage) -> Storage:
+    """Lay the two parts of complex storage along a further axis. Real storage is returned as it is."""
     return np.stack(parts_of(entries), -1) if is_paired(entries) else entries
 
 
-def are_nonzero_entries(entries: NDArray[Any]) -> NDArray[np.bool_]:
+def are_nonzero_entries(entries: Storage) -> NDArray[np.bool_]:
     return np.asarray(np.logical_or.reduce([part != 0 for part in parts_of(entries)]))
 
 
@@ -90,7 +93,7 @@ def holds_complex(values: Any) -> bool:
 
 @cache
 def _is_real_type(kind: type) -> bool:
-    """Whether nothing of this class can be complex."""
+    """Whether every object of this class is sure not to be complex."""
     is_plain = issubclass(kind, float | int | str | np.floating | np.integer | None)
     return is_plain or hasattr(kind, "_mpf_") or getattr(kind, "is_complex", None) is False
 
@@ -100,7 +103,7 @@ def _is_mpmath_matrix(values: object) -> bool:
 
 
 def part_of(values: Any, part: str) -> Any:
-    """The "real" or the "imag" part of all that `holds_complex` looks into, with nothing rounded."""
+    """Take the "real" or the "imag" part of anything that `holds_complex` looks into. Nothing is rounded."""
     if _is_mpmath_matrix(values):
         values = values.tolist()
     if isinstance(values, list | tuple):

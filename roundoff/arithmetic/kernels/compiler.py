@@ -2,27 +2,30 @@
 
 import hashlib
 import platform
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import cache, partial
 from importlib.resources import files
-from typing import Any
 
 import numba
+from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
 from numba.core.registry import cpu_target
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from roundoff.arithmetic.kernels import loops
 from roundoff.arithmetic.kernels.plan import OPERAND_COUNTS, Variant
+from roundoff.text.arguments import Function
 
 _variants: dict[str, Variant] = {}
-_compiled: list[Any] = []
-"""An entry point does not keep its own machine code alive."""
+_compiled: list[object] = []
+"""The compiled functions are kept here, because an entry point does not keep its machine code alive."""
 
 
 @cache
 def _source_digest() -> str:
-    """Numba notices changes to this file only, but the kernels are written by its neighbours."""
+    """Hash the kernels' source. Numba notices changes to this file only, and not to its neighbours."""
     sources = (file for file in files(__package__).iterdir() if file.name.endswith(".py"))
     return hashlib.sha256(b"".join(sorted(file.read_bytes() for file in sources))).hexdigest()[:8]
 
@@ -32,11 +35,11 @@ def _converts_halves() -> bool:
     return "+f16c" in features.split(",") or platform.machine().lower() in ("aarch64", "arm64")
 
 
-def _writer(variant: Variant) -> tuple[Callable[..., Any], Any]:
+def _writer(variant: Variant) -> tuple[Function, Signature]:
     """The function that writes the kernel's code, and the kernel's signature."""
     table, key, number = types.float64[::1], types.uint64, types.float64
 
-    def operand(dimensions: int, layout: str) -> Any:
+    def operand(dimensions: int, layout: str) -> types.Array:
         return types.Array(getattr(types, variant.source), dimensions, layout, readonly=True, aligned=False)
 
     target = getattr(types, variant.target)
@@ -55,13 +58,17 @@ def _writer(variant: Variant) -> tuple[Callable[..., Any], Any]:
     return loops.elementwise, types.void(target[::1], *[operand(1, "C")] * 3, table, key)
 
 
-def _type_body(_typing_context: Any, name: Any, arguments: Any) -> Any:
+def _type_body(
+    _typing_context: object, name: types.Type, arguments: types.BaseTuple
+) -> tuple[Signature, Function] | None:
     if not isinstance(name, types.StringLiteral):
         return None
     variant = _variants[name.literal_value]
     write, signature = _writer(variant)
 
-    def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, _signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         unpacked = (builder.extract_value(values[1], index) for index in range(len(arguments)))
         parameters = (
             context.make_array(kind)(context, builder, value) if isinstance(kind, types.Array) else value
@@ -76,8 +83,8 @@ def _type_body(_typing_context: Any, name: Any, arguments: Any) -> Any:
 _body = intrinsic(prefer_literal=True)(_type_body)
 
 
-def compile_kernel(variant: Variant) -> Callable[..., Any]:
-    """The bare entry point: it checks neither types nor shapes, which `launch` has seen to."""
+def compile_kernel(variant: Variant) -> Function:
+    """Return the kernel's bare entry point. It checks neither types nor shapes; `launch` does that."""
     if numba.config.DISABLE_JIT:
         raise ValueError("emulated formats exist only as compiled kernels; unset NUMBA_DISABLE_JIT")
     if variant.method == "half" and not _converts_halves():
@@ -108,5 +115,5 @@ def compile_kernel(variant: Variant) -> Callable[..., Any]:
     except (RuntimeError, OSError):  # no folder can be written to
         (compiled := jit()).compile(signature)
     _compiled.append(compiled)
-    entry_point: Callable[..., Any] = compiled.get_overload(signature)
+    entry_point: Function = compiled.get_overload(signature)
     return entry_point

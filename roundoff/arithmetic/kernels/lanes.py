@@ -7,7 +7,7 @@ fast-math flag, so LLVM may neither reorder nor fuse what is written here.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -21,12 +21,12 @@ _INDEX = ir.IntType(32)
 class Lanes:
     """A vector of floats, unsigned integers or truth values."""
 
-    def __init__(self, builder: Any, value: Any) -> None:
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
         self.builder = builder
         self.value = value
 
     @classmethod
-    def of(cls, builder: Any, scalars: Sequence[Any]) -> Lanes:
+    def of(cls, builder: ir.IRBuilder, scalars: Sequence[ir.Value]) -> Lanes:
         vector = ir.Constant(ir.VectorType(scalars[0].type, len(scalars)), ir.Undefined)
         for lane, scalar in enumerate(scalars):
             vector = builder.insert_element(vector, scalar, _INDEX(lane))
@@ -37,7 +37,7 @@ class Lanes:
         order = ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes))
         return self._new(self.builder.shuffle_vector(self.value, self.value, order))
 
-    def lane(self, index: Any) -> Any:
+    def lane(self, index: ir.Value) -> ir.Value:
         return self.builder.extract_element(self.value, index)
 
     @property
@@ -56,7 +56,7 @@ class Lanes:
         return int(element.width)
 
     def like(self, other: Operand) -> Lanes:
-        """`other`, repeated in every lane of this vector's type if it is a Python number."""
+        """Return `other` as lanes. A Python number is repeated in every lane of this vector's type."""
         if isinstance(other, Lanes):
             return other
         return self._new(
@@ -84,10 +84,10 @@ class Lanes:
         wider = int(name.removeprefix("float")) > self.lane_bits
         return self._cast("fpext" if wider else "fptrunc", FLOAT_TYPES[name])
 
-    def _new(self, value: Any) -> Lanes:
+    def _new(self, value: ir.Value) -> Lanes:
         return Lanes(self.builder, value)
 
-    def _cast(self, instruction: str, element: Any) -> Lanes:
+    def _cast(self, instruction: str, element: ir.Type) -> Lanes:
         return self._new(getattr(self.builder, instruction)(self.value, ir.VectorType(element, self.width)))
 
     def _arithmetic(self, instruction: str, other: Operand) -> Lanes:
@@ -99,7 +99,7 @@ class Lanes:
         return result.floats if self.is_float else result
 
     def _compare(self, relation: str, other: Operand) -> Lanes:
-        """False wherever a NaN takes part."""
+        """Compare lane by lane. The result is False wherever a NaN takes part."""
         return self._new(self.builder.fcmp_ordered(relation, self.value, self.like(other).value))
 
     def _intrinsic(self, name: str, *others: Lanes) -> Lanes:

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
 from itertools import pairwise
 from types import MethodType
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -16,21 +16,23 @@ from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.kernels import plan
 from roundoff.arithmetic.kernels.plan import Variant
 from roundoff.arithmetic.options import Options
+from roundoff.text.arguments import Function
 
 # Starting a thread costs about as much as a million of the cheapest multiply-adds.
 _WORK_PER_THREAD = 2_000_000
+_ONE_RUN = 2**60  # longer than any sum, and yet a 64-bit integer
 _SIZE = operator.attrgetter("size")
 
 
 @cache
-def _kernel(variant: Variant, tile_rows: int = 0, tile_columns: int = 0) -> Callable[..., Any]:
+def _kernel(variant: Variant, tile_rows: int = 0, tile_columns: int = 0) -> Function:
     from roundoff.arithmetic.kernels.compiler import compile_kernel
 
     return compile_kernel(variant._replace(tile_rows=tile_rows, tile_columns=tile_columns))
 
 
 def thread_limit() -> int:
-    """NUMBA_NUM_THREADS as it is set now, or else the number of cores that this process may use."""
+    """Return NUMBA_NUM_THREADS as it is set now, or else the number of cores that this process may use."""
     if setting := os.environ.get("NUMBA_NUM_THREADS", "").strip():
         if not setting.isdecimal() or int(setting) < 1:
             raise ValueError(f"NUMBA_NUM_THREADS must be a positive integer, not {setting!r}")
@@ -41,7 +43,7 @@ def thread_limit() -> int:
 
 
 class Elementwise:
-    """One operation in one format and mode."""
+    """The kernel of one operation on arrays, in one format and rounding mode."""
 
     def __init__(self, operation: str, options: Options) -> None:
         self._variant = variant = plan.elementwise_variant(operation, options)
@@ -73,7 +75,7 @@ class Elementwise:
                 break
         # Random draws go by position in row order, so that they do not depend on the layout in memory.
         by_columns = model.ndim > 1 and model.strides[0] < model.strides[-1] and not self._stochastic
-        order: Any = "F" if by_columns else "C"
+        order: Literal["C", "F"] = "F" if by_columns else "C"
         out, flat = np.empty(shape, self._target, order), []
         for operand in operands:
             if operand.dtype != self._source:
@@ -102,7 +104,7 @@ class Elementwise:
 
 @cache
 def elementwise_kernels(options: Options) -> dict[str, Elementwise]:
-    """Never freed, because a kernel for Python floats holds only the address of its constants."""
+    """Return the kernel of each operation. None is freed, since `on_floats` holds only an address."""
     return {operation: Elementwise(operation, options) for operation in plan.OPERAND_COUNTS}
 
 
@@ -126,9 +128,8 @@ class Product:
         self._constants = plan.constants(accumulator)
         self._source = np.dtype(self._variant.source)
         self._pairwise = int(accumulator.summation == "pairwise")
-        self._run_length = min(
-            {"pairwise": 2, "blocked": accumulator.block}.get(accumulator.summation, 2**60), 2**60
-        )
+        run_lengths = {"pairwise": 2, "blocked": min(accumulator.block, _ONE_RUN)}
+        self._run_length = run_lengths.get(accumulator.summation, _ONE_RUN)
         self._shortcut = None
         if self._variant.method == "scaled":
             self._shortcut = Product(operands, accumulator, True)
@@ -153,9 +154,8 @@ class Product:
     @cached_property
     def _sparse(self) -> Callable[..., None]:
         variant = self._variant
-        is_plain = self._run_length == 2**60 and not (
-            variant.fused or variant.compensated or variant.stochastic
-        )
+        is_special = variant.fused or variant.compensated or variant.stochastic
+        is_plain = self._run_length == _ONE_RUN and not is_special
         return _kernel(variant._replace(form="sparse_sequential" if is_plain else "sparse"), 1, 1)
 
     def sparse(self, starts: Storage, columns: Storage, entries: Storage, x: Storage, key: int) -> Storage:
@@ -190,7 +190,7 @@ def in_tiles(
     tree: int = 0,
     key: int = 0,
 ) -> Storage:
-    """`result`, after a kernel for products has been run on all of it."""
+    """Run a kernel for products on every tile of `result`, and return `result`."""
     out, (rows, terms), columns = result, a.shape, b.shape[1]
     if terms != len(b) or out.shape != (rows, columns):  # the kernels check no bounds
         raise ValueError(f"cannot multiply arrays of shapes {a.shape} and {b.shape}")

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import reduce
-from typing import Any
+from typing import TypeAlias
 
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba.core import cgutils
 
 from roundoff.arithmetic.kernels.lanes import Lanes, LoopVariable, Operand, where
@@ -13,19 +14,28 @@ from roundoff.arithmetic.kernels.plan import OPERAND_COUNTS, Constants, UnitCons
 from roundoff.arithmetic.kernels.rounding import Arithmetic, uniform_draws
 from roundoff.arithmetic.kernels.unrounded import reciprocal
 
+NumbaArray: TypeAlias = cgutils.ValueStructProxy
+"""An array inside compiled code, with the fields `data`, `nitems`, `shape` and `strides`."""
+FactorsAt: TypeAlias = Callable[[Value], tuple[Lanes, Lanes]]
+"""A function that gives the two factors of the k-th term of a sum."""
+
 _INT = ir.IntType(64)
-_TREE_DEPTH = 64
+_TREE_DEPTH = 64  # enough for as many runs as a 64-bit integer can count
 
 
-def _arithmetic(builder: Any, variant: Variant, constants: list[Any], key: Any, entry: Lanes) -> Arithmetic:
-    def repeated(scalar: Any) -> Lanes:
+def _arithmetic(
+    builder: IRBuilder, variant: Variant, constants: list[Value], key: Value, entry: Lanes
+) -> Arithmetic:
+    def repeated(scalar: Value) -> Lanes:
         return Lanes.of(builder, [scalar]).pick([0] * entry.width)
 
     lanes = Constants(*(repeated(constant).astype(variant.lanes) for constant in constants))
     return Arithmetic(variant, lanes, uniform_draws(repeated(key), entry) if variant.stochastic else None)
 
 
-def _load_constants(builder: Any, first: Any, places: range = range(len(Constants._fields))) -> list[Any]:
+def _load_constants(
+    builder: IRBuilder, first: Value, places: range = range(len(Constants._fields))
+) -> list[Value]:
     return [builder.load(builder.gep(first, [_INT(index)])) for index in places]
 
 
@@ -34,12 +44,12 @@ def _applied(variant: Variant, arithmetic: Arithmetic, operands: Iterable[Lanes]
     return arithmetic.stored(result, variant.target)
 
 
-def _smaller(builder: Any, a: Any, b: Any) -> Any:
+def _smaller(builder: IRBuilder, a: Value, b: Value) -> Value:
     return builder.select(builder.icmp_signed("<", a, b), a, b)
 
 
-def on_doubles(builder: Any, variant: Variant, address: Any, *arguments: Any) -> Any:
-    """One operation on doubles, as on the first entry of an array."""
+def on_doubles(builder: IRBuilder, variant: Variant, address: Value, *arguments: Value) -> Value:
+    """Write one operation on doubles. It draws at random as the first entry of an array would."""
     key, *operands = arguments if variant.stochastic else (None, *arguments)
     constants = _load_constants(builder, builder.inttoptr(address, ir.DoubleType().as_pointer()))
     arithmetic = _arithmetic(builder, variant, constants, key, Lanes.of(builder, [_INT(0)]))
@@ -47,7 +57,14 @@ def on_doubles(builder: Any, variant: Variant, address: Any, *arguments: Any) ->
 
 
 def elementwise(
-    builder: Any, variant: Variant, out: Any, a: Any, b: Any, c: Any, table: Any, key: Any
+    builder: IRBuilder,
+    variant: Variant,
+    out: NumbaArray,
+    a: NumbaArray,
+    b: NumbaArray,
+    c: NumbaArray,
+    table: NumbaArray,
+    key: Value,
 ) -> None:
     """out = operation(a, b, c) on contiguous vectors; operands that the operation lacks are ignored.
 
@@ -57,7 +74,7 @@ def elementwise(
     operands = (a, b, c)[: OPERAND_COUNTS[variant.operation]]
     constants = _load_constants(builder, table.data)
 
-    def source(array: Any) -> tuple[Any, Any]:
+    def source(array: NumbaArray) -> tuple[Value, Value]:
         """Where an operand starts, and a mask for the index."""
         is_one = builder.icmp_signed("==", array.nitems, _INT(1))
         repeated = cgutils.alloca_once(builder, array.data.type.pointee, size=8)
@@ -68,10 +85,10 @@ def elementwise(
 
     sources = list(map(source, operands))
 
-    def sweep(start: Any, stop: Any, width: int) -> None:
+    def sweep(start: Value, stop: Value, width: int) -> None:
         with cgutils.for_range_slice(builder, start, stop, _INT(width)) as (index, _):
 
-            def address(data: Any, mask: Any) -> Any:
+            def address(data: Value, mask: Value) -> Value:
                 vector = ir.VectorType(data.type.pointee, width)
                 return builder.bitcast(builder.gep(data, [builder.and_(index, mask)]), vector.as_pointer())
 
@@ -94,37 +111,47 @@ def elementwise(
 
 
 class _Matrix:
-    """An array with any strides."""
+    """A vector or matrix inside compiled code, with any strides."""
 
-    def __init__(self, builder: Any, array: Any) -> None:
+    def __init__(self, builder: IRBuilder, array: NumbaArray) -> None:
         self._builder = builder
         self._data = array.data
         self.shape = cgutils.unpack_tuple(builder, array.shape)
         self._strides = cgutils.unpack_tuple(builder, array.strides)
 
-    def address(self, *position: Any) -> Any:
+    def address(self, *position: Value) -> Value:
         builder = self._builder
         offset = reduce(builder.add, map(builder.mul, position, self._strides))
         first_byte = builder.bitcast(self._data, ir.IntType(8).as_pointer())
         return builder.bitcast(builder.gep(first_byte, [offset]), self._data.type)
 
-    def gather(self, positions: list[tuple[Any, ...]]) -> Lanes:
+    def gather(self, positions: list[tuple[Value, ...]]) -> Lanes:
         return Lanes.of(self._builder, [self._builder.load(self.address(*at), align=1) for at in positions])
 
 
-def dot(builder: Any, variant: Variant, a: Any, b: Any, table: Any, key: Any, *order: Any) -> Any:
+def dot(
+    builder: IRBuilder,
+    variant: Variant,
+    a: NumbaArray,
+    b: NumbaArray,
+    table: NumbaArray,
+    key: Value,
+    *order: Value,
+) -> Value:
     """The inner product of two vectors, as a double."""
     a, b, constants = _Matrix(builder, a), _Matrix(builder, b), _load_constants(builder, table.data)
     arithmetic = _arithmetic(builder, variant, constants, key, Lanes.of(builder, [_INT(0)]))
 
-    def factors(k: Any) -> tuple[Lanes, Lanes]:
+    def factors(k: Value) -> tuple[Lanes, Lanes]:
         return a.gather([(k,)]).astype(variant.lanes), b.gather([(k,)]).astype(variant.lanes)
 
     total = _sum_of_products(builder, variant, arithmetic, factors, a.shape[0], *order)
     return arithmetic.stored(total, "float64").lane(_INT(0))
 
 
-def sparse_product(builder: Any, variant: Variant, out: Any, *arguments: Any) -> None:
+def sparse_product(
+    builder: IRBuilder, variant: Variant, out: NumbaArray, *arguments: NumbaArray | Value
+) -> None:
     """out = A @ x, where each row is summed as `dot` would. Each that has entries takes the next key.
 
     A user can change the indices of a matrix, so they are held inside the arrays.
@@ -132,10 +159,10 @@ def sparse_product(builder: Any, variant: Variant, out: Any, *arguments: Any) ->
     starts, columns, entries, x, table, first_key, order = arguments
     constants, key = _load_constants(builder, table.data), cgutils.alloca_once_value(builder, first_key)
 
-    def load(array: Any, index: Any) -> Any:
+    def load(array: NumbaArray, index: Value) -> Value:
         return builder.load(builder.gep(array.data, [index]), align=1)
 
-    def index(array: Any, place: Any, most: Any) -> Any:
+    def index(array: NumbaArray, place: Value, most: Value) -> Value:
         value = builder.zext(load(array, place), _INT)
         return builder.select(builder.icmp_unsigned("<", value, most), value, most)
 
@@ -144,12 +171,11 @@ def sparse_product(builder: Any, variant: Variant, out: Any, *arguments: Any) ->
         start = index(starts, row.index, entries.nitems)
         count = builder.sub(index(starts, builder.add(row.index, _INT(1)), entries.nitems), start)
 
-        def factors(k: Any) -> tuple[Lanes, Lanes]:
+        def factors(k: Value) -> tuple[Lanes, Lanes]:
             place = builder.add(start, k)
-            left, right = load(entries, place), load(x, index(columns, place, last_column))
-            return Lanes.of(builder, [left]).astype(variant.lanes), Lanes.of(builder, [right]).astype(
-                variant.lanes
-            )
+            left = Lanes.of(builder, [load(entries, place)])
+            right = Lanes.of(builder, [load(x, index(columns, place, last_column))])
+            return left.astype(variant.lanes), right.astype(variant.lanes)
 
         with builder.if_then(builder.icmp_signed(">", count, _INT(0)), likely=True):
             arithmetic = _arithmetic(
@@ -168,13 +194,9 @@ def sparse_product(builder: Any, variant: Variant, out: Any, *arguments: Any) ->
 
 
 def _sequential_sum(
-    builder: Any,
-    variant: Variant,
-    arithmetic: Arithmetic,
-    factors: Callable[[Any], tuple[Lanes, Lanes]],
-    count: Any,
+    builder: IRBuilder, variant: Variant, arithmetic: Arithmetic, factors: FactorsAt, count: Value
 ) -> Lanes:
-    """Sparse rows are short, and the general sum spends most of its time on its bookkeeping."""
+    """Sum from left to right. On short sparse rows, the general sum spends most time on its bookkeeping."""
     total = LoopVariable(arithmetic.multiply(*factors(_INT(0))))
     with cgutils.for_range_slice(builder, _INT(1), count, _INT(1)) as (k, _):
         total.set(arithmetic.add(total.get(), arithmetic.multiply(*factors(k))))
@@ -182,9 +204,16 @@ def _sequential_sum(
 
 
 def product(
-    builder: Any, variant: Variant, out: Any, a: Any, b: Any, table: Any, key: Any, settings: Any
+    builder: IRBuilder,
+    variant: Variant,
+    out: NumbaArray,
+    a: NumbaArray,
+    b: NumbaArray,
+    table: NumbaArray,
+    key: Value,
+    settings: Value,
 ) -> None:
-    """Some tiles of out = a @ b, or for a matrix unit out += a @ b. `launch.in_tiles` makes the settings."""
+    """Compute some tiles of out = a @ b, or of out += a @ b for a unit. See `launch.in_tiles`."""
     first_tile, last_tile, run_length, tree, row_step, column_step = cgutils.unpack_tuple(builder, settings)
     out, a, b = (_Matrix(builder, array) for array in (out, a, b))
     constants = _load_constants(builder, table.data)
@@ -194,7 +223,7 @@ def product(
     column_of_lane = [lane // tile_rows for lane in range(width)]
     tiles_across = builder.udiv(builder.add(out.shape[1], _INT(tile_columns - 1)), _INT(tile_columns))
 
-    def indices(tile: Any, count: int, size: Any) -> list[Any]:
+    def indices(tile: Value, count: int, size: Value) -> list[Value]:
         # Lanes past the edge repeat the last row or column, and store the same value again.
         first, last = builder.mul(tile, _INT(count)), builder.sub(size, _INT(1))
         return [_smaller(builder, builder.add(first, _INT(offset)), last) for offset in range(count)]
@@ -208,7 +237,7 @@ def product(
         )
         arithmetic = _arithmetic(builder, variant, constants, key, entry)
 
-        def factors(k: Any) -> tuple[Lanes, Lanes]:
+        def factors(k: Value) -> tuple[Lanes, Lanes]:
             left = a.gather([(row, k) for row in rows]).astype(variant.lanes)
             right = b.gather([(k, column) for column in columns]).astype(variant.lanes)
             return left.pick(row_of_lane), right.pick(column_of_lane)
@@ -227,15 +256,15 @@ def product(
 
 
 def _sum_of_blocks(
-    builder: Any,
+    builder: IRBuilder,
     arithmetic: Arithmetic,
     unit: UnitConstants[Lanes],
-    factors: Callable[[Any], tuple[Lanes, Lanes]],
+    factors: FactorsAt,
     start: Lanes,
-    count: Any,
-    block: Any,
+    count: Value,
+    block: Value,
 ) -> Lanes:
-    """As `units.Unit` describes it. Doubles hold the products, and their truncated sum, exactly."""
+    """Sum as a `units.Unit` does. Doubles hold the products, and their truncated sum, exactly."""
 
     def power(x: Lanes, smallest: Operand) -> Lanes:
         """2^exponent, or 0 for a zero. Infinities and NaN get a finite one, and so come through the sum."""
@@ -259,14 +288,14 @@ def _sum_of_blocks(
 
 
 def _sum_of_products(
-    builder: Any,
+    builder: IRBuilder,
     variant: Variant,
     arithmetic: Arithmetic,
-    factors: Callable[[Any], tuple[Lanes, Lanes]],
-    count: Any,
-    *order: Any,
+    factors: FactorsAt,
+    count: Value,
+    *order: Value,
 ) -> Lanes:
-    def plus_term(total: Lanes, k: Any) -> Lanes:
+    def plus_term(total: Lanes, k: Value) -> Lanes:
         if variant.fused:
             return arithmetic.fma(*factors(k), total)
         return arithmetic.add(total, arithmetic.multiply(*factors(k)))
@@ -277,12 +306,12 @@ def _sum_of_products(
 
 
 def _sum_of_runs(
-    builder: Any,
+    builder: IRBuilder,
     arithmetic: Arithmetic,
-    plus_term: Callable[[Lanes, Any], Lanes],
-    count: Any,
-    run_length: Any,
-    tree: Any,
+    plus_term: Callable[[Lanes, Value], Lanes],
+    count: Value,
+    run_length: Value,
+    tree: Value,
 ) -> Lanes:
     """Sum each run of terms from left to right, then join the runs: in turn, or up a binary tree."""
     total = LoopVariable(arithmetic.neutral)
@@ -309,7 +338,7 @@ def _sum_of_runs(
 
 
 def _compensated_sum(
-    builder: Any, arithmetic: Arithmetic, plus_term: Callable[[Lanes, Any], Lanes], count: Any
+    builder: IRBuilder, arithmetic: Arithmetic, plus_term: Callable[[Lanes, Value], Lanes], count: Value
 ) -> Lanes:
     """Kahan's summation."""
     total, lost = LoopVariable(arithmetic.neutral), LoopVariable(arithmetic.neutral)

@@ -3,7 +3,7 @@
 All kernels give the same bits. These are the ways in which a product rounds, cheapest first, for t bits:
 
     hardware      an fp32 or fp64 accumulator, to nearest: the processor's own operations
-    half, bfloat  fp16 or bf16 to nearest: float32 lanes, with the half conversion or integer rounding
+    half, bfloat  fp16 or bf16 to nearest: float32 lanes, rounded by the CPU or to their upper 16 bits
     direct        t ≤ 25, to nearest and not fused: one operation, then one rounding
     sticky        any deterministic mode with t ≤ 51: rounding to odd in the lanes, then once in the mode
     residual      stochastic modes, and t = 52 or 53: each operation's exact error decides
@@ -33,21 +33,10 @@ OPERAND_COUNTS = {
 
 
 class Variant(NamedTuple):
-    """All that is fixed when a kernel is compiled. The format is not: kernels read it from `Constants`.
-
-    The methods, cheapest first:
-
-    hardware  the lanes' own arithmetic is the format's
-    half      float32 lanes, rounded by the CPU's conversion to fp16
-    bfloat    float32 lanes, rounded to their upper 16 bits
-    direct    one operation in the lanes, then one rounding to nearest
-    sticky    the operation is rounded to odd in the lanes, then once more in the mode `rounding`
-    residual  the operation's error is kept, and decides the rounding in any mode
-    scaled    likewise, with exponents kept apart so that nothing overflows or underflows on the way
-    """
+    """All that is fixed when a kernel is compiled. The format is not: kernels read it from `Constants`."""
 
     operation: str
-    method: str
+    method: str  # one of those at the top of this module
     lanes: str
     source: str
     target: str
@@ -58,8 +47,8 @@ class Variant(NamedTuple):
     tile_rows: int = 0
     tile_columns: int = 0
     form: str = "arrays"
-    """Or "scalar", which returns one number; "running", which feeds on its results; and for a product
-    "sparse" or "sparse_sequential"."""
+    """The shape of the kernel: "arrays"; "scalar", which returns one number; "running", which feeds on its
+    results; or, for a product, "sparse" or "sparse_sequential"."""
 
     @property
     def stochastic(self) -> bool:
@@ -141,7 +130,7 @@ def elementwise_variant(operation: str, options: Options) -> Variant:
 
 
 def product_variant(operands: Format, accumulator: Options, moderate: bool = False) -> Variant:
-    """`moderate` promises that nothing overflows or underflows in a double, whatever the formats allow."""
+    """Choose a product's kernel. `moderate` promises that nothing overflows or underflows in a double."""
     method, lanes = _product_method(operands, accumulator, moderate)
     exact_products = operands.precision <= (12 if lanes == "float32" else 26)
     return Variant(
@@ -162,7 +151,7 @@ def unit_variant(rounding: str) -> Variant:
 
 
 class UnitConstants(NamedTuple, Generic[T]):
-    """These follow the `Constants` of a unit's results."""
+    """The numbers that a matrix unit's kernel reads after the `Constants` of its results."""
 
     smallest_factor: T  # the power of two that a subnormal factor counts as
     lowest: T  # the power of two that a block's largest term counts as at least

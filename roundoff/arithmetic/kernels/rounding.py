@@ -1,4 +1,4 @@
-"""Rounded operations on lanes, without a branch, by each of the methods that `plan.Variant` lists."""
+"""Rounded operations on lanes, without a branch, by each of the methods that `plan` lists."""
 
 import math
 from collections.abc import Callable
