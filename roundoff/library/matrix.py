@@ -1,7 +1,7 @@
 """`np.matrix` in a context."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
@@ -12,12 +12,13 @@ from roundoff.arithmetic.complex.array import ComplexArray
 from roundoff.arithmetic.exact import to_doubles
 from roundoff.arithmetic.values import mapped
 from roundoff.library.numpy.registry import of_their_kind
+from roundoff.text.arguments import Function
 
 T = TypeVar("T")
 
 
 class Matrix(ShapedArray):
-    """Always two-dimensional, and `*` is the matrix product."""
+    """Our `np.matrix`. It always has two dimensions, and `*` is the matrix product."""
 
     __slots__ = ()
 
@@ -83,7 +84,7 @@ def _operand(matrix: Matrix, other: object) -> Array:
 
 
 def as_matrix(value: T) -> T:
-    """A view of one of our vectors or matrices as a `Matrix`; anything else as it is."""
+    """View one of our vectors or matrices as a `Matrix`. Anything else is returned as it is."""
     if not isinstance(value, ShapedArray) or value.ndim not in (1, 2):
         return value
     matrix: Any = object.__new__(ComplexMatrix if value.is_complex else Matrix)
@@ -91,8 +92,8 @@ def as_matrix(value: T) -> T:
     return cast(T, matrix)
 
 
-def in_doubles(value: Any) -> Any:
-    """A plain copy of one of our arrays, on which NumPy can show what it would do; anything else as it is."""
+def in_doubles(value: object) -> Any:
+    """Copy one of our arrays to doubles, so that NumPy can show what it would do. Anything else stays."""
     if not isinstance(value, Array):
         return value
     doubles = to_doubles(value.data)
@@ -102,16 +103,16 @@ def in_doubles(value: Any) -> Any:
 
 
 def with_matrices(
-    result: Any, original: Callable[..., Any], arguments: Sequence[Any], options: Mapping[str, Any]
+    result: Any, original: Function, arguments: Sequence[object], options: Mapping[str, object]
 ) -> Any:
-    """Which results of a call on an `np.matrix` are matrices again follows no rule, so NumPy is asked."""
+    """Make matrices of those results that are so in NumPy. No rule says which, so NumPy is asked."""
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         model = original(*mapped(in_doubles, arguments), **mapped(in_doubles, dict(options)))
         return _shaped_like(model, result)
     return mapped(lambda part: as_matrix(part) if np.ndim(part) == 2 else part, result)
 
 
-def _shaped_like(model: Any, result: Any) -> Any:
+def _shaped_like(model: object, result: Any) -> Any:
     if isinstance(model, list | tuple):
         parts = list(map(_shaped_like, model, result))
         return getattr(result, "_make", type(result))(parts)
@@ -123,8 +124,8 @@ def _shaped_like(model: Any, result: Any) -> Any:
     return as_matrix(shaped) if isinstance(shaped, Array) else shaped.view(np.matrix)
 
 
-def _as_numpy_has_it(name: str) -> Callable[..., Any]:
-    def method(self: Matrix, *arguments: Any, **options: Any) -> Any:
+def _as_numpy_has_it(name: str) -> Function:
+    def method(self: Matrix, *arguments: object, **options: object) -> Any:
         result = getattr(self.A, name)(*arguments, **options)
         return with_matrices(result, getattr(np.matrix, name), (self, *arguments), options)
 

@@ -9,23 +9,33 @@ import copy
 import math
 import operator
 import sys
-from collections.abc import Callable, Sized
+from collections.abc import Callable, Iterator, Sized
 from itertools import pairwise
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
 from roundoff.arithmetic.array import Array, concatenate, widest
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Storage, to_doubles
+from roundoff.arithmetic.exact import Indices, MemoryOrder, Storage, to_doubles
 from roundoff.arithmetic.exits import Refusal
 from roundoff.arithmetic.operators import SparseRows
 from roundoff.arithmetic.values import is_plain_sparse
 from roundoff.library.matrix import Matrix, as_matrix
 from roundoff.library.numpy.reductions import Axes
 from roundoff.library.numpy.registry import enter, of_their_kind
+from roundoff.text.arguments import Function
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray, spmatrix
+
+PlainSparse: TypeAlias = "sparray | spmatrix"
+"""One of SciPy's own sparse matrices. As a pattern, it holds the position of each entry."""
+SparseOrDense: TypeAlias = "Sparse | PlainSparse | ArrayLike"
+Coords: TypeAlias = tuple[Indices, ...]
+"""The indices of some entries, with one vector for each axis."""
 
 MAX_DENSE_ENTRIES = 25_000_000
 
@@ -45,40 +55,40 @@ _ENTRY_BY_ENTRY = (
 )
 
 
-def picked(pool: Array, positions: Any) -> Array:
-    """The entries at these positions, which count from 1. Position 0 is a zero."""
+def picked(pool: Array, positions: ArrayLike) -> Array:
+    """Take the entries at these positions, which count from 1. Position 0 stands for a zero."""
     positions = np.asarray(positions)
     if not positions.all():
         pool = concatenate([pool, pool.ctx.zeros(1)], 0)
     return pool[positions - 1]
 
 
-def _in_order(entries: Sized) -> NDArray[np.intp]:
+def _in_order(entries: Sized) -> Indices:
     return np.arange(1, len(entries) + 1)
 
 
-def _numbered(pattern: Any) -> Any:
-    """A pattern of a flat format, with its entries numbered in the order in which they are stored."""
+def _numbered(pattern: PlainSparse) -> PlainSparse:
+    """Copy a pattern of a flat format, and number its entries in the order in which they are stored."""
     numbered = pattern.copy()
     numbered.data = _in_order(pattern.data)
     return numbered
 
 
-def _places(coo: Any) -> Any:
+def _places(coo: PlainSparse) -> Any:
     if coo.nnz:
         return np.ravel_multi_index(coo.coords, coo.shape)
     return np.zeros(0, np.intp)
 
 
-def _index_bytes(pattern: Any) -> list[bytes]:
+def _index_bytes(pattern: PlainSparse) -> list[bytes]:
     return [np.asarray(getattr(pattern, name, 0)).tobytes() for name in _INDEX_ARRAYS if name != "coords"]
 
 
-def _storage(pattern: Any) -> Any:
+def _storage(pattern: PlainSparse) -> Any:
     return getattr(pattern, "_dict" if pattern.format == "dok" else "data", pattern)
 
 
-def shares_positions(result: Any, positions: Any) -> bool:
+def shares_positions(result: object, positions: object) -> bool:
     """Whether SciPy has made a matrix or an array on the very storage of these positions."""
     theirs = _storage(result) if is_plain_sparse(result) else result
     if isinstance(theirs, np.ndarray) and isinstance(positions, np.ndarray):
@@ -90,23 +100,23 @@ class Sparse:
     """What `ro.run` makes of a sparse matrix of floats. It has the methods of SciPy's class."""
 
     __array_priority__ = 10.1
-    _sorted: Any = None
+    _sorted: PlainSparse = None
     """The pattern by rows, once a product has needed it."""
     _sorted_from: list[bytes] | None = None
-    """The indices from which that was made. The user, or a matrix that shares them, may write to them."""
+    """The indices from which `_sorted` was made. The user, or a matrix that shares them, may change them."""
     _sharers: "list[Sparse] | None" = None
     """If the format is not flat, all the matrices that SciPy has built on this pattern's storage."""
 
-    def __init__(self, pattern: Any, pool: Array) -> None:
-        """`pattern` holds positions in `pool`, and has no entry twice."""
+    def __init__(self, pattern: PlainSparse, pool: Array) -> None:
+        """Make a matrix from a `pattern` that holds positions in `pool`, and has no entry twice."""
         if pattern.format in _FLAT:
             self.pattern, self.entries = _numbered(pattern), picked(pool, pattern.data)
         else:
             self.pattern, self.entries = pattern, pool.copy()
 
     @classmethod
-    def of_data(cls, plain: Any, ctx: Context) -> Self:
-        """Each entry is rounded once."""
+    def of_data(cls, plain: PlainSparse, ctx: Context) -> Self:
+        """Bring one of SciPy's matrices into the context. Each entry is rounded once."""
         flat = plain.copy() if plain.format in _FLAT else plain.tocoo()
         if len(np.unique(_places(flat.tocoo()))) < flat.nnz:
             flat.sum_duplicates()
@@ -117,8 +127,8 @@ class Sparse:
         return cls(pattern, entries)
 
     @classmethod
-    def assembled(cls, pattern: Any, pool: Array) -> Self:
-        """From a pattern that may have an entry several times. Those are added in their order."""
+    def assembled(cls, pattern: PlainSparse, pool: Array) -> Self:
+        """Make a matrix from a pattern that may repeat an entry. Repeats are added in their order."""
         coo = pattern.tocoo()
         places, first, groups = np.unique(_places(coo), return_index=True, return_inverse=True)
         if len(places) == coo.nnz:
@@ -129,29 +139,29 @@ class Sparse:
         return cls.at(tuple(axis[first] for axis in coo.coords), sums, pattern)
 
     @classmethod
-    def at(cls, coords: tuple[Any, ...], values: Array, model: Any) -> Self:
-        """With the class and the shape of `model`."""
+    def at(cls, coords: Coords, values: Array, model: PlainSparse) -> Self:
+        """Make a matrix with these values at `coords`, and with the class and the shape of `model`."""
         coo = type(model.tocoo())((_in_order(values), coords), shape=model.shape)
         return cls(coo.asformat(model.format), values)
 
     @classmethod
-    def of_dense(cls, dense: Any, model: Any) -> Self:
-        """The entries that are not zero, with the class and the shape of `model`."""
+    def of_dense(cls, dense: Any, model: PlainSparse) -> Self:
+        """Make a matrix of the entries that are not zero, with the class and shape of `model`."""
         coords = np.nonzero(dense)
         return cls.at(coords, dense[coords], model)
 
     @classmethod
-    def sharing(cls, pattern: Any, entries: Array) -> Self:
-        """Nothing is copied. A pattern of a flat format must hold the positions 1, 2, 3 and so on."""
+    def sharing(cls, pattern: PlainSparse, entries: Array) -> Self:
+        """Make a matrix without copying. A flat pattern must hold the positions 1, 2, 3 and so on."""
         made = object.__new__(cls)
         made.pattern, made.entries = pattern, entries
         return made
 
     def with_entries(self, entries: Array) -> Self:
-        """The same pattern with these entries, which are not copied."""
+        """Make a matrix with the same pattern and these entries, which are not copied."""
         return self.sharing(self.pattern.copy(), entries)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         pattern = copy.copy(self.pattern) if self.format in _FLAT else self.pattern.copy()
         return Sparse.sharing, (pattern, self.entries)
 
@@ -166,7 +176,7 @@ class Sparse:
         return self.entries.is_complex
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> np.dtype[np.generic]:
         return self.entries.dtype
 
     @property
@@ -208,25 +218,25 @@ class Sparse:
     def __repr__(self) -> str:
         return f"<{type(self.pattern).__name__} of shape {self.shape}, {self.nnz} entries in {self.ctx.name}>"
 
-    def _triplets(self) -> tuple[tuple[Any, ...], Array]:
+    def _triplets(self) -> tuple[Coords, Array]:
         coo = self.pattern.tocoo()
         return tuple(coo.coords), picked(self.entries, coo.data)
 
     def _deduped_data(self) -> Array:
-        """SciPy's `norm` asks for this."""
+        """Return the stored entries. SciPy's `norm` calls this method."""
         return self._triplets()[1]
 
-    def scipy_with(self, values: Storage) -> Any:
-        """SciPy's matrix with these numbers in place of `entries`."""
+    def scipy_with(self, values: Storage) -> PlainSparse:
+        """Make SciPy's matrix with these numbers in place of `entries`."""
         coo = self.pattern.tocoo(copy=True)
         coo.data = np.concatenate([np.zeros(1, values.dtype), values])[coo.data]
         return coo.asformat(self.pattern.format)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> PlainSparse:
         """The matrix in doubles: exact up to 53 bits of precision, rounded to nearest beyond."""
         return self.scipy_with(to_doubles(self.entries.data))
 
-    def toarray(self, order: Any = None) -> Array:
+    def toarray(self, order: MemoryOrder = None) -> Array:
         if math.prod(self.shape) > MAX_DENSE_ENTRIES:
             raise ValueError(
                 f"a sparse matrix of shape {self.shape} is past the limit of {MAX_DENSE_ENTRIES:,} entries "
@@ -237,7 +247,7 @@ class Sparse:
         dense[coords] = values
         return dense
 
-    def todense(self, order: Any = None) -> Array:
+    def todense(self, order: MemoryOrder = None) -> Array:
         return self._like_mine(self.toarray(order))
 
     def _like_mine(self, dense: Array) -> Array:
@@ -246,13 +256,13 @@ class Sparse:
     def nonzero(self) -> Any:
         return self.scipy_with(self.entries != 0).nonzero()
 
-    def count_nonzero(self, *arguments: Any, **options: Any) -> Any:
+    def count_nonzero(self, *arguments: object, **options: object) -> Any:
         return self.scipy_with(self.entries != 0).count_nonzero(*arguments, **options)
 
     # Moving entries
 
-    def rearranged(self, move: Callable[[Any], Any]) -> Any:
-        """The result of a function that only moves the entries of SciPy's matrix."""
+    def rearranged(self, move: Callable[[PlainSparse], object]) -> Any:
+        """Apply a function that only moves the entries of SciPy's matrix."""
         old = _storage(self.pattern)
         positions = move(self.pattern)
         result = self if positions is self.pattern else self._moved(positions)
@@ -274,7 +284,7 @@ class Sparse:
             return Sparse.sharing(positions, self.entries)
         return Sparse(positions, self.entries)
 
-    def _view_at(self, positions: Any) -> Array:
+    def _view_at(self, positions: Indices) -> Array:
         """The entries at a vector of positions. If they are scattered, the result is a read-only copy."""
         if positions[0] and (np.diff(positions) == 1).all():
             return self.entries[positions[0] - 1 : positions[-1]]
@@ -282,7 +292,7 @@ class Sparse:
         scattered.data.setflags(write=False)
         return scattered
 
-    def _follow(self, old: Any, pool: Array) -> None:
+    def _follow(self, old: Indices, pool: Array) -> None:
         """Do to the entries what SciPy has done to the positions of a flat pattern, which were in `old`."""
         now = self.pattern.data
         moved = picked(pool, now)
@@ -323,10 +333,10 @@ class Sparse:
     def copy(self) -> Self:
         return self.with_entries(self.entries.copy())
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator["Sparse | Array"]:
         return map(self._moved, self.pattern)
 
-    def astype(self, dtype: Any, casting: str = "unsafe", copy: bool = True) -> Any:
+    def astype(self, dtype: DTypeLike, casting: str = "unsafe", copy: bool = True) -> Any:
         cast: Any = self.entries.astype(dtype, casting=casting, copy=copy)
         if cast is self.entries:
             return self
@@ -337,7 +347,7 @@ class Sparse:
 
     _asfptype = asfptype
 
-    def _change(self, change: Callable[[Any], None], pool: Array) -> None:
+    def _change(self, change: Callable[[PlainSparse], None], pool: Array) -> None:
         """Let SciPy change the pattern in place. Afterwards it holds positions in `pool`."""
         old, shared = _storage(self.pattern), self.entries
         change(self.pattern)
@@ -348,7 +358,7 @@ class Sparse:
                 if matrix.entries is shared:
                     matrix.entries, matrix._sorted_from = pool, None
 
-    def _stored(self, values: Any, store: Callable[[Any, Any], None]) -> None:
+    def _stored(self, values: SparseOrDense, store: Callable[[PlainSparse, Indices], None]) -> None:
         new = enter(self.entries, self._sparse(values).toarray() if is_sparse(values) else values)
         positions = len(self.entries) + 1 + np.arange(new.size).reshape(new.shape)
         positions, pool = (
@@ -357,14 +367,14 @@ class Sparse:
         )
         self._change(lambda pattern: store(pattern, positions), pool)
 
-    def __setitem__(self, index: Any, values: Any) -> None:
+    def __setitem__(self, index: object, values: SparseOrDense) -> None:
         self._stored(values, lambda pattern, positions: pattern.__setitem__(index, positions))
 
-    def setdiag(self, values: Any, k: int = 0) -> None:
+    def setdiag(self, values: SparseOrDense, k: int = 0) -> None:
         self._stored(values, lambda pattern, positions: pattern.setdiag(positions, k))
 
     def eliminate_zeros(self) -> None:
-        def eliminate(pattern: Any) -> None:
+        def eliminate(pattern: PlainSparse) -> None:
             drop = pattern.eliminate_zeros  # some formats have none
             pattern.data[picked(self.entries, pattern.data) == 0] = 0
             drop()
@@ -377,21 +387,21 @@ class Sparse:
         return self.at(tuple(axis[kept] for axis in coords), values[kept], self.pattern)
 
     def sum_duplicates(self) -> None:
-        """There are none, so this only sorts."""
+        """Sort the indices. There are never any duplicates to add."""
         self._change(lambda pattern: pattern.sum_duplicates(), self.entries)
 
     sort_indices = sum_duplicates
 
     # Arithmetic
 
-    def _sparse(self, other: Any) -> "Sparse":
+    def _sparse(self, other: SparseOrDense) -> "Sparse":
         return other if isinstance(other, Sparse) else Sparse.of_data(other, self.ctx)
 
-    def _dense(self, other: Any) -> Array:
+    def _dense(self, other: SparseOrDense) -> Array:
         return enter(of_their_kind(self.entries, other), other)
 
-    def values_at(self, coords: tuple[Any, ...]) -> Array:
-        """Axes of length 1 are broadcast."""
+    def values_at(self, coords: Coords) -> Array:
+        """Return the entries at `coords`, with zeros where none is stored. Axes of length 1 are broadcast."""
         coo = self.pattern.tocoo()
         places, order = _places(coo), np.argsort(_places(coo))
         wanted = np.ravel_multi_index(coords[len(coords) - coo.ndim :], coo.shape, "clip")
@@ -400,16 +410,16 @@ class Sparse:
         nearest = order[np.searchsorted(places[order], wanted).clip(max=coo.nnz - 1)]
         return picked(self.entries, np.where(places[nearest] == wanted, coo.data[nearest], 0))
 
-    def _ones(self) -> Any:
+    def _ones(self) -> PlainSparse:
         return self.scipy_with(np.ones(len(self.entries), np.int64))
 
-    def _paired(self, other: "Sparse", combine: Any, model: Any) -> "Sparse":
-        """`combine` of the two matrices' entries, wherever `model` has one."""
+    def _paired(self, other: "Sparse", combine: Function, model: PlainSparse) -> "Sparse":
+        """Apply `combine` to the entries of the two matrices, wherever `model` has one."""
         coords = model.tocoo().coords
         values = combine(self.values_at(coords), other.values_at(coords))
         return self.at(coords, values, model)._without_zeros()
 
-    def _added(self, other: Any, combine: Any) -> Any:
+    def _added(self, other: SparseOrDense, combine: Function) -> Any:
         if is_sparse(other):
             other = self._sparse(other)
             return self._paired(other, combine, self._ones() + other._ones())
@@ -419,31 +429,31 @@ class Sparse:
             raise NotImplementedError("adding a nonzero scalar to a sparse array is not supported")
         return self.with_entries(combine(self.entries, 0))
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: SparseOrDense) -> Any:
         return self._added(other, operator.add)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> Any:
+    def __sub__(self, other: SparseOrDense) -> Any:
         return self._added(other, operator.sub)
 
-    def __rsub__(self, other: Any) -> Any:
+    def __rsub__(self, other: SparseOrDense) -> Any:
         return self._added(other, lambda a, b: b - a)
 
-    def maximum(self, other: Any) -> Any:
+    def maximum(self, other: SparseOrDense) -> Any:
         return self._extreme(other, np.maximum)
 
-    def minimum(self, other: Any) -> Any:
+    def minimum(self, other: SparseOrDense) -> Any:
         return self._extreme(other, np.minimum)
 
-    def _extreme(self, other: Any, choose: np.ufunc) -> Any:
+    def _extreme(self, other: SparseOrDense, choose: np.ufunc) -> Any:
         if is_sparse(other) or (not np.ndim(other) and other == 0):
             return self._added(other, choose)
         dense = choose(self.toarray(), other)
         return self._like_mine(dense) if np.ndim(other) else self.of_dense(dense, self.pattern)
 
-    def _scaled(self, other: Any, combine: Any) -> "Sparse":
-        """By a number, or by a dense array that broadcasts."""
+    def _scaled(self, other: SparseOrDense, combine: Function) -> "Sparse":
+        """Multiply or divide by a number, or by a dense array that broadcasts."""
         factors = self._dense(other)
         if not factors.ndim:
             return self.with_entries(combine(self.entries, factors))
@@ -452,7 +462,7 @@ class Sparse:
         chosen = Array(np.broadcast_to(factors.data, model.shape)[coords], self.ctx)
         return self.at(coords, combine(self.values_at(coords), chosen), model)
 
-    def multiply(self, other: Any) -> "Sparse":
+    def multiply(self, other: SparseOrDense) -> "Sparse":
         if not is_sparse(other):
             return self._scaled(other, operator.mul)
         other = self._sparse(other)
@@ -463,20 +473,20 @@ class Sparse:
             model = model + self._ones() + other._ones()  # SciPy multiplies these by the other's zeros too
         return self._paired(other, operator.mul, model)
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: SparseOrDense) -> Any:
         return self @ other if self._is_matrix and _has_axes(other) else self.multiply(other)
 
-    def __rmul__(self, other: Any) -> Any:
+    def __rmul__(self, other: SparseOrDense) -> Any:
         if self._is_matrix and _has_axes(other):
             return self.__rmatmul__(other)
         return self.multiply(other)
 
-    def __truediv__(self, other: Any) -> Any:
+    def __truediv__(self, other: SparseOrDense) -> Any:
         if is_sparse(other):
             return self._like_mine(self.toarray() / self._sparse(other).toarray())
         return self._scaled(other, operator.truediv)
 
-    def _in_place(self, other: Any, operate: Any) -> Any:
+    def _in_place(self, other: SparseOrDense, operate: Function) -> Any:
         if _has_axes(other):
             return NotImplemented
         if self.format == "lil":  # SciPy gives it new lists, and so it stops sharing them
@@ -484,10 +494,10 @@ class Sparse:
         self.entries[...] = operate(self.entries, other)
         return self
 
-    def __imul__(self, other: Any) -> Any:
+    def __imul__(self, other: SparseOrDense) -> Any:
         return self._in_place(other, operator.mul)
 
-    def __itruediv__(self, other: Any) -> Any:
+    def __itruediv__(self, other: SparseOrDense) -> Any:
         return self._in_place(other, operator.truediv)
 
     def __neg__(self) -> Self:
@@ -496,7 +506,7 @@ class Sparse:
     def __abs__(self) -> Self:
         return self.with_entries(abs(self.entries))
 
-    def power(self, n: Any) -> Self:
+    def power(self, n: object) -> Self:
         if n == 0:
             raise NotImplementedError("zero power is not supported as it would densify the matrix")
         return self.with_entries(self.entries**n)
@@ -509,7 +519,7 @@ class Sparse:
         half = self ** (exponent // 2)
         return self @ half @ half if exponent % 2 else half @ half
 
-    def __matmul__(self, other: Any) -> Any:
+    def __matmul__(self, other: SparseOrDense) -> Any:
         if is_sparse(other):
             return self._times_sparse(self._sparse(other))
         if not np.ndim(other):
@@ -519,16 +529,16 @@ class Sparse:
             return as_matrix(product)
         return product
 
-    def __rmatmul__(self, other: Any) -> Any:
+    def __rmatmul__(self, other: SparseOrDense) -> Any:
         if is_sparse(other):
             return self._sparse(other) @ self
         return (self.T @ (other if isinstance(other, Array) else self._dense(other)).T).T
 
-    def dot(self, other: Any) -> Any:
+    def dot(self, other: SparseOrDense) -> Any:
         return self @ other if _has_axes(other) else self.multiply(other)
 
     def times_dense(self, dense: Array) -> Array:
-        """Each row's stored entries, times the rows of `dense` that they meet."""
+        """Multiply each row's stored entries with the rows of `dense` that they meet."""
         if self.pattern.shape[-1] != len(dense) or dense.ndim > 2:
             raise ValueError(f"dimension mismatch: cannot multiply shapes {self.shape} and {dense.shape}")
         if self.pattern.ndim == 1:
@@ -544,7 +554,7 @@ class Sparse:
             rows, entries = self._sorted, Array(self.entries.data.take(self._sorted.data), self.ctx)
         return SparseRows(rows.indptr, rows.indices, entries, rows.shape) @ dense
 
-    def _by_rows(self) -> Any:
+    def _by_rows(self) -> PlainSparse:
         if self.ndim > 2:
             raise Refusal(f"a sparse array with {self.ndim} axes cannot do this in a context", "use toarray")
         return self.pattern.tocsr().sorted_indices()
@@ -577,7 +587,7 @@ class Sparse:
         return axes[0]
 
     def _reduced(self, axis: int | None, reduce: Callable[[Array, int], Array]) -> Array:
-        """`reduce` gets the stored entries of each line, and the number of its zeros."""
+        """Reduce each row or column. `reduce` gets its stored entries, and the number of its zeros."""
         if axis is None:
             values = self._triplets()[1]
             return reduce(values, math.prod(self.shape) - len(values))
@@ -587,7 +597,9 @@ class Sparse:
         results = [reduce(values[start:stop], length - stop + start) for start, stop in ends]
         return enter(results[0] if results else values, results)
 
-    def _totals(self, axis: Axes, dtype: Any, out: Any, reduce: Callable[[Array, int], Array]) -> Array:
+    def _totals(
+        self, axis: Axes, dtype: DTypeLike | None, out: Any, reduce: Callable[[Array, int], Array]
+    ) -> Array:
         if dtype is not None and np.dtype(dtype).kind in "biu":
             raise Refusal(f"a sparse matrix cannot be summed as {np.dtype(dtype)} in a context", "use astype")
         axis = self._one_axis(axis)
@@ -596,15 +608,15 @@ class Sparse:
             line = as_matrix(line[:, None] if axis else line)
         return line if out is None else np.positive(line, out=out)  # type: ignore[return-value]
 
-    def sum(self, axis: Axes = None, dtype: Any = None, out: Any = None) -> Array:
+    def sum(self, axis: Axes = None, dtype: DTypeLike | None = None, out: Array | None = None) -> Array:
         return self._totals(axis, dtype, out, lambda values, zeros: values.sum(dtype=dtype))
 
-    def mean(self, axis: Axes = None, dtype: Any = None, out: Any = None) -> Array:
+    def mean(self, axis: Axes = None, dtype: DTypeLike | None = None, out: Array | None = None) -> Array:
         return self._totals(
             axis, dtype, out, lambda values, zeros: values.sum(dtype=dtype) / (len(values) + zeros)
         )
 
-    def _along(self, choose: Callable[..., Any], axis: Axes, out: Any, explicit: bool) -> Any:
+    def _along(self, choose: Function, axis: Axes, out: Array | None, explicit: bool) -> Any:
         def extreme(values: Array, zeros: int) -> Any:
             counts_zeros = zeros and not (explicit and len(values))
             return choose(values, initial=0 if counts_zeros else None)
@@ -615,16 +627,16 @@ class Sparse:
         model = self._ones().max(axis, out)  # SciPy takes no `out`, and says so
         return self.at(np.nonzero(np.ones(model.shape)), found, model)._without_zeros()
 
-    def max(self, axis: Axes = None, out: Any = None, *, explicit: bool = False) -> Any:
+    def max(self, axis: Axes = None, out: Array | None = None, *, explicit: bool = False) -> Any:
         return self._along(np.max, axis, out, explicit)
 
-    def min(self, axis: Axes = None, out: Any = None, *, explicit: bool = False) -> Any:
+    def min(self, axis: Axes = None, out: Array | None = None, *, explicit: bool = False) -> Any:
         return self._along(np.min, axis, out, explicit)
 
     def trace(self, offset: int = 0) -> Any:
         return self._moved(self.pattern.diagonal(offset)).sum()
 
-    def _compared(self, other: Any, relation: Any) -> Any:
+    def _compared(self, other: SparseOrDense, relation: Function) -> PlainSparse:
         """Comparing rounds nothing, so SciPy does it, on numbers that stand in the same order."""
         other = self._sparse(other) if is_sparse(other) else self._dense(other)
         values = other.entries if isinstance(other, Sparse) else other
@@ -648,12 +660,12 @@ def _not_settable(what: str) -> Refusal:
     return Refusal(f"a sparse matrix cannot be given new {what} in a context", "build a new matrix")
 
 
-def _has_axes(value: Any) -> bool:
+def _has_axes(value: SparseOrDense) -> bool:
     return is_sparse(value) or np.ndim(value) > 0
 
 
-def _moving(name: str) -> Callable[..., Any]:
-    def method(self: Sparse, *arguments: Any, **options: Any) -> Any:
+def _moving(name: str) -> Function:
+    def method(self: Sparse, *arguments: object, **options: object) -> Any:
         return self.rearranged(lambda pattern: getattr(pattern, name)(*arguments, **options))
 
     return method
@@ -663,7 +675,7 @@ def _entry_by_entry(ufunc: np.ufunc) -> Callable[[Sparse], Sparse]:
     return lambda self: self.with_entries(ufunc(self.entries))
 
 
-def _comparison(relation: Any) -> Callable[[Sparse, Any], Any]:
+def _comparison(relation: Function) -> Callable[[Sparse, SparseOrDense], PlainSparse]:
     return lambda self, other: self._compared(other, relation)
 
 

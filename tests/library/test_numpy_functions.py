@@ -169,3 +169,9 @@ def test_a_partition_has_the_arrangement_that_numpy_gives_to_doubles(name, kth):
     ours, order = ro.context(name).array(x), np.argpartition(x, kth)
     assert np.argpartition(ours, kth).tolist() == order.tolist()
     assert np.partition(ours, kth).tolist() == x[order].tolist()
+
+
+def test_a_variance_takes_a_fractional_ddof_even_if_its_sum_overflows():
+    x = np.array([200.0, -200, 200, -200])
+    found = np.var(ro.context("fp16").array(x), ddof=0.5).to_numpy()
+    assert found == pytest.approx(np.var(x, ddof=0.5), rel=2**-10)  # the factor and the product are rounded

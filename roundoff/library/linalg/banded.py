@@ -11,7 +11,7 @@ from roundoff.library.linalg.triangular import first_zero
 
 
 def lu(band: Array, below: int, above: int, pivots: NDArray[np.int32]) -> int:
-    """With partial pivoting. Entry (i, j) is in band[below + above + i − j, j]; the top rows are for fill."""
+    """Factor with partial pivoting. Entry (i, j) is band[below + above + i − j, j]; fill goes on top."""
     n, middle = band.shape[1], below + above
     band[:below] = 0
     for k in range(n):
@@ -39,7 +39,7 @@ def lu_solve(band: Array, below: int, above: int, pivots: NDArray[np.int32], B: 
 
 
 def cholesky(band: Array) -> int:
-    """Entry (i, j) of the lower triangle is in band[i − j, j]."""
+    """Factor a Hermitian band matrix. Entry (i, j) of its lower triangle is in band[i − j, j]."""
     n = band.shape[1]
     for k in range(n):
         if not band[0, k].real > 0:
@@ -59,8 +59,7 @@ def cholesky_solve(band: Array, B: Array) -> None:
 
 
 def transposed(band: Array) -> Array:
-    """From the storage of a lower triangle to that of its conjugate transpose, whose diagonal is the last
-    row."""
+    """Turn the storage of a lower triangle into that of its conjugate transpose, with the diagonal last."""
     flipped = band[::-1].copy()
     for k in range(1, len(band)):
         flipped[-1 - k] = Array(np.roll(band.data[k], k), band.ctx)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from roundoff.arithmetic.array import Array, conjugated
-from roundoff.library.linalg.hessenberg import Integers, balanced
+from roundoff.arithmetic.exact import Indices
+from roundoff.library.linalg.hessenberg import balanced
 from roundoff.library.linalg.reductions import norm, pivot_sizes
 from roundoff.library.linalg.scaling import safe_exponent
 from roundoff.library.linalg.schur import block_starts, eigenvalues, schur, triangular_form
@@ -20,7 +21,7 @@ def eigensystem(A: Array, left: bool, right: bool) -> tuple[Array, Array | None,
         return values, None, None
     T, Z = triangular_form(T, Z)
 
-    def finished(Y: Array, exponents: Integers) -> Array:
+    def finished(Y: Array, exponents: Indices) -> Array:
         V = _normalized(Z @ Y, exponents)[np.argsort(order)]
         if pairs:
             alone = [k for k in range(len(A)) if k not in pairs and k - 1 not in pairs]
@@ -34,12 +35,12 @@ def eigensystem(A: Array, left: bool, right: bool) -> tuple[Array, Array | None,
     )
 
 
-def _exponents(x: Array) -> Integers:
+def _exponents(x: Array) -> Indices:
     return np.frexp(pivot_sizes(x))[1].astype(np.intp)
 
 
 def _of_triangle(T: Array) -> Array:
-    """The right eigenvectors, a row at a time from the last. A column is scaled down before it could grow."""
+    """Find the right eigenvectors, row by row from the last. A column is scaled down before it can grow."""
     T, Y, u = T.ldexp(-safe_exponent(T)), T.new_eye(len(T)), T.ctx.unit_roundoff
     values = T.diagonal()
     # Equal eigenvalues are moved apart by as much as rounding might have.
@@ -55,9 +56,8 @@ def _of_triangle(T: Array) -> Array:
     return Y
 
 
-def _normalized(V: Array, exponents: Integers) -> Array:
-    """The rows are scaled by these powers of two. Then each column gets length 1, and a real largest
-    entry."""
+def _normalized(V: Array, exponents: Indices) -> Array:
+    """Scale the rows by these powers of two. Then give each column length 1 and a real largest entry."""
     for j, column in enumerate(V.T):
         top = (_exponents(column) + exponents)[column != 0].max()
         x: Any = np.ldexp(column, exponents - top)

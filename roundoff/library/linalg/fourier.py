@@ -15,16 +15,15 @@ from numpy.typing import NDArray
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex.array import from_parts
-from roundoff.arithmetic.exact import Storage, mpfr_context
+from roundoff.arithmetic.exact import GUARD_BITS, Storage, mpfr_context
 from roundoff.library.linalg.reductions import may_have_overflowed
 
 LARGEST_DIRECT_PRIME = 31
-_GUARD_BITS = 64
-_BITS_FROM_DOUBLES = 24
+_BITS_FROM_DOUBLES = 24  # up to this precision, a sine in doubles has 29 bits to spare
 
 
 def transform(x: Array, is_inverse: bool, scaling: float) -> Array:
-    """Σ xⱼ·exp(∓2πi·jk/n), times n to the power −`scaling`, which is 0, 1/2 or 1."""
+    """Compute Σ xⱼ·exp(∓2πi·jk/n), times n to the power −`scaling`, which is 0, 1/2 or 1."""
     z = x.as_complex()
     sums, exponent = _sums(z, is_inverse), 0
     if z.ctx.knows_values and may_have_overflowed(sums).any() and z.isfinite().all():
@@ -33,7 +32,7 @@ def transform(x: Array, is_inverse: bool, scaling: float) -> Array:
             z.max_exponent() + (4 * z.shape[-1]).bit_length() - math.floor(math.log2(z.ctx.largest_sum))
         )
         sums = _sums(z.ldexp(-exponent), is_inverse)
-    with mpfr_context(z.ctx.constant_bits + _GUARD_BITS):
+    with mpfr_context(z.ctx.constant_bits + GUARD_BITS):
         shift, factor = gmpy2.frexp(gmpy2.mpfr(z.shape[-1]) ** -scaling)
     if factor == 0.5:
         shift -= 1
@@ -59,7 +58,7 @@ def _forward(z: Array) -> Array:
 
 
 def _of_prime_length(rows: Array) -> Array:
-    """The transform down each column."""
+    """Transform down each column. The number of rows is prime."""
     p, first = rows.shape[-2], rows[..., :1, :]
     if p == 2:
         return concatenate([first + rows[..., 1:, :], first - rows[..., 1:, :]], -2)
@@ -72,7 +71,7 @@ def _of_prime_length(rows: Array) -> Array:
 
 
 def _by_convolution(z: Array) -> Array:
-    """Since 2jk = j² + k² − (k − j)², the transform is a convolution with a chirp, of any greater length."""
+    """Transform by a convolution with a chirp, using 2jk = j² + k² − (k − j)². It may be padded freely."""
     *stack, n = z.shape
     chirp, length = roots_of_unity(np.arange(n) ** 2, 2 * n, z.ctx), 1 << (2 * n - 2).bit_length()
     signal, kernel = z.new_zeros((*stack, length)), z.new_zeros(length)
@@ -86,7 +85,7 @@ def _by_convolution(z: Array) -> Array:
 
 
 def roots_of_unity(powers: NDArray[np.integer], n: int, ctx: Context) -> Array:
-    """exp(−2πi·powers/n). The size of each part is rounded once from its exact value."""
+    """Compute exp(−2πi·powers/n). The size of each part is rounded once from its exact value."""
     quadrant, rest = divmod(4 * (powers % n), n)
     distinct, places = np.unique([rest, n - rest], return_inverse=True)
     sines = ctx.array(_sines(distinct.tobytes(), n, ctx.constant_bits))
@@ -98,10 +97,10 @@ def roots_of_unity(powers: NDArray[np.integer], n: int, ctx: Context) -> Array:
 
 @lru_cache(maxsize=64)
 def _sines(steps: bytes, n: int, bits: int) -> Storage:
-    """Of so many n-ths of a right angle."""
+    """Compute sin(kπ/2n) for each k in `steps`, which holds 64-bit integers as bytes for the cache."""
     counts = np.frombuffer(steps, np.int64)
     if bits <= _BITS_FROM_DOUBLES:
         return np.where(3 * counts == n, 0.5, np.sin(counts * (np.pi / (2 * n))))
-    with mpfr_context(bits + _GUARD_BITS):
+    with mpfr_context(bits + GUARD_BITS):
         unit, exact = gmpy2.const_pi() / (2 * n), {3 * n: gmpy2.mpfr(1), n: gmpy2.mpfr(0.5)}
         return np.array([exact.get(3 * k) or gmpy2.sin(k * unit) for k in counts.tolist()], object)

@@ -8,7 +8,7 @@ from roundoff.arithmetic.array import Array, conjugated
 
 
 def rotation(f: Array, g: Array) -> tuple[Array, Array, Array]:
-    """(c, s, r) with [c s; −s̄ c]·[f; g] = [r; 0] and c ≥ 0, as in LAPACK."""
+    """Return (c, s, r) with [c s; −s̄ c]·[f; g] = [r; 0] and c ≥ 0, as in LAPACK."""
     if g == 0:
         return f.ctx.array(1), f.ctx.array(0), f
     if f.is_complex or g.is_complex:
@@ -25,7 +25,7 @@ def rotation(f: Array, g: Array) -> tuple[Array, Array, Array]:
 
 
 def _complex_rotation(f: Array, g: Array) -> tuple[Array, Array, Array]:
-    """r has the phase of f."""
+    """Do the same as `rotation` for complex numbers. Then r has the phase of f."""
     exponent = max(x.max_exponent() for x in (f, g) if x != 0)
     phase: Any = np.sign(f.ldexp(-f.max_exponent())) if f != 0 else 1
     f, g = f.ldexp(-exponent), g.ldexp(-exponent)

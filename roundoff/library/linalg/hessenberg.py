@@ -4,18 +4,16 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from roundoff.arithmetic.array import Array, conjugated
-from roundoff.arithmetic.exact import log10
+from roundoff.arithmetic.exact import Indices, log10
 from roundoff.library.linalg.householder import reflect, reflect_columns, reflector
 
-Integers = NDArray[np.intp]
 _MOST_SWEEPS = 100
 
 
 def hessenberg(A: Array) -> tuple[Array, Array]:
-    """(H, Q) with A = QHQᴴ, by Householder reflections with LAPACK's signs."""
+    """Return (H, Q) with A = QHQᴴ, by Householder reflections with LAPACK's signs."""
     n = len(A)
     H, Q = A.copy("F"), A.new_eye(n)
     for j in range(n - 1):
@@ -27,9 +25,9 @@ def hessenberg(A: Array) -> tuple[Array, Array]:
     return H, Q
 
 
-def isolating_order(A: Array) -> tuple[Integers, slice]:
-    """An order of the rows and columns in which the matrix is triangular outside the slice. The eigenvalues
-    there are entries of A, and so exact."""
+def isolating_order(A: Array) -> tuple[Indices, slice]:
+    """Find an order of the rows and columns in which the matrix is triangular outside the slice. The
+    eigenvalues there are entries of A, and so exact."""
     links = np.asarray(A != 0) & ~np.eye(len(A), dtype=bool)
     top, middle, bottom = list[int](), list(range(len(A))), list[int]()
     while middle:
@@ -47,12 +45,12 @@ class Balanced(NamedTuple):
     """`matrix` is D⁻¹·A[order][:, order]·D, where D has the powers of two with these exponents."""
 
     matrix: Array
-    order: Integers
-    exponents: Integers
+    order: Indices
+    exponents: Indices
 
 
 def balanced(A: Array) -> Balanced:
-    """Each row gets about the length of its column (Parlett and Reinsch, 1969). Nothing is rounded."""
+    """Scale each row to about the length of its column (Parlett and Reinsch, 1969). Nothing is rounded."""
     order, middle = isolating_order(A)
     A, exponents = A[np.ix_(order, order)], np.zeros(len(A), np.intp)
     if middle.stop > middle.start:
@@ -64,8 +62,8 @@ def balanced(A: Array) -> Balanced:
     return Balanced(scaled, order, exponents)
 
 
-def _balancing_exponents(A: Array) -> Integers:
-    """Worked out on the logarithms of the sizes, which fit a double in any context."""
+def _balancing_exponents(A: Array) -> Indices:
+    """Find the exponents from the logarithms of the entries' sizes, which fit a double in any context."""
     sizes = np.array([log10(entry) for entry in abs(A).data.ravel().tolist()]).reshape(A.shape) / log10(2)
     exponents = np.zeros(len(A), np.intp)
     for _ in range(_MOST_SWEEPS):

@@ -6,11 +6,11 @@ from roundoff.arithmetic.array import Array, conjugated
 from roundoff.library.linalg.reductions import norm, scaled_norm
 
 Reflectors = list[tuple[Array, Array]]
-"""(v, τ) for each column. The one for column j acts on the rows from j on."""
+"""The pair (v, τ) for each column. The reflector of column j acts on the rows from j on."""
 
 
 def householder_qr(X: Array, complete: bool = False, order: list[int] | None = None) -> tuple[Array, Array]:
-    """Q and R with LAPACK's signs, for any shape and rank. Q is square if `complete`, else thin.
+    """Return Q and R with LAPACK's signs, for any shape and rank. Q is square if `complete`, else thin.
 
     With `order`, each step takes the longest column that is left, and permutes that list alike.
     """
@@ -25,7 +25,7 @@ def householder_qr(X: Array, complete: bool = False, order: list[int] | None = N
 
 
 def packed_qr(X: Array, order: list[int] | None = None) -> tuple[Array, Array]:
-    """As LAPACK stores it: R with each v below its diagonal entry, and the vector of the τ."""
+    """Factor X in LAPACK's storage: R with each v below its diagonal entry, and the vector of the τ."""
     A, reflectors = _triangularized(X, order)
     taus = X.new_zeros(min(X.shape))
     for j, (v, tau) in enumerate(reflectors):
@@ -50,7 +50,7 @@ def leading_columns(identity: Array, reflectors: Reflectors) -> Array:
 
 
 def _triangularized(X: Array, order: list[int] | None) -> tuple[Array, Reflectors]:
-    """R is the upper triangle of the first result."""
+    """Reflect a copy of X column by column. R is the upper triangle of the first result."""
     m, n = X.shape
     A = X.new_zeros(X.shape)
     A[:] = X
@@ -68,7 +68,7 @@ def _triangularized(X: Array, order: list[int] | None) -> tuple[Array, Reflector
 
 
 def reflector(x: Array) -> tuple[Array, Array, Array]:
-    """(v, τ, β) with v₁ = 1, a real β, and (I − τvvᴴ)ᴴx = β·e₁."""
+    """Return (v, τ, β) with v₁ = 1, a real β, and (I − τvvᴴ)ᴴx = β·e₁."""
     length, exponent = scaled_norm(x)
     if (x[1:] == 0).all() and not (x.is_complex and x[0].imag != 0):
         return x.copy(), x.ctx.zeros(()), x[0].real

@@ -8,19 +8,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from roundoff.arithmetic.array import Array, conjugated
-from roundoff.arithmetic.breakdown import require_finite
+from roundoff.arithmetic.breakdown import NOT_FINITE, require_finite
+from roundoff.arithmetic.exact import Indices, Real
 from roundoff.library.linalg.householder import householder_qr
 from roundoff.library.linalg.reductions import norm, squared_moduli
 from roundoff.library.linalg.scaling import safe_exponent
 
-Indices = NDArray[np.intp]
-
 
 def hermitian_eigen(S: Array) -> tuple[Array, Array]:
-    """Rising eigenvalues, and eigenvectors in the columns."""
+    """Return the eigenvalues in rising order, and a matrix with the eigenvectors in its columns."""
     exponent = _scale(S)
     A, V, u = S.ldexp(-exponent), S.new_eye(len(S)), S.ctx.unit_roundoff
 
@@ -42,7 +40,7 @@ def hermitian_eigen(S: Array) -> tuple[Array, Array]:
 
 
 def singular_values(X: Array, complete: bool = False) -> tuple[Array, Array, Array]:
-    """U, falling σ, and Vᴴ. The columns are rotated until they are orthogonal to each other."""
+    """Return U, σ in falling order, and Vᴴ. Columns are rotated until they are orthogonal to each other."""
     m, n = X.shape
     if m < n:
         V, sigma, Ut = singular_values(X.T, complete)
@@ -75,7 +73,7 @@ def singular_values(X: Array, complete: bool = False) -> tuple[Array, Array, Arr
     return Q, sigma[order].ldexp(exponent), V[:, order].H
 
 
-def _project(long: Array, short: Array, tolerance: Any) -> bool:
+def _project(long: Array, short: Array, tolerance: Real) -> bool:
     """Make the short column orthogonal to the long one, and say whether it has changed. This is all that is
     left of a rotation whose angle is too small for the format."""
     if not short.any():
@@ -88,11 +86,11 @@ def _project(long: Array, short: Array, tolerance: Any) -> bool:
 
 
 def _scale(A: Array) -> int:
-    return safe_exponent(require_finite(A, "Jacobi method", "an entry is NaN or infinite"))
+    return safe_exponent(require_finite(A, "Jacobi method", NOT_FINITE))
 
 
 def _sweep(rotate: Callable[[Indices, Indices], bool], n: int, precision: int) -> None:
-    """Every pair in turn, as in a round-robin tournament, so that those of one round rotate together."""
+    """Rotate all pairs until none moves. They meet as in a tournament, and one round's rotate together."""
     seats = np.arange(n + n % 2)
     half = len(seats) // 2
     # Convergence is quadratic. In a coarse format rounding may keep a last pair just above the threshold.

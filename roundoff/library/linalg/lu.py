@@ -12,13 +12,13 @@ from roundoff.library.linalg.triangular import require_nonsingular, solve_lower,
 
 
 def lu(A: Array) -> tuple[list[int], Array, Array]:
-    """(rows, L, U) with A[rows] = LU for any shape. A singular A leaves a zero on the diagonal of U."""
+    """Return (rows, L, U) with A[rows] = LU, for any shape. A singular A leaves a zero on U's diagonal."""
     rows, L, U = eliminate(A)
     return rows, L, require_finite(U, "LU factorization")
 
 
 def eliminate(A: Array) -> tuple[list[int], Array, Array]:
-    """`lu`, but infinities and NaN pass."""
+    """Do the same as `lu`, but let infinities and NaN pass."""
     n, rows = min(A.shape), list(range(len(A)))
     L, U = A.new_zeros((len(A), n)), A.copy()
     for k in range(n):
@@ -35,7 +35,7 @@ def eliminate(A: Array) -> tuple[list[int], Array, Array]:
 
 
 def packed(rows: list[int], L: Array, U: Array) -> tuple[Array, NDArray[np.int32]]:
-    """As LAPACK stores them: L below U in one matrix, and step k exchanged rows k and pivots[k]."""
+    """Store the factors as LAPACK does: L below U in one matrix; step k exchanged rows k and pivots[k]."""
     both, order, pivots = L.new_zeros((len(L), U.shape[1])), list(range(len(L))), []
     both[: len(U)] = U
     for k in range(len(U)):
@@ -47,7 +47,7 @@ def packed(rows: list[int], L: Array, U: Array) -> tuple[Array, NDArray[np.int32
 
 
 def solve_packed(both: Array, pivots: Iterable[int], b: Array, transposed: bool = False) -> Array:
-    """A⁻¹b or A⁻ᵀb from the result of `packed`."""
+    """Compute A⁻¹b or A⁻ᵀb from the result of `packed`."""
     rows = list(range(len(b)))
     for k, j in enumerate(pivots):
         rows[k], rows[j] = rows[j], rows[k]
@@ -58,7 +58,7 @@ def solve_packed(both: Array, pivots: Iterable[int], b: Array, transposed: bool 
 
 
 def solve(A: Array, B: Array) -> Array:
-    """A⁻¹B for a square A and a matrix B."""
+    """Compute A⁻¹B for a square A and a matrix B."""
     rows, L, U = lu(A)
     require_nonsingular(U, "LU factorization")
     return require_finite(solve_upper(U, solve_lower(L, B[rows])), "substitution")

@@ -2,23 +2,22 @@
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from roundoff.arithmetic.array import Array
-from roundoff.arithmetic.breakdown import Breakdown, require_finite
+from roundoff.arithmetic.breakdown import NOT_FINITE, Breakdown, require_finite
 from roundoff.arithmetic.exact import to_doubles
 from roundoff.library.linalg import lu
 from roundoff.library.linalg.schur import eigenvalues, schur, triangular_form
 
 _LARGEST_NORM = 4
-"""Of the scaled matrix. A larger one would save squarings, but the Padé denominator would lose digits."""
+"""The norm to which a matrix is scaled. More would save squarings, but cost the Padé denominator digits."""
 
 
 def exponential(A: Array) -> Array:
-    """Scaling and squaring. The degree of the Padé approximant grows with the precision."""
-    require_finite(A, "matrix exponential", "an entry is NaN or infinite")
+    """Compute exp(A) by scaling and squaring. The degree of the Padé approximant grows with the precision."""
+    require_finite(A, "matrix exponential", NOT_FINITE)
     degree = _pade_degree(A.ctx.precision)
     squarings = _squarings(A, degree)
     B = A.ldexp(-squarings)
@@ -46,8 +45,8 @@ def _pade_degree(precision: int) -> int:
 
 
 def _squarings(A: Array, degree: int) -> int:
-    """From the norms of two powers of |A|, whose roots can be far below ‖A‖ (Al-Mohy and Higham, 2009). Only
-    their first digit matters, so they are found in doubles."""
+    """Count the squarings from the norms of two powers of |A|, whose roots can be far below ‖A‖ (Al-Mohy and
+    Higham, 2009). Only their first digit matters, so they are found in doubles."""
     exponent = A.max_exponent()
     if A.data.dtype.hasobject:
         sizes = abs(to_doubles(A.ldexp(-exponent).data))
@@ -61,8 +60,9 @@ def _squarings(A: Array, degree: int) -> int:
 
 
 def _pade_half(square: Array, degree: int, first: int) -> Array:
-    """Every other term of the Padé numerator from the `first` on, over that term. Horner's rule takes the
-    ratios of the coefficients, since the coefficients themselves would underflow a narrow format."""
+    """Sum every other term of the Padé numerator from the `first` on, divided by that term. Horner's rule
+    takes the ratios of the coefficients, since the coefficients themselves would underflow a narrow
+    format."""
 
     def ratio(k: int) -> Fraction:
         return Fraction(degree - k, (2 * degree - k) * (k + 1))
@@ -87,7 +87,7 @@ def square_root(A: Array) -> Array:
     U[np.diag_indices(n)] = T.diagonal().sqrt()
     for j in range(n):
         for i in reversed(range(j)):
-            rest: Any = T[i, j] - U[i, i + 1 : j] @ U[i + 1 : j, j]
+            rest = T[i, j] - U[i, i + 1 : j] @ U[i + 1 : j, j]
             if U[i, i] + U[j, j] != 0:
                 U[i, j] = rest / (U[i, i] + U[j, j])
             elif rest != 0:

@@ -3,7 +3,6 @@
 import operator
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -11,18 +10,19 @@ from roundoff.arithmetic.ambient import fused_part, setting
 from roundoff.arithmetic.array import Array, Scalar, concatenate, scalar
 from roundoff.arithmetic.breakdown import require_finite
 from roundoff.arithmetic.complex.pairs import interleaved
+from roundoff.arithmetic.exact import Mask
 
 ScaledSquares = tuple[Array, int]
 """(σ, e) stands for the sum of squares σ·4^e."""
 
 
 def inner(A: Array, B: Array) -> Array:
-    """AᴴB."""
+    """Compute AᴴB in one reduction."""
     return require_finite(A.ctx.reduce(lambda a, b: a.H @ b, operator.add, A, B), "inner product")
 
 
 def inner_blocks(left: Sequence[Array], right: Sequence[Array]) -> list[list[Array]]:
-    """[A₁ A₂ …]ᴴ[B₁ B₂ …] in one reduction, returned as its blocks AᵢᴴBⱼ."""
+    """Compute [A₁ A₂ …]ᴴ[B₁ B₂ …] in one reduction, and return its blocks AᵢᴴBⱼ."""
 
     def stacked_products(B: Array, *As: Array) -> Array:
         # The left factors, which include all of Q, are not joined: that would copy them.
@@ -51,13 +51,13 @@ def norm(x: Array) -> Array:
 
 
 def scaled_norm(x: Array) -> tuple[Array, int]:
-    """(ν, e) with ‖x‖ = ν·2^e and ν of moderate size."""
+    """Return (ν, e) with ‖x‖ = ν·2^e and ν of moderate size."""
     squares, exponent = x.ctx.reduce(_sum_of_squares, _add_squares, real_entries(x))
     return squares.sqrt(), exponent
 
 
 def real_entries(x: Array) -> Array:
-    """A real vector of the same length as a complex one: the two parts of each entry in turn."""
+    """Return a real vector with the same norm as x: for a complex x, the parts of each entry in turn."""
     return Array(interleaved(x.data).ravel(), x.ctx) if x.is_complex else x
 
 
@@ -66,12 +66,12 @@ def squared_moduli(x: Array) -> Array:
 
 
 def pivot_sizes(x: Array) -> Array:
-    """|Re x| + |Im x|, by which LAPACK chooses a pivot."""
+    """Compute |Re x| + |Im x|, by which LAPACK chooses a pivot."""
     return abs(x.real) + abs(x.imag) if x.is_complex else abs(x)
 
 
-def may_have_overflowed(sums: Array) -> Any:
-    """Saturation and rounding toward zero stop at the largest number, so being finite proves nothing."""
+def may_have_overflowed(sums: Array) -> Mask | np.bool_:
+    """Mark the sums that are not below the largest number, at which saturation and truncation stop."""
     if sums.is_complex:
         return may_have_overflowed(sums.real) | may_have_overflowed(sums.imag)
     limit = sums.ctx.largest_sum

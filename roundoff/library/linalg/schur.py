@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from roundoff.arithmetic.array import Array, concatenate, conjugated
-from roundoff.arithmetic.breakdown import Breakdown, require_finite
+from roundoff.arithmetic.breakdown import NOT_FINITE, Breakdown, require_finite
 from roundoff.arithmetic.complex.array import from_parts
 from roundoff.arithmetic.exact import log10
 from roundoff.library.linalg import lu
@@ -26,8 +26,8 @@ _EXCEPTIONAL_EVERY = 10
 
 
 def schur(A: Array) -> tuple[Array, Array]:
-    """(T, Z). The matrix is scaled so that the sums of its entries stay in range."""
-    require_finite(A, _STEP, "an entry is NaN or infinite")
+    """Return (T, Z) with A = ZTZᴴ. The matrix is scaled so that the sums of its entries stay in range."""
+    require_finite(A, _STEP, NOT_FINITE)
     order, _ = isolating_order(A)
     exponent = safe_exponent(A) if _needs_scaling(A) else 0
     T, Z = hessenberg(A[np.ix_(order, order)].ldexp(-exponent))
@@ -48,13 +48,12 @@ def schur(A: Array) -> tuple[Array, Array]:
 
 
 def _needs_scaling(A: Array) -> bool:
-    """Whether the largest entry is far from 1. Otherwise scaling could only push small entries out of
-    range."""
+    """Whether the largest entry is far from 1. If not, scaling could only push small entries out of range."""
     return not A.ctx.stays_in_range([abs(A).max(initial=0)], degree=3)
 
 
 def _start_of_block(T: Array, stop: int, is_careful: bool) -> int:
-    """Of the last unreduced block above row `stop`. A negligible entry below the diagonal becomes zero."""
+    """Find where the last unreduced block above row `stop` starts, and zero the negligible entry there."""
     diagonal, below = pivot_sizes(T.diagonal()[:stop]), pivot_sizes(T.diagonal(-1)[: stop - 1])
     neighbours = diagonal[1:] + diagonal[:-1]
     if (are_zero := neighbours == 0).any():
@@ -81,7 +80,7 @@ def _decides_eigenvalue(block: Array) -> bool:
 def _first_column(H: Array, is_exceptional: bool) -> Array:
     """The entries that are not zero in the first column of H − σI or of (H − σI)(H − σ̄I), up to a factor."""
     corner = H[-2:, -2:].copy()
-    if is_exceptional:
+    if is_exceptional:  # the shift of LAPACK's dlahqr
         size = pivot_sizes(H.diagonal(-1)[-2:]).sum()
         corner[0, 0] = corner[1, 1] = H[-1, -1] + size * 0.75
         corner[0, 1], corner[1, 0] = size * -0.4375, size
@@ -94,7 +93,7 @@ def _first_column(H: Array, is_exceptional: bool) -> Array:
 
 
 def _nearer_eigenvalue(corner: Array) -> Array:
-    """Of a complex 2×2 matrix, to its last entry."""
+    """Return the eigenvalue of a complex 2×2 matrix that is nearer to its last entry."""
     (a, b), (c, d) = corner
     terms = corner.ctx.array([(a - d).ldexp(-1), b.sqrt() * c.sqrt()])
     exponent = terms.max_exponent()
@@ -107,7 +106,7 @@ def _nearer_eigenvalue(corner: Array) -> Array:
 
 
 def _chase(T: Array, Z: Array, start: int, stop: int, first_column: Array) -> None:
-    """One step on the block from `start` to `stop`: a reflection makes a bulge, and others chase it down."""
+    """Take one step on a diagonal block: a reflection makes a bulge, and others chase it down."""
     for k in range(start, stop - 1):
         rows = slice(k, min(k + len(first_column), stop))
         if k == start:
@@ -158,12 +157,12 @@ def _split(T: Array, Z: Array, k: int) -> bool:
 
 
 def block_starts(T: Array) -> list[int]:
-    """Where the 2×2 blocks of a real Schur form are."""
+    """List the first row of each 2×2 block of a real Schur form."""
     return [int(k) for k in np.flatnonzero(T.diagonal(-1) != 0)]
 
 
 def eigenvalues(T: Array) -> Array:
-    """Of a Schur form. Of a pair, the one above the real axis comes first."""
+    """Read the eigenvalues off a Schur form. In a pair, the one above the real axis comes first."""
     starts = np.array(block_starts(T), np.intp)
     diagonal: Array = T.diagonal().copy()
     if not starts.size:
@@ -175,7 +174,7 @@ def eigenvalues(T: Array) -> Array:
 
 
 def triangular_form(T: Array, Z: Array) -> tuple[Array, Array]:
-    """The complex Schur form from the real one, if that has any 2×2 blocks."""
+    """Turn a real Schur form into the complex one, if it has any 2×2 blocks."""
     if not (starts := block_starts(T)):
         return T, Z
     values, T, Z = eigenvalues(T), T.as_complex(), Z.as_complex()

@@ -5,8 +5,8 @@ from roundoff.arithmetic.breakdown import Breakdown
 
 
 def solve(column: Array, row: Array, B: Array) -> Array:
-    """T⁻¹B, where T has this first column and first row. At step k, `first` and `last` are the first and the
-    last column of the inverse of T's leading block."""
+    """Compute T⁻¹B, where T has this first column and first row. At step k, `first` and `last` are the first
+    and the last column of the inverse of T's leading block."""
     n = len(B)
     first, last, X = B.new_zeros(n), B.new_zeros(n), B.new_zeros(B.shape)
     for k in range(n):

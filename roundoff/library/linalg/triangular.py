@@ -7,8 +7,8 @@ from roundoff.arithmetic.breakdown import OVERFLOW, Breakdown
 
 
 def cholesky(A: Array) -> Array:
-    """The upper triangular R with RᴴR = A. Only the upper triangle of A is read, and of its diagonal the real
-    part."""
+    """Return the upper triangular R with RᴴR = A. Only the upper triangle of A is read, and only the real
+    part of its diagonal."""
     R = A.new_zeros(A.shape)
     for j in range(len(A)):
         row = A[j, j:] - conjugated(R[:j, j]) @ R[:j, j:] if j else A[0]
@@ -23,7 +23,7 @@ def cholesky(A: Array) -> Array:
 
 
 def divide_right(B: Array, R: Array) -> Array:
-    """B·R⁻¹ for an upper triangular R, by substitution."""
+    """Compute B·R⁻¹ for an upper triangular R, by substitution."""
     X = widest(B, R).new_zeros(B.shape)
     for j in range(len(R)):
         X[:, j] = (B[:, j] - X[:, :j] @ R[:j, j] if j else B[:, 0]) / R[j, j]
@@ -31,17 +31,17 @@ def divide_right(B: Array, R: Array) -> Array:
 
 
 def solve_lower(L: Array, B: Array) -> Array:
-    """L⁻¹B for a lower triangular L and a matrix B."""
+    """Compute L⁻¹B for a lower triangular L and a matrix B."""
     return divide_right(B.T, L.T).T
 
 
 def solve_upper(U: Array, B: Array) -> Array:
-    """U⁻¹B for an upper triangular U and a matrix B."""
+    """Compute U⁻¹B for an upper triangular U and a matrix B."""
     return solve_lower(U[::-1, ::-1], B[::-1])[::-1]
 
 
 def substitute(A: Array, b: Array, lower: bool, transposed: bool = False, unit: bool = False) -> Array:
-    """T⁻¹b or T⁻ᵀb for a vector or matrix b, where T is a triangle of A, with ones on a `unit` diagonal."""
+    """Compute T⁻¹b or T⁻ᵀb for a vector or matrix b. T is a triangle of A, with ones on a `unit` diagonal."""
     T = A.T.copy() if transposed else A.copy()
     if unit:
         T[np.diag_indices(len(T))] = 1
@@ -50,13 +50,13 @@ def substitute(A: Array, b: Array, lower: bool, transposed: bool = False, unit: 
 
 
 def cholesky_solve(C: Array, b: Array, lower: bool) -> Array:
-    """A⁻¹b, where a triangle of C is the Cholesky factor of A."""
+    """Compute A⁻¹b, where a triangle of C is the Cholesky factor of A."""
     L, U = (C, C.H) if lower else (C.H, C)
     return substitute(U, substitute(L, b, lower=True), lower=False)
 
 
 def first_zero(diagonal: Array) -> int:
-    """Its place, counted from 1; 0 if there is none."""
+    """Return the place of the first zero, counted from 1, or 0 if there is none."""
     zeros = np.flatnonzero(diagonal == 0)
     return int(zeros[0]) + 1 if zeros.size else 0
 
@@ -67,24 +67,24 @@ def require_nonsingular(T: Array, step: str) -> None:
 
 
 def with_triangle(A: Array, lower: bool, rest: Array | int = 0) -> Array:
-    """A triangle of A with its diagonal, and `rest` elsewhere."""
+    """Make a matrix that has a triangle of A with its diagonal, and `rest` elsewhere."""
     rows, columns = np.indices(A.shape, sparse=True)
     kept = rows >= columns if lower else rows <= columns
     return Array(np.where(kept, A.data, A._operand(rest)), A.ctx)
 
 
 def mirrored(A: Array, lower: bool) -> Array:
-    """The symmetric matrix of which a triangle of A is a half."""
+    """Complete a triangle of A to a symmetric matrix."""
     return with_triangle(A, lower, A.T)
 
 
 def hermitian(A: Array, lower: bool) -> Array:
-    """The same with the conjugate transpose, and with a real diagonal."""
+    """Complete a triangle of A to a Hermitian matrix, whose diagonal is real."""
     whole = with_triangle(A, lower, A.H)
     return with_real_diagonal(whole) if A.is_complex else whole
 
 
 def with_real_diagonal(A: Array) -> Array:
-    """A is overwritten."""
+    """Drop the imaginary part of the diagonal of A, in place, and return A."""
     A[np.diag_indices(len(A))] = A.diagonal().real
     return A

@@ -1,11 +1,13 @@
 """Reading a call as the library's own function would, so that no argument is misplaced or overlooked."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from inspect import Parameter, Signature
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from roundoff.text.arguments import Function
 
 _UNSET = object()
 
@@ -14,7 +16,7 @@ def _asarray(a, dtype=None, order=None, *, device=None, copy=None, like=None): .
 def _zeros(shape, dtype=None, order="C", *, device=None, like=None): ...  # type: ignore[no-untyped-def]
 
 
-_COMPILED: dict[Any, Callable[..., Any]] = {
+_COMPILED: dict[object, Function] = {
     np.array: lambda object, dtype=None, *, copy=True, order="K", subok=False, ndmin=0, like=None: 0,
     np.asarray: _asarray,
     np.asanyarray: _asarray,
@@ -27,9 +29,9 @@ _COMPILED: dict[Any, Callable[..., Any]] = {
     np.concatenate: lambda arrays, axis=0, out=None, *, dtype=None, casting="same_kind": 0,
     np.dot: lambda a, b, out=None: 0,
 }
-"""Before version 2.4, NumPy's compiled functions do not tell their signatures. Those that are not here have
-no options beyond their rule's."""
-_UFUNC_METHODS: dict[str, Callable[..., Any]] = {
+"""The signatures of NumPy's compiled functions, which do not tell them before version 2.4. Those that are not
+here have no options beyond their rule's."""
+_UFUNC_METHODS: dict[str, Function] = {
     "reduce": lambda array, axis=0, dtype=None, out=None, keepdims=False, initial=_UNSET, where=True: 0,
     "accumulate": lambda array, axis=0, dtype=None, out=None: 0,
     "reduceat": lambda array, indices, axis=0, dtype=None, out=None: 0,
@@ -39,7 +41,7 @@ _UFUNC_METHODS: dict[str, Callable[..., Any]] = {
 _UFUNC_OPTIONS = {"where": True, "casting": "same_kind", "order": "K", "dtype": None, "subok": True}
 
 
-def signature_of(function: Any, rule: Callable[..., Any]) -> Signature:
+def signature_of(function: Function, rule: Function) -> Signature:
     if isinstance(function, np.ufunc):
         return Signature(
             [
@@ -66,7 +68,7 @@ class _Places(NamedTuple):
 
 
 class Binding:
-    """`Signature.bind` takes longer than a short product does, so it is done once for each form of call."""
+    """A signature that remembers each form of call, since `Signature.bind` is slower than a short product."""
 
     def __init__(self, signature: Signature) -> None:
         self.signature = signature
@@ -74,7 +76,7 @@ class Binding:
         self._places: dict[tuple[object, ...], _Places] = {}
 
     def bind(self, arguments: Sequence[Any], options: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
-        """The required arguments in order, and the others by name. A TypeError says what does not fit."""
+        """Return the required arguments in order and the others by name, or raise a TypeError."""
         form = (len(arguments), *options)
         if (places := self._places.get(form)) is None:
             places = self._places[form] = self._find_places(len(arguments), list(options))
@@ -103,5 +105,5 @@ class Binding:
 
 
 def is_unset(value: object) -> bool:
-    """NumPy's own functions hand on a marker for each option that they were not given."""
+    """Whether this is the marker that NumPy's own functions hand on for an option that was not given."""
     return type(value).__name__ == "_NoValueType"

@@ -1,34 +1,40 @@
 """New arrays: `zeros_like` and its kin, and the functions that take `like=`."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.complex.pairs import holds_complex, only_real
+from roundoff.arithmetic.exact import MemoryOrder, ShapeLike
 from roundoff.library.numpy.registry import enter, implements
+from roundoff.text.arguments import Function
 
 
 @implements(np.full)
-def full(shape: Any, fill_value: Array, order: Any = "C") -> Array:
+def full(shape: ShapeLike, fill_value: Array, order: Literal["C", "F"] = "C") -> Array:
     return Array(np.full(shape, fill_value.data, fill_value.data.dtype, order), fill_value.ctx)
 
 
 @implements(np.full_like)
-def full_like(a: Any, fill_value: Array, order: Any = "K", shape: Any = None) -> Array:
+def full_like(
+    a: ArrayLike, fill_value: Array, order: MemoryOrder = "K", shape: ShapeLike | None = None
+) -> Array:
     model = a.data if isinstance(a, Array) else np.empty(np.shape(a))
     filled = np.full_like(model, fill_value.data, fill_value.data.dtype, order, shape=shape)
     return Array(filled, fill_value.ctx)
 
 
-def _register_constant(value: int, by_shape: Any, by_example: Any) -> None:
+def _register_constant(value: int, by_shape: Function, by_example: Function) -> None:
     @implements(by_shape)
-    def constant(shape: Any, order: Any = "C", *, like: Array) -> Array:
+    def constant(shape: ShapeLike, order: Literal["C", "F"] = "C", *, like: Array) -> Array:
         return full(shape, enter(like, value), order)
 
     @implements(by_example)
-    def constant_like(a: Any, order: Any = "K", shape: Any = None, *, like: Array) -> Array:
+    def constant_like(
+        a: ArrayLike, order: MemoryOrder = "K", shape: ShapeLike | None = None, *, like: Array
+    ) -> Array:
         return full_like(a, enter(like, value), order, shape)
 
 
@@ -37,9 +43,9 @@ _register_constant(0, np.empty, np.empty_like)
 _register_constant(1, np.ones, np.ones_like)
 
 
-def _register_pattern(function: Callable[..., Any]) -> None:
+def _register_pattern(function: Function) -> None:
     @implements(function)
-    def pattern(size: int, *, like: Array, **options: Any) -> Array:
+    def pattern(size: int, *, like: Array, **options: object) -> Array:
         return enter(like, function(size, **options))
 
 
@@ -48,13 +54,13 @@ for _function in (np.eye, np.identity, np.tri):
 
 
 @implements(np.array)
-def array(object: Array, *, copy: bool | None = True, order: Any = "K", ndmin: int = 0) -> Array:
+def array(object: Array, *, copy: bool | None = True, order: MemoryOrder = "K", ndmin: int = 0) -> Array:
     entries = np.array(object.data, copy=copy, order=order, ndmin=ndmin)
     return object if entries is object.data else Array(entries, object.ctx)
 
 
 @implements(np.asarray, np.asanyarray)
-def asarray(a: Array, order: Any = None, *, copy: bool | None = None) -> Array:
+def asarray(a: Array, order: MemoryOrder = None, *, copy: bool | None = None) -> Array:
     return array(a, copy=copy, order=order)
 
 
@@ -69,19 +75,19 @@ def asfortranarray(a: Array) -> Array:
 
 
 @implements(np.astype)
-def astype(x: Array, dtype: Any, *, copy: bool = True) -> Array:
+def astype(x: Array, dtype: DTypeLike, *, copy: bool = True) -> Array:
     return x.astype(dtype, copy=copy)
 
 
 @implements(np.result_type)
-def result_type(*arrays_and_dtypes: Any, like: Array) -> np.dtype[Any]:
+def result_type(*arrays_and_dtypes: Array | DTypeLike, like: Array) -> np.dtype[np.generic]:
     others = [value for value in arrays_and_dtypes if not isinstance(value, Array)]
     promoted = np.result_type(like.dtype, *others)
     return like.dtype if promoted == like.dtype else promoted
 
 
 @implements(np.can_cast)
-def can_cast(from_: Array, to: Any, casting: Any = "safe") -> bool:
+def can_cast(from_: Array, to: DTypeLike, casting: Any = "safe") -> bool:
     return np.can_cast(from_.dtype, to, casting)
 
 
@@ -104,7 +110,7 @@ def arange(start: Any = None, stop: Any = None, step: Any = None, *, like: Array
 @implements(np.linspace)
 def linspace(
     start: Array, stop: Array, num: int = 50, endpoint: bool = True, retstep: bool = False, axis: int = 0
-) -> Any:
+) -> Array | tuple[Array, Array]:
     if num < 0:
         raise ValueError(f"Number of samples, {num}, must be non-negative.")
     step = (stop - start) / max(num - endpoint, 1)

@@ -11,7 +11,7 @@ from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.complex.array import from_parts
 from roundoff.arithmetic.complex.functions import FUNCTIONS
 from roundoff.arithmetic.complex.pairs import PARTS, only_real, part_of
-from roundoff.arithmetic.exact import Storage, exact_entries, mpfr_context
+from roundoff.arithmetic.exact import Entry, Storage, exact_entries, mpfr_context
 from roundoff.arithmetic.functions import UFUNCS
 from roundoff.library.numpy.registry import RealArray, are_integers, enter, implements
 
@@ -20,7 +20,7 @@ _MOST_FACTORS = 100
 
 
 def rounded_once(name: str, *operands: Array) -> Array:
-    """The function that `Context.function` knows by this name, of arrays of one context."""
+    """Apply the function that `Context.function` knows by this name to arrays of one context."""
     ctx = operands[0].ctx
     for operand in operands:
         if operand.is_complex:
@@ -66,7 +66,7 @@ def modf(x: RealArray) -> tuple[Any, Array]:
 
 
 @implements(np.power, np.float_power)
-def power(x1: Array, x2: Any) -> Array:
+def power(x1: Array, x2: object) -> Array:
     if isinstance(x2, int | float | np.number):
         if x2 == 2:
             return x1 * x1
@@ -77,12 +77,12 @@ def power(x1: Array, x2: Any) -> Array:
     return Array(x1.ctx.function("pow", x1.data, _exponent(x1, x2)), x1.ctx)
 
 
-def _exponent(base: Array, exponent: Any) -> Storage:
-    """An integer counts factors, so it is not rounded into the format."""
+def _exponent(base: Array, exponent: object) -> Storage:
+    """Return the entries of an exponent. An integer counts factors, so it is not rounded into the format."""
     return exact_entries(exponent) if are_integers(exponent) else base._operand(exponent)
 
 
-def _complex_power(z: Array, w: Any) -> Array:
+def _complex_power(z: Array, w: object) -> Array:
     c, d = (_exponent(z.real, part_of(w, part)) for part in PARTS)
     if not c.ndim and d.item() == 0 and abs(c.item()) < _MOST_FACTORS and c.item() == int(float(c.item())):
         return _by_squaring(z, int(float(c.item())))
@@ -103,7 +103,7 @@ def _by_squaring(z: Array, count: int) -> Array:
 def round_to_decimals(a: Array, decimals: int = 0) -> Array:
     scale = gmpy2.mpq(10) ** decimals
 
-    def nearest_decimal(entry: Any) -> Any:
+    def nearest_decimal(entry: Entry) -> Entry | gmpy2.mpq:
         if not gmpy2.is_regular(entry):
             return entry
         return round(gmpy2.mpq(entry) * scale) / scale or entry * 0  # a zero keeps the sign

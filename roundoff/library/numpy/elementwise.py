@@ -7,22 +7,31 @@ from typing import Any
 
 import gmpy2
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.complex.pairs import PARTS, holds_complex, paired, part_of
-from roundoff.arithmetic.exact import exact_entries, gmpy_numbers, mpfr_context, to_doubles
+from roundoff.arithmetic.exact import (
+    Entry,
+    Mask,
+    Storage,
+    exact_entries,
+    gmpy_numbers,
+    mpfr_context,
+    to_doubles,
+)
 from roundoff.library.numpy.elementary import rounded_once
 from roundoff.library.numpy.registry import RealArray, enter, implements
 
 
-def _register_operator(ufunc: np.ufunc, operation: Callable[[Array, Array], Any]) -> None:
+def _register_operator(ufunc: np.ufunc, operation: Callable[[Array, Array], ArrayLike]) -> None:
     @implements(ufunc)
-    def binary(x1: Array, x2: Array) -> Any:
+    def binary(x1: Array, x2: Array) -> ArrayLike:
         return operation(x1, x2)
 
 
-def _choosing(name: str, takes_first: Callable[[Array, Array], Any]) -> Callable[[Array, Array], Any]:
-    def extreme(a: Array, b: Array) -> Any:
+def _choosing(name: str, takes_first: Callable[[Array, Array], Mask]) -> Callable[[Array, Array], ArrayLike]:
+    def extreme(a: Array, b: Array) -> ArrayLike:
         if a.ctx.knows_values:
             return np.where(takes_first(a, b), a, b)
         return rounded_once(name, a, b)
@@ -30,7 +39,7 @@ def _choosing(name: str, takes_first: Callable[[Array, Array], Any]) -> Callable
     return extreme
 
 
-_OPERATORS: dict[np.ufunc, Callable[[Any, Any], Any]] = {
+_OPERATORS: dict[np.ufunc, Callable[[Array, Array], ArrayLike]] = {
     np.add: operator.add,
     np.subtract: operator.sub,
     np.multiply: operator.mul,
@@ -66,12 +75,12 @@ def conjugate(x: Array) -> Array:
 
 
 @implements(np.real)
-def real(x: Any, *, like: Array) -> Array:
+def real(x: object, *, like: Array) -> Array:
     return (x if isinstance(x, Array) else enter(like, x)).real
 
 
 @implements(np.imag)
-def imag(x: Any, *, like: Array) -> Array:
+def imag(x: object, *, like: Array) -> Array:
     return (x if isinstance(x, Array) else enter(like, x)).imag
 
 
@@ -171,7 +180,7 @@ def clip(
 
 
 @implements(np.ldexp)
-def ldexp(x1: Array, x2: Any) -> Array:
+def ldexp(x1: Array, x2: Array | NDArray[np.integer] | int) -> Array:
     if isinstance(x2, Array) or np.asarray(x2).dtype.kind not in "iu":
         raise TypeError("np.ldexp takes plain integers as exponents; use int(e)")
     if x1.is_complex:
@@ -192,14 +201,14 @@ def frexp(x: RealArray) -> tuple[Array, Any]:
 
 @implements(np.isclose)
 def isclose(
-    a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool = False, *, like: Array
+    a: object, b: object, rtol: object = 1e-5, atol: object = 1e-8, equal_nan: bool = False, *, like: Array
 ) -> Any:
-    """A question about the numbers, not a step of the computation: nothing is rounded into the context."""
+    """Compare the exact numbers. This is only a question, so nothing is rounded into the context."""
     x, y, relative, absolute = (_plain_numbers(value) for value in (a, b, rtol, atol))
     if all(entries.dtype != object for entries in (x, y, relative, absolute)):
         return np.isclose(x, y, relative, absolute, equal_nan)
 
-    def close(x: Any, y: Any, relative: Any, absolute: Any) -> bool:
+    def close(x: Entry, y: Entry, relative: Entry, absolute: Entry) -> bool:
         x, y = gmpy2.mpc(x), gmpy2.mpc(y)
         if gmpy2.is_finite(x) and gmpy2.is_finite(y):
             return bool(abs(x - y) <= absolute + relative * abs(y))
@@ -209,8 +218,8 @@ def isclose(
         return np.asarray(np.frompyfunc(close, 4, 1)(x, y, relative, absolute), dtype=bool)[()]
 
 
-def _plain_numbers(values: Any) -> Any:
-    """Doubles where those hold them, and else gmpy2's numbers."""
+def _plain_numbers(values: object) -> Storage:
+    """Return the exact values: as doubles where those hold them, and else as gmpy2's numbers."""
     if not holds_complex(values):
         return exact_entries(unwrap(values))
     parts = exact_entries([unwrap(part_of(values, part)) for part in PARTS])
@@ -220,13 +229,13 @@ def _plain_numbers(values: Any) -> Any:
 
 @implements(np.allclose)
 def allclose(
-    a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool = False, *, like: Array
+    a: object, b: object, rtol: object = 1e-5, atol: object = 1e-8, equal_nan: bool = False, *, like: Array
 ) -> bool:
     return bool(isclose(a, b, rtol, atol, equal_nan, like=like).all())
 
 
 @implements(np.array_equal)
-def array_equal(a1: Any, a2: Any, equal_nan: bool = False, *, like: Array) -> bool:
+def array_equal(a1: ArrayLike | None, a2: ArrayLike | None, equal_nan: bool = False, *, like: Array) -> bool:
     if a1 is None or a2 is None:
         return False
     a1, a2 = enter(like, a1), enter(like, a2)
@@ -239,7 +248,7 @@ def isreal(x: Array) -> Any:
 
 
 @implements(np.real_if_close)
-def real_if_close(a: Array, tol: Any = 100) -> Array:
+def real_if_close(a: Array, tol: float = 100) -> Array:
     if not a.is_complex:
         return a
     limit = tol * 2 * a.ctx.unit_roundoff if tol > 1 else tol
@@ -252,7 +261,9 @@ def iscomplex(x: Array) -> Any:
 
 
 @implements(np.nan_to_num)
-def nan_to_num(x: Array, copy: bool = True, nan: Any = 0, posinf: Any = None, neginf: Any = None) -> Any:
+def nan_to_num(
+    x: Array, copy: bool = True, nan: object = 0, posinf: object = None, neginf: object = None
+) -> Array:
     if x.is_complex:
         cleaned = x.by_parts(lambda part: nan_to_num(part, copy, nan, posinf, neginf))
         return cleaned if copy or not x.ndim else x
@@ -268,7 +279,7 @@ def nan_to_num(x: Array, copy: bool = True, nan: Any = 0, posinf: Any = None, ne
 
 
 def _gap(x1: Array, x2: Array) -> Any:
-    """Two equal infinities have none."""
+    """Compute |x1 − x2|, but 0 for two equal infinities."""
     if x1.isfinite().all():
         return abs(x1 - x2)
     return np.where(x1 == x2, x1.ctx.zeros(()), abs(x1 - x2))

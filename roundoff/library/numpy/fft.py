@@ -8,15 +8,17 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 
 from roundoff.arithmetic.array import Array, concatenate, conjugated
+from roundoff.arithmetic.exact import ShapeLike
 from roundoff.library.linalg.fourier import transform
+from roundoff.library.numpy.reductions import Axes
 from roundoff.library.numpy.registry import RealArray, implements
 
 OfLastAxis = Callable[[Array, int, float], Array]
-"""From the data, the length n of the transform, and the power of 1/n that scales it."""
+"""A transform along the last axis. It takes the data, the length n, and the power of 1/n that scales it."""
 
 
 def _fitted(x: Array, length: int) -> Array:
-    """Cut, or filled up with zeros."""
+    """Cut the last axis to this length, or fill it up with zeros."""
     missing = length - x.shape[-1]
     if missing <= 0:
         return x[..., :length]
@@ -32,7 +34,7 @@ def _ifft(x: Array, n: int, scaling: float) -> Array:
 
 
 def _with_real_ends(half: Array, n: int) -> Array:
-    """In the transform of real data, entry 0 is real, and so is entry n/2."""
+    """Make entries 0 and n/2 real, as they are in the transform of real data."""
     half = half.as_complex().copy()
     half.imag[..., [0] if n % 2 else [0, -1]] = 0
     return half
@@ -60,7 +62,7 @@ _TAKE_REAL = (_rfft, _ihfft)
 _FORWARD_SCALING = {None: 0, "backward": 0, "ortho": 0.5, "forward": 1}
 
 
-def _along(function: OfLastAxis, x: Array, n: Any, axis: int, norm: str | None) -> Array:
+def _along(function: OfLastAxis, x: Array, n: int | None, axis: int, norm: str | None) -> Array:
     if norm not in _FORWARD_SCALING:
         raise ValueError(f'Invalid norm value {norm!r}; should be "backward", "ortho" or "forward"')
     axis = normalize_axis_index(axis, x.ndim)
@@ -72,7 +74,7 @@ def _along(function: OfLastAxis, x: Array, n: Any, axis: int, norm: str | None) 
     return Array(np.ascontiguousarray(np.moveaxis(result.data, -1, axis)), x.ctx)
 
 
-def _axes_and_lengths(x: Array, s: Any, axes: Any) -> list[tuple[int, Any]]:
+def _axes_and_lengths(x: Array, s: Any, axes: Any) -> list[tuple[int, int | None]]:
     s, axes = (None if given is None else np.atleast_1d(given).tolist() for given in (s, axes))
     if axes is None:
         axes = range(x.ndim) if s is None else range(-len(s), 0)
@@ -84,9 +86,9 @@ def _axes_and_lengths(x: Array, s: Any, axes: Any) -> list[tuple[int, Any]]:
 
 
 def _along_several(
-    last: OfLastAxis, others: OfLastAxis, x: Array, s: Any, axes: Any, norm: str | None
+    last: OfLastAxis, others: OfLastAxis, x: Array, s: ShapeLike | None, axes: Axes, norm: str | None
 ) -> Array:
-    """The last axis has a function of its own. It comes first, unless it gives real numbers."""
+    """Transform the last axis by `last` and the rest by `others`. `last` is first, unless it gives reals."""
     steps = [(others, axis, n) for axis, n in _axes_and_lengths(x, s, axes)]
     if steps:
         steps[-1] = (last, *steps[-1][1:])
@@ -100,18 +102,28 @@ def _along_several(
 
 
 def _register(name: str, last: OfLastAxis, others: OfLastAxis) -> None:
-    """SciPy's `workers` only asks for threads."""
+    """Enter a transform for one, two and all axes. SciPy's `workers` only asks for threads."""
 
-    def of_one_axis(a: Array, n: Any = None, axis: int = -1, norm: Any = None, workers: Any = None) -> Array:
+    def of_one_axis(
+        a: Array, n: int | None = None, axis: int = -1, norm: str | None = None, workers: object = None
+    ) -> Array:
         return _along(last, a, n, axis, norm)
 
     def of_two_axes(
-        a: Array, s: Any = None, axes: Any = (-2, -1), norm: Any = None, workers: Any = None
+        a: Array,
+        s: ShapeLike | None = None,
+        axes: Axes = (-2, -1),
+        norm: str | None = None,
+        workers: object = None,
     ) -> Array:
         return _along_several(last, others, a, s, axes, norm)
 
     def of_all_axes(
-        a: Array, s: Any = None, axes: Any = None, norm: Any = None, workers: Any = None
+        a: Array,
+        s: ShapeLike | None = None,
+        axes: Axes = None,
+        norm: str | None = None,
+        workers: object = None,
     ) -> Array:
         return _along_several(last, others, a, s, axes, norm)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
@@ -17,6 +17,11 @@ from roundoff.library.numpy.elementary import power
 from roundoff.library.numpy.reductions import Axes, average, cumprod, prod, reduce_columns, total
 from roundoff.library.numpy.registry import enter, implements
 from roundoff.library.numpy.stacks import over_stacks
+
+NormOrder: TypeAlias = float | str | None
+"""NumPy's option `ord`, which chooses a norm."""
+Tolerance: TypeAlias = float | Array
+"""A threshold such as `rcond`: a plain number, or a number of the context."""
 
 
 class QRResult(NamedTuple):
@@ -94,7 +99,7 @@ def det(a: Array) -> Array:
 
 
 def _product(factors: Array) -> Array:
-    """If it fits the format, nothing overflows or underflows on the way."""
+    """Multiply the factors. If the product fits the format, nothing overflows or underflows on the way."""
     ctx = factors.ctx
     if ctx.largest == math.inf or _stays_in_range(factors):
         return prod(factors)
@@ -145,7 +150,7 @@ def norm(x: Array, ord: Any = None, axis: Axes = None, keepdims: bool = False) -
         else:
             extreme = sums.min(axes, keepdims=keepdims)
         return enter(x.real, extreme)
-    of_matrix: dict[Any, Callable[[Array], Array]] = {
+    of_matrix: dict[NormOrder, Callable[[Array], Array]] = {
         2: _spectral_norm,
         -2: lambda A: singular_values(A)[1].min(),
         "nuc": lambda A: total(singular_values(A)[1]),
@@ -159,12 +164,12 @@ def norm(x: Array, ord: Any = None, axis: Axes = None, keepdims: bool = False) -
 
 
 @implements(np.linalg.matrix_norm)
-def matrix_norm(x: Array, *, keepdims: bool = False, ord: Any = "fro") -> Array:
+def matrix_norm(x: Array, *, keepdims: bool = False, ord: NormOrder = "fro") -> Array:
     return norm(x, ord, (-2, -1), keepdims)
 
 
 @implements(np.linalg.vector_norm)
-def vector_norm(x: Array, *, axis: Axes = None, keepdims: bool = False, ord: Any = 2) -> Array:
+def vector_norm(x: Array, *, axis: Axes = None, keepdims: bool = False, ord: float | str = 2) -> Array:
     if isinstance(ord, str):
         raise ValueError(f"the norm {ord!r} is for matrices; leave it out for a vector")
 
@@ -182,9 +187,9 @@ def vector_norm(x: Array, *, axis: Axes = None, keepdims: bool = False, ord: Any
     return reduce_columns(column_norms, x, axis, keepdims)
 
 
-def _p_norms(M: Array, p: Any) -> Array:
-    """Of the columns. Where the sum of the powers leaves the normal range, the entry that counts most is
-    divided out, and the powers are averaged."""
+def _p_norms(M: Array, p: float) -> Array:
+    """Compute the p-norm of each column. Where the sum of the powers leaves the normal range, the entry that
+    counts most is divided out, and the powers are averaged."""
     ctx, sums = M.ctx, total(power(M, p), 0)
     norms = power(sums, 1 / enter(M, p))
     if not len(M):

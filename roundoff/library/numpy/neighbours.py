@@ -2,14 +2,13 @@
 
 import math
 from types import SimpleNamespace
-from typing import Any
 
 import gmpy2
 import numpy as np
 
 from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import MAX_EXPONENT, exact_entries, map_entries, mpfr_context
+from roundoff.arithmetic.exact import MAX_EXPONENT, Entry, exact_entries, map_entries, mpfr_context
 from roundoff.arithmetic.formats import Format
 from roundoff.library.numpy.registry import RealArray, implements
 
@@ -24,8 +23,8 @@ def _flushes(ctx: Context) -> bool:
     return bool(ctx.array(_format(ctx).smallest_subnormal).to_numpy() != _format(ctx).smallest_subnormal)
 
 
-def _step(ctx: Context, entry: Any, upwards: bool) -> Any:
-    """The neighbour of one number, exactly. Past the largest number there is infinity."""
+def _step(ctx: Context, entry: Entry, upwards: bool) -> Entry:
+    """Return the exact neighbour of one number. Past the largest number there is infinity."""
     format, sign = _format(ctx), 1 if upwards else -1
     emin = -MAX_EXPONENT + format.precision if format.emin is None else format.emin
     with mpfr_context(format.precision + 2):
@@ -44,8 +43,8 @@ def _step(ctx: Context, entry: Any, upwards: bool) -> Any:
 
 
 @implements(np.nextafter)
-def nextafter(x1: RealArray, x2: Any) -> Array:
-    def entry(x: Any, target: Any) -> Any:
+def nextafter(x1: RealArray, x2: object) -> Array:
+    def entry(x: Entry, target: Entry) -> Entry:
         return target if x == target or target != target else _step(x1.ctx, x, target > x)
 
     # The target only gives a direction, and need not fit the format.

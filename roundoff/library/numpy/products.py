@@ -2,6 +2,8 @@
 
 import math
 import string
+from collections.abc import Iterable, Sequence
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -41,8 +43,8 @@ def tensordot(a: Array, b: Array, axes: Any = 2) -> Array:
     return product.reshape([a.shape[i] for i in kept_a] + [b.shape[i] for i in kept_b])
 
 
-def _grouped(a: Array, *groups: Any) -> Array:
-    """`a` with each group of its axes merged into one."""
+def _grouped(a: Array, *groups: Sequence[int]) -> Array:
+    """Merge each group of the axes of `a` into one axis."""
     ordered = a.transpose([axis for group in groups for axis in group])
     return ordered.reshape([math.prod(a.shape[axis] for axis in group) for group in groups])
 
@@ -95,8 +97,8 @@ def cross(a: Array, b: Array) -> Array:
 
 
 @implements(np.einsum)
-def einsum(*arguments: Any, optimize: Any = False, like: Array) -> Array:
-    """The arrays are multiplied from left to right, which is an order that any `optimize` allows."""
+def einsum(*arguments: Any, optimize: object = False, like: Array) -> Array:
+    """Multiply the arrays from left to right, which is an order that any `optimize` allows."""
     if not isinstance(arguments[0], str):
         arguments = _with_letters(arguments)
     subscripts, operands = arguments[0].replace(" ", ""), [enter(like, x) for x in arguments[1:]]
@@ -112,9 +114,9 @@ def einsum(*arguments: Any, optimize: Any = False, like: Array) -> Array:
 
 
 def _with_letters(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-    """`einsum(a, [0, 1], b, [1], [0])` as `einsum("AB,B->A", a, b)`."""
+    """Rewrite the arguments of `einsum(a, [0, 1], b, [1], [0])` as those of `einsum("AB,B->A", a, b)`."""
 
-    def spelt(axes: Any) -> str:
+    def spelt(axes: Iterable[int | EllipsisType]) -> str:
         return "".join("..." if axis is Ellipsis else _LETTERS[axis] for axis in axes)
 
     output = f"->{spelt(arguments[-1])}" if len(arguments) % 2 else ""
@@ -154,7 +156,7 @@ def _contracted(output: str, first: str, a: Array, second: str, b: Array) -> Arr
 
 
 def _only(wanted: str, letters: str, a: Array) -> Array:
-    """`a`, whose axes are `letters`, with the `wanted` axes in that order and the others summed."""
+    """Keep the `wanted` axes of `a`, in that order, and sum over the others. `letters` names all its axes."""
     others = "".join(letter for letter in dict.fromkeys(letters) if letter not in wanted)
     arranged = Array(np.einsum(f"{letters}->{wanted}{others}", a.data), a.ctx) if a.ndim else a
     if others:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import ArrayLike
 
 from roundoff.arithmetic.array import Array, concatenate, wrap
 from roundoff.arithmetic.complex.array import with_signs_of_zeros
@@ -15,12 +16,13 @@ from roundoff.arithmetic.complex.pairs import on_parts
 from roundoff.arithmetic.exact import Storage
 from roundoff.library.linalg.reductions import may_have_overflowed, squared_moduli
 from roundoff.library.numpy.registry import are_nonzero, enter, implements
+from roundoff.text.arguments import Function
 
 Axes = int | tuple[int, ...] | None
 
 
 def _in_columns(entries: Storage, axis: Axes, keepdims: bool) -> tuple[Storage, list[int]]:
-    """A matrix with `axis` laid out down its columns, and the shape of a reduction over them."""
+    """Return a matrix with `axis` laid out down its columns, and the shape of a reduction over them."""
     if not entries.ndim and axis in (0, -1):  # NumPy lets one number have these
         axis = None
     if axis is None:
@@ -35,7 +37,7 @@ def _in_columns(entries: Storage, axis: Axes, keepdims: bool) -> tuple[Storage, 
 
 
 def reduce_columns(reduce: Callable[[Array], Array], a: Array, axis: Axes, keepdims: bool) -> Array:
-    """The row that `reduce` makes of the columns along `axis`, in the shape that NumPy would give it."""
+    """Let `reduce` make a row of the columns along `axis`, and give that the shape that NumPy would."""
     matrix, shape = _in_columns(a.data, axis, keepdims)
     row = reduce(Array(matrix, a.ctx))
     return row.reshape(shape) if shape else row[0]
@@ -46,10 +48,10 @@ def _reduce_chosen(
     a: Array,
     axis: Axes,
     keepdims: bool,
-    where: Any = True,
+    where: ArrayLike = True,
     initial: Array | None = None,
 ) -> Array:
-    """`reduce_columns` of `initial`, and after it the entries that `where` chooses."""
+    """Like `reduce_columns`, but reduce `initial` and, after it, the entries that `where` chooses."""
 
     def after_initial(M: Array) -> Array:
         if initial is None:
@@ -86,7 +88,7 @@ def trace_of_last_axes(x: Array, *, offset: int = 0) -> Array:
 
 
 def _running(operation: str, a: Array, axis: int | None) -> Array:
-    """Every partial result, from left to right; each is stored, so rounded to the working format."""
+    """Compute every partial result from left to right. Each is stored, and so rounded to the format."""
     rows = a.data.ravel() if axis is None else np.atleast_1d(a.data).swapaxes(0, axis)
     M = rows.reshape(len(rows), math.prod(rows.shape[1:]))
     if a.is_complex and operation == "multiply":
@@ -120,8 +122,8 @@ def prod(
     return _reduce_chosen(column_products, a, axis, keepdims, where, initial)
 
 
-def average(M: Array, count: int) -> Array:
-    """The sums of the columns over `count`."""
+def average(M: Array, count: float) -> Array:
+    """Divide the sum of each column by `count`, even if the sum or the count does not fit the format."""
     if M.is_complex:
         return M.by_parts(lambda part: average(part, count))
     if count <= M.ctx.largest:
@@ -134,11 +136,11 @@ def average(M: Array, count: int) -> Array:
     while len(M) > 1:
         halves = M.ldexp(-1)
         M = halves[::2] + halves[1::2]
-    return M[0] * Fraction(leaves, count)
+    return M[0] * (Fraction(leaves) / Fraction(float(count)))
 
 
 @implements(np.mean)
-def mean(a: Array, axis: Axes = None, *, keepdims: bool = False, where: Any = True) -> Array:
+def mean(a: Array, axis: Axes = None, *, keepdims: bool = False, where: ArrayLike = True) -> Array:
     return _reduce_chosen(lambda M: average(M, len(M)), a, axis, keepdims, where)
 
 
@@ -147,11 +149,11 @@ def var(
     a: Array,
     axis: Axes = None,
     *,
-    ddof: Any = 0,
+    ddof: float = 0,
     keepdims: bool = False,
-    where: Any = True,
+    where: ArrayLike = True,
     mean: Array | None = None,
-    correction: Any = None,
+    correction: float | None = None,
 ) -> Array:
     if correction is not None and ddof != 0:
         raise ValueError("ddof and correction can't be provided simultaneously.")
@@ -171,14 +173,14 @@ def std(a: Array, axis: Axes = None, *, mean: Array | None = None, **options: An
 
 @implements(np.polyval)
 def polyval(p: Array, x: Array) -> Array:
-    """Horner's rule."""
+    """Evaluate the polynomial by Horner's rule."""
     value = x.ctx.zeros(x.shape) + (p[0] if len(p) else 0)
     for coefficient in p[1:]:
         value = value * x + coefficient
     return value
 
 
-def _register_extreme(name: str, locate: Callable[..., Any], *functions: Callable[..., Any]) -> None:
+def _register_extreme(name: str, locate: Function, *functions: Function) -> None:
     def of_columns(M: Array) -> Array:
         if M.ctx.knows_values or not len(M):
             return M[locate(M, 0), np.arange(M.shape[1])]
@@ -191,7 +193,7 @@ def _register_extreme(name: str, locate: Callable[..., Any], *functions: Callabl
         *,
         keepdims: bool = False,
         initial: Array | None = None,
-        where: Any = True,
+        where: ArrayLike = True,
     ) -> Array:
         if where is not True and initial is None:
             raise ValueError("this reduction has no identity, so a where mask needs an initial value")
@@ -202,9 +204,9 @@ _register_extreme("max", np.argmax, np.max, np.amax)
 _register_extreme("min", np.argmin, np.min, np.amin)
 
 
-def _register_truth(function: Callable[..., Any]) -> None:
+def _register_truth(function: Function) -> None:
     @implements(function)
-    def of_nonzero(*operands: Any, **options: Any) -> Any:
+    def of_nonzero(*operands: object, **options: object) -> object:
         return function(*(are_nonzero(operand) for operand in operands), **options)
 
 

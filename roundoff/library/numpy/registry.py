@@ -7,6 +7,7 @@ from itertools import takewhile
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from roundoff.arithmetic.array import Array, Scalar, ShapedArray, unwrap
 from roundoff.arithmetic.base import Context, is_complex_type
@@ -15,8 +16,9 @@ from roundoff.arithmetic.complex.pairs import holds_complex, only_real, part_of
 from roundoff.arithmetic.exits import Refusal, plain_store
 from roundoff.arithmetic.table import add_rule, public_name
 from roundoff.library.numpy.binding import Binding, is_unset, signature_of
+from roundoff.text.arguments import Function
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Function)
 
 _ALLOWED = {
     "like": None,
@@ -25,8 +27,8 @@ _ALLOWED = {
     "device": (None, "cpu"),
     "casting": ("same_kind", "unsafe"),
 }
-"""Options that ask nothing of a rule, with the values for which that is so; None stands for any. To overwrite
-an input is a permission, of which we make no use."""
+"""The options that ask nothing of a rule, with the values for which that is so; None stands for any. An
+option that allows overwriting an input asks nothing either."""
 
 _NO_INPUTS = ("out", "like", "initial")
 _OF_THE_FIRSTS_KIND = (np.insert, np.pad, np.full_like)
@@ -37,13 +39,14 @@ _WITH_OWN_ZEROS = (np.power, np.float_power, np.reciprocal, np.sign, np.expm1)
 """NumPy's complex formulas for these are not ours, and give some zeros another sign."""
 
 RealArray = Annotated[Array, "real"]
-"""For a parameter that takes no complex numbers."""
+"""The annotation for a rule's parameter that refuses complex numbers."""
 _OPTIONAL_ARRAY, _LIST_OF_ARRAYS = Array | None, list[Array]
 _ARRAYS = (Array, RealArray, _OPTIONAL_ARRAY)
+_ENTERED = (*_ARRAYS, _LIST_OF_ARRAYS)
 
 
 class UnknownOption(Refusal):
-    """The library has this option, and our rule has not."""
+    """A call uses an option that the library has, but our rule lacks."""
 
 
 def implements(*functions: object) -> Callable[[F], F]:
@@ -66,7 +69,7 @@ def implements(*functions: object) -> Callable[[F], F]:
 
 
 class ArrayRule:
-    def __init__(self, original: Any, implementation: Callable[..., Any]) -> None:
+    def __init__(self, original: Any, implementation: Function) -> None:
         self.original, self.implementation = original, implementation
         self._is_ufunc = isinstance(original, np.ufunc)
 
@@ -80,7 +83,7 @@ class ArrayRule:
 
     @cached_property
     def quick_count(self) -> int | None:
-        """With so many arguments and no options, all in one context, the rule can be called as it is."""
+        """The number of arguments, all arrays of one context, with which the rule can be called directly."""
         if "like" in self.parameters or "check_finite" in self._binding.defaults:
             return None
         required = takewhile(
@@ -92,8 +95,8 @@ class ArrayRule:
             return count
         return None
 
-    def __call__(self, like: Array, arguments: Sequence[Any], options: Mapping[str, Any]) -> Any:
-        """The result in the context of `like`."""
+    def __call__(self, like: Array, arguments: Sequence[object], options: Mapping[str, object]) -> Any:
+        """Compute the library's function in the context of `like`."""
         if not options and len(arguments) == self.quick_count and are_in(like.ctx, arguments):
             return self.implementation(*arguments)
         leading, named = self.bind(arguments, options)
@@ -130,7 +133,9 @@ class ArrayRule:
             result = result.as_complex()
         return self._delivered(result, shared)
 
-    def bind(self, arguments: Sequence[Any], options: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+    def bind(
+        self, arguments: Sequence[object], options: Mapping[str, object]
+    ) -> tuple[list[Any], dict[str, Any]]:
         if self._is_ufunc and self.original.nout == 2 and len(arguments) > self.original.nin:
             inputs = self.original.nin
             arguments, options = arguments[:inputs], {"out": (*arguments[inputs:], None)[:2], **options}
@@ -150,16 +155,22 @@ class ArrayRule:
                     "take its .real, or make the data complex",
                 )
 
-    def _in_integers(self, leading: list[Any], named: dict[str, Any]) -> Any:
-        """Nothing is rounded in a call that gives integers, so the library itself can serve."""
+    def _in_integers(self, leading: list[Any], named: dict[str, Any]) -> object:
+        """Let the library compute a call that gives integers, in which nothing is rounded."""
         out = named.pop("out", None)
         result = self.original(*_cut_to_doubles(leading), **_cut_to_doubles(named))
         return self._delivered(result, {**named, "out": out})
 
-    def _annotation(self, place: int | str) -> Any:
-        if isinstance(place, str):
-            return self.parameters[place].annotation if place in self.parameters else None
-        return self._positional[min(place, len(self._positional) - 1)].annotation
+    def _annotation(self, place: int | str) -> object:
+        if isinstance(place, int):
+            place = self._positional[min(place, len(self._positional) - 1)].name
+        return self._array_annotations.get(place)
+
+    @cached_property
+    def _array_annotations(self) -> dict[str, object]:
+        """The annotations that ask for our arrays. They are found once, since comparing types is slow."""
+        parameters = self.parameters.items()
+        return {name: kind for name, one in parameters for kind in _ENTERED if one.annotation == kind}
 
     @cached_property
     def _positional(self) -> list[Parameter]:
@@ -169,15 +180,15 @@ class ArrayRule:
     def _takes_all_options(self) -> bool:
         return any(one.kind is one.VAR_KEYWORD for one in self.parameters.values())
 
-    def _entered(self, like: Array, value: Any, place: int | str) -> Any:
+    def _entered(self, like: Array, value: Any, place: int | str) -> object:
         annotation = self._annotation(place)
-        if annotation is Array or (value is not None and annotation == _OPTIONAL_ARRAY):
+        if annotation is Array or (value is not None and annotation is _OPTIONAL_ARRAY):
             return enter(like, value)
         if annotation is RealArray:
             if like.is_complex and holds_complex(value):
                 raise only_real(public_name(self.original))
             return enter(like.real, value)
-        if annotation == _LIST_OF_ARRAYS:
+        if annotation is _LIST_OF_ARRAYS:
             return [enter(like, part) for part in value]
         return value
 
@@ -200,8 +211,8 @@ class ArrayRule:
                 )
         return shared
 
-    def _delivered(self, result: Any, shared: Mapping[str, Any]) -> Any:
-        """`result`, laid out and stored as the shared options ask."""
+    def _delivered(self, result: Any, shared: Mapping[str, Any]) -> object:
+        """Lay out and store `result` as the shared options ask."""
         if shared.get("order") in ("C", "F") and np.ndim(result):
             result = np.copy(result, shared["order"])
         targets = shared.get("out")
@@ -212,7 +223,7 @@ class ArrayRule:
             return tuple(map(store, result, targets))
         return store(result, targets[0] if isinstance(targets, tuple) else targets)
 
-    def _stored(self, result: Any, out: Any, mask: Any) -> Any:
+    def _stored(self, result: Any, out: object, mask: Any) -> object:
         if out is None:
             return result
         if isinstance(result, Array) and isinstance(out, np.ndarray):
@@ -232,12 +243,12 @@ class ArrayRule:
         return out
 
 
-def _names_a_kind(dtype: Any) -> bool:
+def _names_a_kind(dtype: DTypeLike | None) -> bool:
     """Whether it says if the numbers are real or complex. Plain `object` does not."""
     return dtype is not None and (np.dtype(dtype).kind != "O" or bool(np.dtype(dtype).metadata))
 
 
-def _need_no_cast(values: Sequence[Any], like: Array) -> bool:
+def _need_no_cast(values: Sequence[object], like: Array) -> bool:
     return all(
         value.ctx is like.ctx
         if isinstance(value, Array)
@@ -246,13 +257,13 @@ def _need_no_cast(values: Sequence[Any], like: Array) -> bool:
     )
 
 
-def _require_finite(values: Sequence[Any]) -> None:
+def _require_finite(values: Sequence[object]) -> None:
     if not all(value.isfinite().all() for value in values if isinstance(value, Array)):
         raise ValueError("array must not contain infs or NaNs")
 
 
 def _cut_to_doubles(value: Any) -> Any:
-    """For a call that gives integers. A long number just below 3 must not become 3.0 on the way."""
+    """Truncate our arrays to doubles for a call that gives integers: 2.99… must not become 3.0."""
     if isinstance(value, dict):
         return {name: _cut_to_doubles(part) for name, part in value.items() if name != "like"}
     if isinstance(value, list | tuple):
@@ -265,29 +276,29 @@ def _cut_to_doubles(value: Any) -> Any:
 
 
 def enter(like: Array, values: Any) -> Array:
-    """`values` in the context of `like`, and complex if that is. Plain numbers are rounded once, and our
-    arrays of that kind are not copied."""
+    """Return `values` in the context of `like`, and complex if that is. Plain numbers are rounded once, and
+    our arrays of that kind are not copied."""
     if type(values) in (ShapedArray, Scalar) and values.ctx is like.ctx and not like.is_complex:
         same: Array = values
         return same
     return Array(like._storable(values), like.ctx)
 
 
-def of_their_kind(like: Array, values: Any) -> Array:
-    """An array in the context of `like` that is complex just if any of the values is."""
+def of_their_kind(like: Array, values: object) -> Array:
+    """Return an array in the context of `like` that is complex if and only if any of the values is."""
     if not holds_complex(values):
         return like.real
     return like if like.is_complex else like.ctx.zeros(()).as_complex()
 
 
-def are_integers(values: Any) -> bool:
+def are_integers(values: object) -> bool:
     """Whether these are plain integers or truth values."""
     if isinstance(values, Array) or holds_complex(values):
         return False
     return np.asarray(unwrap(values)).dtype.kind in "biu"
 
 
-def are_nonzero(values: Any) -> Any:
+def are_nonzero(values: object) -> Any:
     if holds_complex(values):
         return are_nonzero(part_of(values, "real")) | are_nonzero(part_of(values, "imag"))
     return np.not_equal(unwrap(values), 0)

@@ -1,7 +1,6 @@
 """Functions of sampled data: differences, interpolation, convolution, quantiles and sums by bin."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import gmpy2
 import numpy as np
@@ -12,6 +11,7 @@ from roundoff.arithmetic.exact import exact_entries
 from roundoff.library.numpy.ordering import in_order, sort
 from roundoff.library.numpy.reductions import Axes, mean, reduce_columns
 from roundoff.library.numpy.registry import RealArray, enter, implements
+from roundoff.text.arguments import Function
 
 
 @implements(np.diff)
@@ -41,8 +41,8 @@ def ediff1d(ary: Array, to_end: Array | None = None, to_begin: Array | None = No
 @implements(np.interp)
 def interp(
     x: RealArray, xp: RealArray, fp: Array, left: Array | None = None, right: Array | None = None
-) -> Any:
-    """The slope times the distance from the node before, plus the value there."""
+) -> Array:
+    """Each value is the slope times the distance from the node before, plus the value at that node."""
     if xp.ndim != 1 or xp.shape != fp.shape or not len(xp):
         raise ValueError("fp and xp must be vectors of one length, and not empty")
     points, nodes = in_order(x.ravel(), xp)
@@ -63,12 +63,12 @@ def interp(
 
 
 @implements(np.correlate)
-def correlate(a: Array, v: Array, mode: Any = "valid") -> Array:
+def correlate(a: Array, v: Array, mode: Literal["valid", "same", "full"] = "valid") -> Array:
     return _sliding_products(a, conjugated(v), mode)
 
 
-def _sliding_products(a: Array, v: Array, mode: Any) -> Array:
-    """One inner product for each shift."""
+def _sliding_products(a: Array, v: Array, mode: Literal["valid", "same", "full"]) -> Array:
+    """Compute one inner product for each shift of v along a."""
     count = len(np.correlate(np.zeros(a.shape), np.zeros(v.shape), mode))  # NumPy checks shapes and mode
     if len(a) < len(v):
         return _sliding_products(v, a, mode)[::-1].copy()
@@ -81,7 +81,7 @@ def _sliding_products(a: Array, v: Array, mode: Any) -> Array:
 
 
 @implements(np.convolve)
-def convolve(a: Array, v: Array, mode: Any = "full") -> Array:
+def convolve(a: Array, v: Array, mode: Literal["valid", "same", "full"] = "full") -> Array:
     a, v = (x if x.ndim else x.reshape(1) for x in (a, v))
     longer, shorter = (v, a) if len(v) > len(a) else (a, v)
     return _sliding_products(longer, shorter[::-1], mode)
@@ -119,8 +119,8 @@ _PLOTTING_POSITIONS = {
 """α and β of the continuous methods: quantile q of n numbers stands at q(n + 1 − α − β) + α, from 1."""
 
 
-def _quantile_of_columns(ordered: Array, position: Any) -> Any:
-    """A position counts, so it is exact; only its fractional part is rounded."""
+def _quantile_of_columns(ordered: Array, position: gmpy2.mpq) -> Any:
+    """Interpolate between sorted rows. The position is exact, and only its fractional part is rounded."""
     position = min(max(position, 0), len(ordered) - 1)
     below = int(position)
     low, high, part = ordered[below], ordered[min(below + 1, len(ordered) - 1)], position - below
@@ -133,14 +133,14 @@ def _quantile_of_columns(ordered: Array, position: Any) -> Any:
     return np.where(np.isnan(ordered[-1]), np.nan, between)
 
 
-def _register_quantile(function: Callable[..., Any], whole: int) -> None:
+def _register_quantile(function: Function, whole: int) -> None:
     @implements(function)
     def quantile(
-        a: RealArray, q: Any, axis: Axes = None, method: Any = "linear", keepdims: bool = False
-    ) -> Any:
+        a: RealArray, q: object, axis: Axes = None, method: str = "linear", keepdims: bool = False
+    ) -> Array:
         levels = exact_entries(a.ctx.conventions.admit(unwrap(q), a))
 
-        def at_level(level: Any) -> Array:
+        def at_level(level: gmpy2.mpq) -> Array:
             def of_columns(M: Array) -> Any:
                 # NumPy checks the arguments, and knows where the other methods stand.
                 position = gmpy2.mpq(function(np.arange(float(len(M))), float(level), method=method))

@@ -1,14 +1,15 @@
 """Functions that move or select entries without computing, so that NumPy can do the work on the storage."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.complex.pairs import on_parts, paired, parts_of
-from roundoff.arithmetic.exact import map_entries
+from roundoff.arithmetic.exact import Indices, Mask, Storage, map_entries
 from roundoff.arithmetic.exits import plain_store
 from roundoff.library.numpy.registry import (
     UnknownOption,
@@ -18,18 +19,23 @@ from roundoff.library.numpy.registry import (
     implements,
     of_their_kind,
 )
+from roundoff.text.arguments import Function
 
 
-def _wrap(result: Any, like: Array) -> Any:
+def _wrap_each(result: object, like: Array) -> object:
     if isinstance(result, list | tuple):
         return type(result)(_wrap(part, like) for part in result)
+    return _wrap(result, like)
+
+
+def _wrap(result: object, like: Array) -> Array:
     if result is like.data:
         return like
     return Array(np.asarray(result, dtype=like.data.dtype), like.ctx)
 
 
-def _wrap_padded(result: Any, like: Array) -> Any:
-    """NumPy pads an object array with the integer 0, which is no number of the context."""
+def _wrap_padded(result: Storage, like: Array) -> Array:
+    """Wrap a padded result. Among objects NumPy pads with the integer 0, so our zero replaces that."""
     if result.dtype.hasobject and result.flags.writeable:  # a read-only result is a view, never padded
         zero = like.ctx.zeros(()).data[()]
         result = on_parts(
@@ -38,14 +44,14 @@ def _wrap_padded(result: Any, like: Array) -> Any:
     return Array(result, like.ctx)
 
 
-def _as_it_is(result: Any, like: Array) -> Any:
+def _as_it_is(result: object, like: Array) -> object:
     return result
 
 
-def _register_on_storage(wrap: Callable[[Any, Array], Any], *functions: Callable[..., Any]) -> None:
-    def register(function: Callable[..., Any]) -> None:
+def _register_on_storage(wrap: Callable[[Storage, Array], object], *functions: Function) -> None:
+    def register(function: Function) -> None:
         @implements(function)
-        def on_storage(a: Array, *arguments: Any, **options: Any) -> Any:
+        def on_storage(a: Array, *arguments: object, **options: object) -> object:
             if any(isinstance(value, Array) for value in (*arguments, *options.values())):
                 raise TypeError(f"np.{function.__name__} takes integers for positions; use int(x)")
             return wrap(function(a.data, *arguments, **options), a)
@@ -55,7 +61,7 @@ def _register_on_storage(wrap: Callable[[Any, Array], Any], *functions: Callable
 
 
 _register_on_storage(
-    _wrap,
+    _wrap_each,
     *(np.reshape, np.ravel, np.squeeze, np.expand_dims, np.broadcast_to, np.copy),
     *(np.transpose, np.matrix_transpose, np.linalg.matrix_transpose, np.swapaxes, np.moveaxis),
     *(np.flip, np.fliplr, np.flipud, np.roll, np.rot90, np.tile, np.repeat),
@@ -71,16 +77,16 @@ _register_on_storage(
 )
 
 
-def _register_join(function: Callable[..., Any]) -> None:
+def _register_join(function: Function) -> None:
     @implements(function)
-    def join(arrays: list[Array], *, like: Array, **options: Any) -> Any:
+    def join(arrays: list[Array], *, like: Array, **options: object) -> Array:
         return _wrap(function([array.data for array in arrays], **options), like)
 
 
-def _register_each(function: Callable[..., Any]) -> None:
+def _register_each(function: Function) -> None:
     @implements(function)
-    def each(*arrays: Any, like: Array) -> Any:
-        """Integers and masks among the arrays stay what they are."""
+    def each(*arrays: object, like: Array) -> Array | tuple[object, ...]:
+        """Apply the function to each array. Integers and masks among them stay what they are."""
         are_floats = [not are_integers(a) for a in arrays]
         entries = [
             of_their_kind(like, a)._operand(a) if ours else a
@@ -99,8 +105,8 @@ for _each in (np.atleast_1d, np.atleast_2d, np.atleast_3d, np.broadcast_arrays):
 
 
 @implements(np.block)
-def block(arrays: Any, *, like: Array) -> Any:
-    def entries(blocks: Any) -> Any:
+def block(arrays: object, *, like: Array) -> Array:
+    def entries(blocks: object) -> Any:
         if isinstance(blocks, list):
             return [entries(part) for part in blocks]
         return like._operand(blocks)
@@ -109,17 +115,19 @@ def block(arrays: Any, *, like: Array) -> Any:
 
 
 @implements(np.append)
-def append(arr: Array, values: Array, axis: int | None = None) -> Any:
+def append(arr: Array, values: Array, axis: int | None = None) -> Array:
     return _wrap(np.append(arr.data, values.data, axis), arr)
 
 
 @implements(np.insert)
-def insert(arr: Array, obj: Any, values: Array, axis: int | None = None) -> Any:
+def insert(arr: Array, obj: Indices | slice | int, values: Array, axis: int | None = None) -> Array:
     return _wrap(np.insert(arr.data, obj, values.data, axis), arr)
 
 
 @implements(np.pad)
-def pad(array: Array, pad_width: Any, mode: Any = "constant", *, constant_values: Array | None = None) -> Any:
+def pad(
+    array: Array, pad_width: Any, mode: Any = "constant", *, constant_values: Array | None = None
+) -> Array:
     if mode in ("edge", "reflect", "symmetric", "wrap") and constant_values is None:
         return _wrap(np.pad(array.data, pad_width, mode), array)
     if mode != "constant":
@@ -130,12 +138,12 @@ def pad(array: Array, pad_width: Any, mode: Any = "constant", *, constant_values
     return _wrap(paired(*padded) if array.is_complex else padded[0], array)
 
 
-def _mask(condition: Any) -> Any:
+def _mask(condition: ArrayLike) -> Any:
     return condition if isinstance(condition, np.ndarray) else are_nonzero(condition)
 
 
 @implements(np.where)
-def where(condition: Any, x: Any = None, y: Any = None, *, like: Array) -> Any:
+def where(condition: ArrayLike, x: Any = None, y: Any = None, *, like: Array) -> Any:
     if x is None and y is None:
         return np.nonzero(_mask(condition))
     if isinstance(condition, Array) and are_integers(x) and are_integers(y):
@@ -145,35 +153,37 @@ def where(condition: Any, x: Any = None, y: Any = None, *, like: Array) -> Any:
 
 
 @implements(np.select)
-def select(condlist: Any, choicelist: list[Array], default: Any = 0, *, like: Array) -> Any:
+def select(condlist: Sequence[Mask], choicelist: list[Array], default: object = 0, *, like: Array) -> Array:
     return _wrap(np.select(condlist, [choice.data for choice in choicelist], like._operand(default)), like)
 
 
 @implements(np.choose)
-def choose(a: Any, choices: list[Array], mode: Any = "raise") -> Any:
+def choose(a: Indices, choices: list[Array], mode: Literal["raise", "wrap", "clip"] = "raise") -> Array:
     return _wrap(np.choose(a, [choice.data for choice in choices], mode=mode), choices[0])
 
 
 @implements(np.compress)
-def compress(condition: Any, a: Any, axis: int | None = None, *, like: Array) -> Any:
+def compress(condition: ArrayLike, a: ArrayLike, axis: int | None = None, *, like: Array) -> Array:
     a = enter(of_their_kind(like, a), a)
     return _wrap(np.compress(_mask(condition), a.data, axis), a)
 
 
 @implements(np.shares_memory, np.may_share_memory)
-def shares_memory(a: Any, b: Any) -> bool:
+def shares_memory(a: object, b: object) -> bool:
     return isinstance(a, Array) and isinstance(b, Array) and np.shares_memory(a.data, b.data)
 
 
-def _storage_to_write(target: Any, values: Array) -> Any:
+def _storage_to_write(target: object, values: Array) -> Storage:
     if not isinstance(target, Array):
         raise plain_store(values.ctx.name)
     return target.data
 
 
-def _register_store(function: Callable[..., Any]) -> None:
+def _register_store(function: Function) -> None:
     @implements(function)
-    def store(target: Any, places: Any, values: Any, *arguments: Any, like: Array, **options: Any) -> None:
+    def store(
+        target: Any, places: object, values: object, *arguments: object, like: Array, **options: object
+    ) -> None:
         function(_storage_to_write(target, like), places, target._storable(values), *arguments, **options)
 
 
@@ -182,12 +192,12 @@ for _store in (np.put, np.put_along_axis, np.putmask, np.place):
 
 
 @implements(np.fill_diagonal)
-def fill_diagonal(a: Any, val: Any, wrap: bool = False, *, like: Array) -> None:
+def fill_diagonal(a: Any, val: object, wrap: bool = False, *, like: Array) -> None:
     np.fill_diagonal(_storage_to_write(a, like), a._storable(val), wrap)
 
 
 @implements(np.copyto)
-def copyto(dst: Any, src: Array, casting: Any = "same_kind", where: Any = True) -> None:
+def copyto(dst: Array | Storage, src: Array, casting: str = "same_kind", where: Mask | bool = True) -> None:
     if isinstance(dst, Array):
         np.copyto(dst.data, dst._storable(src), where=where)
     elif dst.dtype == object and not src.ndim:  # np.full(n, x), which keeps x as an object

@@ -1,16 +1,17 @@
 """The part of `np.linalg` that rests on eigenvalues and singular values."""
 
+from types import EllipsisType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from roundoff.arithmetic.array import Array, concatenate
-from roundoff.arithmetic.breakdown import Breakdown, require_finite
+from roundoff.arithmetic.breakdown import NOT_FINITE, Breakdown, require_finite
 from roundoff.library.linalg import triangular
 from roundoff.library.linalg.eigenvectors import eigensystem
 from roundoff.library.linalg.jacobi import hermitian_eigen, singular_values
 from roundoff.library.linalg.reductions import may_have_overflowed, squared_moduli
-from roundoff.library.numpy.linalg import inv, norm, require_matrix, require_right_side
+from roundoff.library.numpy.linalg import NormOrder, Tolerance, inv, norm, require_matrix, require_right_side
 from roundoff.library.numpy.neighbours import finfo
 from roundoff.library.numpy.reductions import total
 from roundoff.library.numpy.registry import enter, implements
@@ -43,11 +44,10 @@ def eigvalsh(a: Array, UPLO: str = "L") -> Array:
 
 
 def eigen(a: Array, left: bool = False, right: bool = True) -> tuple[Array, Array | None, Array | None]:
-    """Eigenvalues, and the left and right eigenvectors that are asked for. Of a real matrix they are real if
-    they can be. Much code calls `eig` on symmetric matrices; no order is promised, so `eigh` serves for
-    those."""
+    """Return the eigenvalues, and the left and right eigenvectors that are asked for. For a real matrix they
+    are real if they can be. A symmetric matrix goes to `eigh`, since no order is promised."""
     require_matrix(a, "eig")
-    require_finite(a, "eigenvalue method", "an entry is NaN or infinite")
+    require_finite(a, "eigenvalue method", NOT_FINITE)
     if a.is_complex or (a != a.T).any():
         return eigensystem(a, left, right)
     values, vectors = eigh(a)
@@ -99,15 +99,17 @@ def svdvals(x: Array) -> Any:
     return svd(x, compute_uv=False)
 
 
-def _rank(sigma: Array, shape: tuple[int, ...], relative: Any, absolute: Any = 0) -> int:
-    """NumPy's default tolerance is eps times the longer side."""
+def _rank(sigma: Array, shape: tuple[int, ...], relative: Tolerance | None, absolute: Tolerance = 0) -> int:
+    """Count the singular values above the tolerance. NumPy's default is eps times the longer side."""
     relative = finfo(sigma.ctx).eps * max(shape) if relative is None else relative
     return int(np.count_nonzero(sigma > sigma.max(initial=0) * relative + absolute))
 
 
 @implements(np.linalg.matrix_rank)
 @over_stacks(A=2, tol=0, rtol=0)
-def matrix_rank(A: Array, tol: Any = None, hermitian: bool = False, *, rtol: Any = None) -> int:
+def matrix_rank(
+    A: Array, tol: Tolerance | None = None, hermitian: bool = False, *, rtol: Tolerance | None = None
+) -> int:
     if tol is not None and rtol is not None:
         raise ValueError("tol and rtol cannot both be set")
     if A.ndim < 2:
@@ -116,7 +118,9 @@ def matrix_rank(A: Array, tol: Any = None, hermitian: bool = False, *, rtol: Any
     return _rank(sigma, A.shape, rtol) if tol is None else _rank(sigma, A.shape, 0, tol)
 
 
-def pseudoinverse(a: Array, relative: Any, absolute: Any = 0, hermitian: bool = False) -> tuple[Array, int]:
+def pseudoinverse(
+    a: Array, relative: Tolerance | None, absolute: Tolerance = 0, hermitian: bool = False
+) -> tuple[Array, int]:
     U, sigma, Vt = svd(a, full_matrices=False, hermitian=hermitian)
     rank = _rank(sigma, a.shape, relative, absolute)
     return (Vt[:rank].H / sigma[:rank]) @ U[:, :rank].H, rank
@@ -124,7 +128,13 @@ def pseudoinverse(a: Array, relative: Any, absolute: Any = 0, hermitian: bool = 
 
 @implements(np.linalg.pinv)
 @over_stacks(a=2, rcond=0, rtol=0)
-def pinv(a: Array, rcond: Any = None, hermitian: bool = False, *, rtol: Any = ...) -> Array:
+def pinv(
+    a: Array,
+    rcond: Tolerance | None = None,
+    hermitian: bool = False,
+    *,
+    rtol: Tolerance | EllipsisType | None = ...,
+) -> Array:
     if rcond is None:
         rcond = finfo(a.ctx).eps * 4.5 if rtol is ... else rtol  # NumPy's 1e-15 is 4.5 eps of a double
     elif rtol is not ...:
@@ -133,13 +143,13 @@ def pinv(a: Array, rcond: Any = None, hermitian: bool = False, *, rtol: Any = ..
 
 
 @implements(np.linalg.lstsq)
-def lstsq(a: Array, b: Array, rcond: Any = None) -> tuple[Array, Array, int, Array]:
+def lstsq(a: Array, b: Array, rcond: Tolerance | None = None) -> tuple[Array, Array, int, Array]:
     if rcond is not None and not 0 < rcond < 1:
         rcond = finfo(a.ctx).eps  # as LAPACK's gelsd takes it
     return least_squares(a, b, rcond)
 
 
-def least_squares(a: Array, b: Array, rcond: Any) -> tuple[Array, Array, int, Array]:
+def least_squares(a: Array, b: Array, rcond: Tolerance | None) -> tuple[Array, Array, int, Array]:
     """The solution of least norm, the squared residuals, the rank and the singular values."""
     require_matrix(a, "lstsq", square=False)
     require_right_side(a, b, "lstsq")
@@ -159,8 +169,8 @@ def least_squares(a: Array, b: Array, rcond: Any) -> tuple[Array, Array, int, Ar
 
 @implements(np.linalg.cond)
 @over_stacks(x=2)
-def cond(x: Array, p: Any = None) -> Array:
-    """As in NumPy, it is NaN only if an entry is."""
+def cond(x: Array, p: NormOrder = None) -> Array:
+    """Compute the condition number. As in NumPy, it is NaN only if an entry is."""
     is_spectral = p in (None, 2, -2)
     require_matrix(x, "cond", square=not is_spectral)
     if not x.size:

@@ -1,23 +1,25 @@
 """`scipy.spatial.distance`, by SciPy's formulas: differences first, and no scaling against overflow."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.library.numpy.registry import RealArray, UnknownOption, enter, implements
+from roundoff.text.arguments import Function
 
-Metric = Callable[..., Any]
-"""From a point and a matrix with a point in each row to their distances."""
+Metric = Function
+"""A function that gives the distances from one point to each row of a matrix."""
 
 
-def _sum(terms: Array, w: Any) -> Any:
+def _sum(terms: Array, w: ArrayLike | None) -> Any:
     return (terms if w is None else terms * w).sum(1)
 
 
-def _minkowski(x: Array, Y: Array, p: Any = 2, w: Any = None) -> Any:
+def _minkowski(x: Array, Y: Array, p: float = 2, w: ArrayLike | None = None) -> Any:
     if not p > 0:
         raise ValueError("p must be greater than 0")
     if p == math.inf:
@@ -27,7 +29,7 @@ def _minkowski(x: Array, Y: Array, p: Any = 2, w: Any = None) -> Any:
     return _sum(abs(Y - x) ** p, w) ** (1 / enter(x, p))
 
 
-def _chebyshev(x: Array, Y: Array, w: Any = None) -> Any:
+def _chebyshev(x: Array, Y: Array, w: ArrayLike | None = None) -> Any:
     return abs(Y - x).max(1, initial=0, where=True if w is None else enter(x, w) > 0)
 
 
@@ -35,7 +37,7 @@ def _cosine(x: Array, Y: Array) -> Any:
     return 1 - np.clip((Y @ x) / ((x @ x).sqrt() * (Y * Y).sum(1).sqrt()), -1, 1)
 
 
-def _canberra(x: Array, Y: Array, w: Any = None) -> Any:
+def _canberra(x: Array, Y: Array, w: ArrayLike | None = None) -> Any:
     sizes = abs(Y) + abs(x)
     return _sum(abs(Y - x) / np.where(sizes == 0, 1, sizes), w)
 
@@ -55,8 +57,8 @@ _METRICS: dict[str, Metric] = {
 }
 
 
-def _metric(name: object, options: dict[str, Any], points: Array) -> Metric:
-    """For a function as the metric, the refusal sends the run on to SciPy's own loop."""
+def _metric(name: object, options: Mapping[str, object], points: Array) -> Metric:
+    """Return the metric of this name. A function is refused, which sends the run on to SciPy's own loop."""
     metric = _METRICS.get(name.lower()) if isinstance(name, str) else None
     if metric is None or options.keys() - metric.__code__.co_varnames[2 : metric.__code__.co_argcount]:
         given = f" with {', '.join(options)}" if options else ""
@@ -76,7 +78,7 @@ def _metric(name: object, options: dict[str, Any], points: Array) -> Metric:
 
 
 @implements("scipy.spatial.distance:cdist")
-def cdist(XA: RealArray, XB: RealArray, metric: object = "euclidean", **options: Any) -> Array:
+def cdist(XA: RealArray, XB: RealArray, metric: object = "euclidean", **options: object) -> Array:
     if XA.ndim != 2 or XB.shape[1:] != XA.shape[1:]:
         raise ValueError(
             f"XA and XB must be matrices of equal width, not of shapes {XA.shape} and {XB.shape}"
@@ -88,7 +90,7 @@ def cdist(XA: RealArray, XB: RealArray, metric: object = "euclidean", **options:
 
 
 @implements("scipy.spatial.distance:pdist")
-def pdist(X: RealArray, metric: object = "euclidean", **options: Any) -> Array:
+def pdist(X: RealArray, metric: object = "euclidean", **options: object) -> Array:
     if X.ndim != 2:
         raise ValueError(f"X must be a matrix, not of shape {X.shape}")
     distances = _metric(metric, options, X)
@@ -96,8 +98,8 @@ def pdist(X: RealArray, metric: object = "euclidean", **options: Any) -> Array:
 
 
 @implements("scipy.spatial.distance:squareform")
-def squareform(X: Any, force: str = "no", checks: bool = True, *, like: Array) -> Any:
-    """It only moves entries, so SciPy is asked where to, and integers stay integers."""
+def squareform(X: ArrayLike, force: str = "no", checks: bool = True, *, like: Array) -> object:
+    """Ask SciPy where each entry goes, since nothing is computed. Integers stay integers."""
     from scipy.spatial import distance
 
     if not isinstance(X, Array) and np.asarray(X).dtype.kind in "biu":

@@ -3,27 +3,29 @@
 SciPy has no dispatch on foreign arrays, so these serve only inside a run.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from roundoff.arithmetic.array import Array, conjugated
-from roundoff.arithmetic.breakdown import require_finite
+from roundoff.arithmetic.breakdown import NOT_FINITE, require_finite
 from roundoff.library.linalg import lu as elimination
 from roundoff.library.linalg import toeplitz, triangular
 from roundoff.library.linalg.householder import householder_qr, packed_qr
 from roundoff.library.linalg.triangular import hermitian, mirrored, require_nonsingular, with_triangle
 from roundoff.library.numpy import linalg
-from roundoff.library.numpy.linalg import require_matrix, require_right_side
+from roundoff.library.numpy.linalg import NormOrder, require_matrix, require_right_side
+from roundoff.library.numpy.reductions import Axes
 from roundoff.library.numpy.registry import enter, implements
 from roundoff.library.numpy.stacks import over_stacks
+from roundoff.text.arguments import Function
 from roundoff.text.names import choose
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Function)
 
-_NOT_FINITE = "an entry is NaN or infinite"
 _GENERAL = (None, "gen", "general", "banded")
 _SYMMETRIC = ("sym", "symmetric")
 _HERMITIAN = ("her", "hermitian")
@@ -42,7 +44,7 @@ def det(a: Array) -> Array:
 
 
 @in_scipy_linalg
-def norm(a: Array, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Array:
+def norm(a: Array, ord: NormOrder = None, axis: Axes = None, keepdims: bool = False) -> Array:
     return linalg.norm(a, ord, axis, keepdims)
 
 
@@ -51,7 +53,7 @@ def _as_matrix(a: Array) -> Array:
 
 
 def _read_as(a: Array, trans: int | str) -> tuple[Array, bool]:
-    """The matrix, conjugated if that is asked for, and whether it is to be transposed."""
+    """Return the matrix, conjugated if `trans` asks for that, and whether it is to be transposed."""
     if trans not in (0, 1, 2, "N", "T", "C"):
         raise ValueError(f"trans must be 0, 1, 2, 'N', 'T' or 'C', not {trans!r}")
     return conjugated(a) if trans in (2, "C") else a, trans not in (0, "N")
@@ -87,14 +89,14 @@ def cho_factor(a: Array, lower: bool = False) -> tuple[Array, bool]:
 
 @cache
 def _keeps_other_triangle() -> bool:
-    """SciPy does not promise what it holds, and its versions differ."""
+    """Whether SciPy's `cho_factor` keeps the triangle that it does not read. Its versions differ."""
     import scipy.linalg
 
     return bool(scipy.linalg.cho_factor(np.array([[1.0, 0], [1, 1]]))[0][1, 0])
 
 
 @in_scipy_linalg
-def cho_solve(c_and_lower: tuple[Any, Any], b: Array) -> Array:
+def cho_solve(c_and_lower: tuple[object, bool], b: Array) -> Array:
     c, lower = enter(b, c_and_lower[0]), c_and_lower[1]
     return _cho_solve(c, b, lower)
 
@@ -102,7 +104,7 @@ def cho_solve(c_and_lower: tuple[Any, Any], b: Array) -> Array:
 @over_stacks(c=2, b="1 or 2", lower=0)
 def _cho_solve(c: Array, b: Array, lower: bool) -> Array:
     require_matrix(c, "cho_solve")
-    require_finite(mirrored(c, lower), "substitution", _NOT_FINITE)
+    require_finite(mirrored(c, lower), "substitution", NOT_FINITE)
     return solve_triangular(
         c, solve_triangular(c, b, "N" if lower else "C", lower), "C" if lower else "N", lower
     )
@@ -113,7 +115,7 @@ def _cho_solve(c: Array, b: Array, lower: bool) -> Array:
 
 @in_scipy_linalg
 @over_stacks(a=2)
-def lu(a: Array, permute_l: bool = False, p_indices: bool = False) -> tuple[Any, ...]:
+def lu(a: Array, permute_l: bool = False, p_indices: bool = False) -> tuple[object, ...]:
     require_matrix(a, "lu", square=False)
     rows, L, U = elimination.lu(a)
     back = np.argsort(rows)
@@ -126,20 +128,20 @@ def lu(a: Array, permute_l: bool = False, p_indices: bool = False) -> tuple[Any,
 
 @in_scipy_linalg
 @over_stacks(a=2)
-def lu_factor(a: Array) -> tuple[Array, Any]:
+def lu_factor(a: Array) -> tuple[Array, NDArray[np.int32]]:
     require_matrix(a, "lu_factor", square=False)
     return elimination.packed(*elimination.lu(a))
 
 
 @in_scipy_linalg
-def lu_solve(lu_and_piv: tuple[Any, Any], b: Array, trans: int = 0) -> Array:
+def lu_solve(lu_and_piv: tuple[object, Iterable[int]], b: Array, trans: int = 0) -> Array:
     packed, pivots = lu_and_piv
     packed, transposed = _read_as(enter(b, packed), trans)
     return _lu_solve(packed, pivots, b, transposed)
 
 
 @over_stacks(packed=2, pivots=1, b="1 or 2")
-def _lu_solve(packed: Array, pivots: Any, b: Array, transposed: bool) -> Array:
+def _lu_solve(packed: Array, pivots: Iterable[int], b: Array, transposed: bool) -> Array:
     require_matrix(packed, "lu_solve")
     require_right_side(packed, b, "lu_solve")
     require_nonsingular(packed, "substitution")
@@ -198,14 +200,14 @@ def _standard_solve(x1: Array, x2: Array) -> Array:
 
 
 @in_scipy_linalg
-def solve_toeplitz(c_or_cr: Any, b: Array) -> Array:
+def solve_toeplitz(c_or_cr: object, b: Array) -> Array:
     if isinstance(c_or_cr, tuple):
         c, r = (enter(b, part) for part in c_or_cr)
     else:
         c = enter(b, c_or_cr)
         r = conjugated(c)
     for part in (c, r):
-        require_finite(part, "Levinson recursion", _NOT_FINITE)
+        require_finite(part, "Levinson recursion", NOT_FINITE)
     return _solve_toeplitz(c, r, b)
 
 
@@ -223,12 +225,12 @@ def _solve_toeplitz(c: Array, r: Array, b: Array) -> Array:
 
 @in_scipy_linalg
 @over_stacks(a=2)
-def qr(a: Array, lwork: int | None = None, mode: str = "full", pivoting: bool = False) -> tuple[Any, ...]:
+def qr(a: Array, lwork: int | None = None, mode: str = "full", pivoting: bool = False) -> tuple[object, ...]:
     """`lwork` sizes a workspace, of which there is none here."""
     require_matrix(a, "qr", square=False)
     mode = choose("mode", mode, ("full", "qr", "economic", "r", "raw"))
     order = list(range(a.shape[1])) if pivoting else None
-    first: Any
+    first: Array | tuple[Array, Array]
     if mode == "raw":
         first = packed_qr(a, order)
         R = with_triangle(first[0][: min(a.shape)], lower=False)
@@ -252,20 +254,20 @@ def bandwidth(a: Array) -> tuple[int, int]:
 
 @in_scipy_linalg
 @over_stacks(a=2)
-def issymmetric(a: Array, atol: Any = None, rtol: Any = None) -> bool:
+def issymmetric(a: Array, atol: float | None = None, rtol: float | None = None) -> bool:
     require_matrix(a, "issymmetric")
     return _are_equal(a, a.T, atol, rtol)
 
 
 @in_scipy_linalg
 @over_stacks(a=2)
-def ishermitian(a: Array, atol: Any = None, rtol: Any = None) -> bool:
+def ishermitian(a: Array, atol: float | None = None, rtol: float | None = None) -> bool:
     require_matrix(a, "ishermitian")
     return _are_equal(a, a.H, atol, rtol)
 
 
-def _are_equal(a: Array, mirror: Array, atol: Any, rtol: Any) -> bool:
-    """SciPy does not look at a real diagonal, which may thus hold NaN."""
+def _are_equal(a: Array, mirror: Array, atol: float | None, rtol: float | None) -> bool:
+    """Compare a matrix with its mirror image. As in SciPy, a real diagonal is skipped and may hold NaN."""
     if atol or rtol:
         return bool(np.allclose(a, mirror, rtol or 0, atol or 0))
     return bool(np.all((a == mirror) | (np.eye(len(a), dtype=bool) & (a.imag == mirror.imag))))

@@ -3,8 +3,6 @@
 A thin Q first gains the columns that the change needs, and loses them again at the end.
 """
 
-from typing import Any
-
 import numpy as np
 
 from roundoff.arithmetic.array import Array, concatenate, conjugated
@@ -12,6 +10,7 @@ from roundoff.library.linalg import givens
 from roundoff.library.linalg.householder import householder_qr
 from roundoff.library.linalg.reductions import norm
 from roundoff.library.linalg.triangular import with_triangle
+from roundoff.library.numpy.linalg import Tolerance
 from roundoff.library.numpy.neighbours import finfo
 from roundoff.library.numpy.registry import implements
 from roundoff.library.numpy.stacks import over_stacks
@@ -21,7 +20,9 @@ Factors = tuple[Array, Array]
 
 @implements("scipy.linalg:qr_insert")
 @over_stacks(Q=2, R=2, u="1 or 2", k=0)
-def qr_insert(Q: Array, R: Array, u: Array, k: int, which: str = "row", rcond: Any = None) -> Factors:
+def qr_insert(
+    Q: Array, R: Array, u: Array, k: int, which: str = "row", rcond: Tolerance | None = None
+) -> Factors:
     is_thin, axis = _is_thin(Q, R), _axis(which)
     shape = (len(Q), R.shape[1])
     if not -shape[axis] <= k <= shape[axis]:
@@ -93,7 +94,7 @@ def _is_thin(Q: Array, R: Array) -> bool:
 
 
 def _spanning(Q: Array, R: Array, U: Array) -> Factors:
-    """New factors of the same matrix, with the columns of U in the span of Q."""
+    """Return new factors of the same matrix, with the columns of U in the span of Q."""
     R = with_triangle(R, False)
     if len(Q) == len(R):
         return Q.copy(), R

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from inspect import signature
-from typing import Any
 
 import numpy as np
 
@@ -17,8 +16,9 @@ from roundoff.library.numpy.linalg import require_matrix
 from roundoff.library.numpy.spectral import eigen
 from roundoff.library.numpy.stacks import over_stacks
 from roundoff.library.scipy.linalg import in_scipy_linalg
+from roundoff.text.arguments import Function
 
-_REGIONS: dict[str, Callable[[Array], Any]] = {
+_REGIONS: dict[str, Callable[[Array], bool]] = {
     "lhp": lambda z: z.real < 0,
     "rhp": lambda z: z.real >= 0,
     "iuc": lambda z: abs(z) <= 1,
@@ -34,8 +34,8 @@ def eig(
     left: bool = False,
     right: bool = True,
     homogeneous_eigvals: bool = False,
-) -> Any:
-    """Unlike NumPy's, its eigenvalues are always of a complex type."""
+) -> Array | tuple[Array, ...]:
+    """Solve the eigenproblem. Unlike in NumPy, the eigenvalues are always of a complex type."""
     if b is not None:
         raise Refusal(f"eig of two matrices cannot be computed in {a.ctx.name}", "use eigh, if b is definite")
     values, *both_sides = eigen(a, left, right)
@@ -48,7 +48,7 @@ def eig(
 
 @in_scipy_linalg
 @over_stacks(a=2)
-def hessenberg(a: Array, calc_q: bool = False) -> Any:
+def hessenberg(a: Array, calc_q: bool = False) -> Array | tuple[Array, ...]:
     require_matrix(a, "hessenberg")
     H, Q = reduced(a) if len(a) > 2 else (a, a.ctx.eye(len(a)))
     return (H, Q) if calc_q else H
@@ -56,7 +56,9 @@ def hessenberg(a: Array, calc_q: bool = False) -> Any:
 
 @in_scipy_linalg
 @over_stacks(a=2)
-def schur(a: Array, output: str = "real", lwork: Any = None, sort: Any = None) -> tuple[Any, ...]:
+def schur(
+    a: Array, output: str = "real", lwork: int | None = None, sort: Function | str | None = None
+) -> tuple[Array, Array] | tuple[Array, Array, int]:
     """`lwork` sizes a workspace, of which there is none here."""
     require_matrix(a, "schur")
     if output not in ("real", "complex", "r", "c"):
@@ -69,8 +71,8 @@ def schur(a: Array, output: str = "real", lwork: Any = None, sort: Any = None) -
     return T, Z, qr_iteration.reorder(T, Z, partial(_asked, sort, T) if callable(sort) else _REGIONS[sort])
 
 
-def _asked(sort: Any, T: Array, value: Array) -> Any:
-    """About a real matrix LAPACK asks with both parts of an eigenvalue, if the function has room for both."""
+def _asked(sort: Callable[..., bool], T: Array, value: Array) -> bool:
+    """Ask `sort` about an eigenvalue. For a real matrix LAPACK passes both parts, if `sort` takes two."""
     if T.is_complex:
         return sort(value)
     if len(signature(sort).parameters) > 1:
@@ -99,7 +101,7 @@ def expm(A: Array) -> Array:
 
 @in_scipy_linalg
 @over_stacks(A=2)
-def sqrtm(A: Array, disp: bool = True, blocksize: Any = None) -> Any:
+def sqrtm(A: Array, disp: bool = True, blocksize: int | None = None) -> Array | tuple[Array, ...]:
     """`blocksize` only changes the order of the work."""
     A = A if A.size != 1 else A.reshape(1, 1)
     require_matrix(A, "sqrtm")

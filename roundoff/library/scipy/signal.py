@@ -10,7 +10,7 @@ from roundoff.library.numpy.registry import implements
 def lfilter(
     b: Array, a: Array, x: Array, axis: int = -1, zi: Array | None = None
 ) -> Array | tuple[Array, Array]:
-    """In the transposed direct form II, as SciPy has it."""
+    """Filter x in the transposed direct form II, as SciPy does."""
     if b.ndim > 1 or a.ndim > 1 or not (b.size and a.size and x.ndim):
         raise ValueError("b and a must be vectors with at least one entry, and x must be an array")
     order, first = max(a.size, b.size) - 1, a.reshape(-1)[0]

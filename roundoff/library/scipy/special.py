@@ -18,7 +18,7 @@ _OPERATIONS = {name: name for name in (*_IN_MPFR.split(), *FORMULAS)} | {
     "expi": "eint",
     "_ufuncs._riemann_zeta": "zeta",
 }
-"""From SciPy's name to the context's."""
+"""The context's name for each function of SciPy's that is one operation."""
 
 
 def _register(function: str, operation: str) -> None:

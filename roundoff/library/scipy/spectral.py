@@ -4,6 +4,7 @@ An option that names one of LAPACK's drivers is checked, and the results have th
 is the same for all drivers.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from roundoff.arithmetic.array import Array, conjugated
 from roundoff.library.linalg.triangular import hermitian, solve_lower, solve_upper
 from roundoff.library.numpy import spectral
-from roundoff.library.numpy.linalg import require_matrix
+from roundoff.library.numpy.linalg import Tolerance, require_matrix
 from roundoff.library.numpy.neighbours import finfo
 from roundoff.library.numpy.registry import RealArray
 from roundoff.library.numpy.stacks import over_stacks
@@ -32,7 +33,9 @@ def svd(a: Array, full_matrices: bool = True, compute_uv: bool = True, lapack_dr
 
 @in_scipy_linalg
 @over_stacks(a=2, b="1 or 2")
-def lstsq(a: Array, b: Array, cond: Any = None, lapack_driver: str | None = None) -> tuple[Any, ...]:
+def lstsq(
+    a: Array, b: Array, cond: Tolerance | None = None, lapack_driver: str | None = None
+) -> tuple[Array, Array, int, Array | None]:
     driver = choose("lapack_driver", lapack_driver or "gelsd", ("gelsd", "gelss", "gelsy"))
     solve = spectral.lstsq if driver == "gelsd" else spectral.least_squares
     x, residues, rank, sigma = solve(a, b, finfo(a.ctx).eps if cond is None or cond < 0 else cond)
@@ -45,7 +48,9 @@ def lstsq(a: Array, b: Array, cond: Any = None, lapack_driver: str | None = None
 
 @in_scipy_linalg
 @over_stacks(a=2)
-def pinv(a: Array, *, atol: Any = None, rtol: Any = None, return_rank: bool = False) -> Any:
+def pinv(
+    a: Array, *, atol: Tolerance | None = None, rtol: Tolerance | None = None, return_rank: bool = False
+) -> Array | tuple[Array, int]:
     if any(tolerance is not None and tolerance < 0 for tolerance in (atol, rtol)):
         raise ValueError("atol and rtol must not be negative")
     inverse, rank = spectral.pseudoinverse(a, rtol, atol or 0)
@@ -64,10 +69,10 @@ def eigh(
     lower: bool = True,
     eigvals_only: bool = False,
     type: int = 1,
-    subset_by_index: Any = None,
-    subset_by_value: Any = None,
+    subset_by_index: Sequence[int] | None = None,
+    subset_by_value: Sequence[float] | None = None,
     driver: str | None = None,
-) -> Any:
+) -> Array | tuple[Array, Array]:
     require_matrix(a, "eigh")
     if driver is not None:
         has_subset = subset_by_index is not None or subset_by_value is not None
@@ -82,7 +87,7 @@ def eigh(
 
 
 def _pencil(a: Array, b: Array, lower: bool, kind: int) -> tuple[Array, Array]:
-    """ax = λbx, abx = λx or bax = λx. With b = LLᴴ the eigenvalues are those of L⁻¹aL⁻ᴴ, or else of LᴴaL."""
+    """Solve ax = λbx, abx = λx or bax = λx. With b = LLᴴ, the λ are eigenvalues of L⁻¹aL⁻ᴴ or of LᴴaL."""
     if b.shape != a.shape:
         raise ValueError(f"b must have the shape {a.shape} of a, not {b.shape}")
     if kind not in (1, 2, 3):
@@ -92,7 +97,7 @@ def _pencil(a: Array, b: Array, lower: bool, kind: int) -> tuple[Array, Array]:
     return values, L @ vectors if kind == 3 else solve_upper(L.H, vectors)
 
 
-def _subset(values: Array, by_index: Any, by_value: Any) -> slice:
+def _subset(values: Array, by_index: Sequence[int] | None, by_value: Sequence[float] | None) -> slice:
     if by_index is not None and by_value is not None:
         raise ValueError("a subset is chosen by index or by value, not by both")
     if by_index is not None:
@@ -111,12 +116,12 @@ def _subset(values: Array, by_index: Any, by_value: Any) -> slice:
 
 
 @in_scipy_linalg
-def eigvalsh(a: Array, b: Array | None = None, **options: Any) -> Any:
+def eigvalsh(a: Array, b: Array | None = None, **options: Any) -> Array | tuple[Array, Array]:
     return eigh(a, b, eigvals_only=True, **options)
 
 
 def _selection(select: str | int, select_range: Any) -> dict[str, Any]:
-    """As the options of `eigh`."""
+    """Translate `select` and `select_range` into the options of `eigh`."""
     kind = select.lower() if isinstance(select, str) else select
     if kind in ("a", "all", 0):
         return {}
@@ -136,8 +141,8 @@ def eig_banded(
     lower: bool = False,
     eigvals_only: bool = False,
     select: str = "a",
-    select_range: Any = None,
-) -> Any:
+    select_range: Sequence[float] | None = None,
+) -> Array | tuple[Array, Array]:
     require_matrix(a_band, "eig_banded", square=False)
     n = a_band.shape[1]
     A = a_band.new_zeros((n, n))
@@ -153,11 +158,11 @@ def eigh_tridiagonal(
     e: RealArray,
     eigvals_only: bool = False,
     select: str = "a",
-    select_range: Any = None,
-    tol: Any = 0,
+    select_range: Sequence[float] | None = None,
+    tol: float = 0,
     lapack_driver: str = "auto",
-) -> Any:
-    """`tol` allows an error, of which no use is made."""
+) -> Array | tuple[Array, Array]:
+    """`tol` is ignored: it only allows a larger error."""
     if d.ndim != 1 or e.shape != (len(d) - 1,):
         raise ValueError(f"d must be a vector with one more entry than e, not shapes {d.shape} and {e.shape}")
     selection = _selection(select, select_range)
