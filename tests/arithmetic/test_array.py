@@ -13,7 +13,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import roundoff as ro
-from roundoff.arithmetic.exits import sealed
 
 
 @pytest.fixture(params=["fp64", "fp32", "fp16", "bf16", "mp200"])
@@ -34,7 +33,7 @@ EXITS = {
 }
 
 
-@pytest.mark.parametrize("guard", [nullcontext, sealed])
+@pytest.mark.parametrize("guard", [nullcontext, ro.sealed])
 @pytest.mark.parametrize("fix", EXITS)
 def test_every_implicit_exit_raises_one_line_with_the_fix(A, fix, guard):
     names = {"np": np, "math": math, "sqrt": math.sqrt, "scipy": scipy, "ro": ro}
@@ -51,9 +50,9 @@ def test_explicit_conversions_work_unless_sealed(A):
     x = A[1, 1]
     for convert in (float, lambda x: x.item(), lambda x: x.tolist(), lambda x: next(map(math.fabs, [x]))):
         assert convert(x) == 3.0
-        with pytest.raises(TypeError, match="drop the conversion"), sealed():
+        with pytest.raises(TypeError, match="drop the conversion"), ro.sealed():
             convert(x)
-    with sealed():
+    with ro.sealed():
         assert f"{x:.1e}" == "%.1e" % x == "3.0e+00"  # noqa: UP031
         assert math.isfinite(x) and int(x) == x.to_numpy() == 3
 
@@ -62,7 +61,7 @@ def test_finfo_is_right_or_refuses(A):
     if A.ctx.name.startswith("fp"):
         assert np.finfo(A.dtype).eps == 2 * A.ctx.unit_roundoff
     else:
-        with pytest.raises(TypeError, match="unit_roundoff"), sealed():
+        with pytest.raises(TypeError, match="unit_roundoff"), ro.sealed():
             np.finfo(A.dtype)
 
 

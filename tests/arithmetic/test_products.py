@@ -180,8 +180,7 @@ def test_a_sum_that_rounding_up_carries_past_2_to_the_900_is_still_finite():
 
 @pytest.mark.parametrize("name", ["fp16", "fp16:rounding=stochastic,seed=3"])
 def test_the_number_of_threads_does_not_change_a_product(name, monkeypatch):
-    monkeypatch.setattr(launch, "_WORK_PER_THREAD", 100)
-    matrix = np.random.default_rng(1).standard_normal((45, 37))
+    matrix = np.random.default_rng(1).standard_normal((251, 243))  # enough work for seven threads
     results = []
     for threads in ("1", "2", "7"):
         monkeypatch.setenv("NUMBA_NUM_THREADS", threads)

@@ -149,20 +149,20 @@ def test_what_a_chip_lacks_is_refused(name, message):
 
 
 @pytest.mark.parametrize(
-    "name",
+    ("name", "options"),
     [
-        "fp16",
-        "fp64",
-        "bf16:summation=pairwise",
-        "fp16:fused=true,rounding=up",
-        "fp16:accumulate=fp32",
-        "mp11",
+        ("fp16", {}),
+        ("fp64", {}),
+        ("bf16", {"summation": "pairwise"}),
+        ("fp16", {"fused": True, "rounding": "up"}),
+        ("fp16", {"accumulate": "fp32"}),
+        ("mp11", {}),
     ],
 )
-def test_matmul_add_starts_each_sum_from_c_in_any_context(name):
-    ctx, rng = ro.context(name), np.random.default_rng(2)
-    options = ctx._options
-    wide = Fractions(options.accumulator.format, options.rounding)
+def test_matmul_add_starts_each_sum_from_c_in_any_context(name, options):
+    ctx, rng = ro.context(name, **options), np.random.default_rng(2)
+    wide = Fractions(ro.context(options.get("accumulate", name)).format, options.get("rounding", "nearest"))
+    summation, fused = options.get("summation", "sequential"), options.get("fused", False)
     for rows, terms, columns in ((3, 7, 2), (2, 7, 4), (2, 0, 2)):
         A, B, C = (
             ctx.array(rng.standard_normal(shape))
@@ -170,7 +170,7 @@ def test_matmul_add_starts_each_sum_from_c_in_any_context(name):
         )
         expected = [
             [
-                oracles.dot(wide, [c, *x], [1.0, *y], options.summation, fused=options.fused)
+                oracles.dot(wide, [c, *x], [1.0, *y], summation, fused=fused)
                 for y, c in zip(B.T.tolist(), row, strict=True)
             ]
             for x, row in zip(A.tolist(), C.tolist(), strict=True)

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import roundoff as ro
 from roundoff.arithmetic.complex.pairs import ComplexRefusal
-from roundoff.arithmetic.table import RULES
+from roundoff.arithmetic.table import RULES, rule_for
 from tests.arithmetic.oracles import DETERMINISTIC_MODES, Fractions, all_numbers, assert_same_bits
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
@@ -315,7 +315,11 @@ def test_no_function_is_left_out():
     tested = {
         functools.reduce(getattr, name.split("."), np) for name in (*names, *ONCE, "nextafter", "spacing")
     } | {getattr(np, name, None) for name in ("matvec", "vecmat")}
-    own = {f for f, rule in RULES.items() if "numpy_api" in getattr(rule, "implementation", len).__module__}
-    own = {f for f in own if not RULES[f].implementation.__module__.endswith(".fft")}  # see test_fft.py
+    rule_for(np.add)  # this loads the table
+    homes = {f: getattr(rule, "implementation", len).__module__ for f, rule in RULES.items()}
+    own = {
+        f for f, home in homes.items() if ".numpy." in home and not home.endswith(".fft")
+    }  # see test_fft.py
+    assert np.add in own
     untested = [f.__name__ for f in own - tested if not isinstance(getattr(f, "__self__", 0), np.ufunc)]
     assert sorted(untested) == []

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import roundoff as ro
-from roundoff.arithmetic.exits import sealed
 
 
 def mgs(A):
@@ -115,7 +114,7 @@ SCALARS = {"fp16": np.float16, "fp32:summation=sequential": np.float32, "mp200":
 def test_textbook_code_matches_scalar_arithmetic_bit_for_bit(name, algorithm):
     rng = np.random.default_rng(0)
     X = rng.uniform(1, 2, (7, 4)) * rng.choice([-1, 1], (7, 4))
-    with sealed():
+    with ro.sealed():
         ours = algorithm(ro.context(name).array(X))
     with mpmath.workprec(200):
         expected = algorithm(np.array([[Rounded(SCALARS[name](x)) for x in row] for row in X]))
