@@ -41,7 +41,7 @@ from .tools.explain.explain import explain as explain
 from .tools.explain.explanation import Explanation as Explanation
 from .tools.kappa_plot.kappa_curves import Curves as Curves
 from .tools.kappa_plot.kappa_curves import kappa_curves as kappa_curves
-from .tools.kappa_plot.kappa_plot import kappa_plot as kappa_plot
+from .tools.kappa_plot.kappa_curves import kappa_plot as kappa_plot
 from .tools.measure.measure import ExponentReport as ExponentReport
 from .tools.measure.measure import measure_exponent as measure_exponent
 from .tools.search.search import search as search

@@ -32,9 +32,9 @@ def run(args: Namespace) -> int:
         curves_summary,
         curves_table,
         kappa_curves,
+        kappa_plot,
         spaced_kappas,
     )
-    from roundoff.tools.kappa_plot.kappa_plot import kappa_plot
 
     span = args.kappa and (log10_of_kappa(args.kappa[0]), log10_of_kappa(args.kappa[1]))
     options = given(args, "methods", "m", "p", "s", "seed", "measures")

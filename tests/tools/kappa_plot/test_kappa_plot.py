@@ -7,15 +7,13 @@ import pytest
 
 import roundoff as ro
 from roundoff.cli.main import main
-from roundoff.tools.kappa_plot.kappa_curves import kappa_curves
-from roundoff.tools.kappa_plot.kappa_plot import kappa_plot
 
 SMALL = {"m": 12, "p": 3, "s": 2}
 
 
 @pytest.fixture(scope="module")
 def curves():
-    return kappa_curves(["MGS", "CholQR", "BCGSI+:high=fp128:CholQR"], kappas=[1e12, 1e2, 1e5], **SMALL)
+    return ro.kappa_curves(["MGS", "CholQR", "BCGSI+:high=fp128:CholQR"], kappas=[1e12, 1e2, 1e5], **SMALL)
 
 
 def test_each_point_is_the_measure_of_that_factorization(curves):
@@ -33,7 +31,7 @@ def test_each_point_is_the_measure_of_that_factorization(curves):
 
 
 def test_the_plot_shows_curves_guides_and_breakdowns(curves):
-    figure = kappa_plot(curves.only("CholQR", "MGS"), "loo")
+    figure = ro.kappa_plot(curves.only("CholQR", "MGS"), "loo")
     [axes] = figure.axes
     cholqr, mgs, linear, quadratic, marks = axes.lines
     assert [text.get_text() for text in figure.legends[0].texts][:2] == ["CholQR", "MGS"]
@@ -51,9 +49,9 @@ def test_given_matrices_and_functions_are_plotted_and_a_singular_one_is_left_out
         return np.linalg.qr(X)
 
     matrices = [np.diag([1, 1e-6]), np.ones((2, 2)), np.diag([1, 0.01])]
-    curves = kappa_curves([lapack_style, "CGS"], matrices, ctx="fp32")
+    curves = ro.kappa_curves([lapack_style, "CGS"], matrices, ctx="fp32")
     assert curves.log10_kappas == pytest.approx([2, 6, math.inf])
-    figure = kappa_plot(curves)
+    figure = ro.kappa_plot(curves)
     figure.savefig(tmp_path / "plot.png")
     assert figure.axes[0].get_xlim() == pytest.approx((2, 6), abs=0.2)
 
