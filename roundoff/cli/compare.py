@@ -1,11 +1,10 @@
 """`roundoff compare`: methods against precisions on the matrix in a file."""
 
-import json
 from argparse import Namespace
 from dataclasses import replace
 
-from roundoff.cli.matrix_options import SCALE_HINT, add_matrix_arguments, check_distinct, read_input
-from roundoff.cli.options import add_outputs, add_routines, look, working
+from roundoff.cli.matrix_options import add_matrix_arguments, check_distinct, read_input
+from roundoff.cli.options import add_outputs, add_routines, finish, working
 from roundoff.cli.parser import Parser
 from roundoff.cli.user_code import resolve
 
@@ -29,6 +28,7 @@ def run(args: Namespace) -> int:
     from roundoff.arithmetic.factory import context
     from roundoff.tools.compare.comparison import DEFAULT_CONTEXTS, INCREMENTAL_METHODS, ONE_SYNC_ROUTINE
     from roundoff.tools.compare.comparison_report import compare
+    from roundoff.tools.compare.rounded_matrix import SCALE_HINT
 
     check_distinct(args, [args.plot, args.table])
     contexts = [context(name) for name in args.ctx or DEFAULT_CONTEXTS]
@@ -50,11 +50,5 @@ def run(args: Namespace) -> int:
     else:
         hint = []
     report = replace(report, notes=(*given.notes, *report.notes, *hint))
-    print(json.dumps(report.to_dict(), allow_nan=False) if args.json else f"{given.description}\n{report}")
-    if args.table:
-        report.table().save(args.table)
-    if args.plot:
-        from roundoff.output.figures import save_figure
-
-        save_figure(report.plot(**look(args)), args.plot)
+    finish(report, args, text=f"{given.description}\n{report}", one_line=True)
     return NONE_MEETS_TOLERANCE if tol is not None and report.best() is None else 0

@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 from roundoff.cli.options import add_block_size
 from roundoff.cli.parser import Parser
 
-SCALE_HINT = "--scale matrix or --scale columns scales by powers of two, which is exact"
-
 
 class Input(NamedTuple):
     matrix: Any

@@ -1,15 +1,19 @@
 """The options that several commands share. Each has the same flags and the same meaning everywhere."""
 
+import json
 from argparse import BooleanOptionalAction, Namespace
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from roundoff.cli.parser import Parser
 from roundoff.cli.progress import Progress
 from roundoff.cli.user_code import names_a_file, resolve, running_user_code
 from roundoff.files.writing import PLOT_SUFFIXES, check_output
 from roundoff.output.widths import inches
+
+if TYPE_CHECKING:
+    from roundoff.output.result import Result
 
 VIOLATED, USAGE_ERROR, INCONCLUSIVE, INTERRUPTED = 1, 2, 3, 130
 
@@ -88,14 +92,37 @@ def look(args: Namespace) -> dict[str, Any]:
     return {"width": args.width, "title": True if args.title == "auto" else args.title}
 
 
-def save_outputs(result: Any, args: Namespace) -> None:
-    """The table, the page and the plot of a result, where they are asked for."""
-    if args.table:
-        result.table().save(args.table)
-    if args.html:
-        result.save_html(args.html)
-    if args.plot:
-        result.plot(args.plot, **look(args))
+def save_outputs(result: "Result", args: Namespace) -> None:
+    """Save the table, the page and the plot of a result, if the command has that option and it was given."""
+    if table := getattr(args, "table", None):
+        result.table().save(table)
+    if html := getattr(args, "html", None):
+        result.save_html(html)
+    if plot := getattr(args, "plot", None):
+        result.plot(path=plot, **look(args))
+
+
+def finish(
+    result: "Result",
+    args: Namespace,
+    *,
+    text: str | None = None,
+    more: Mapping[str, object] | None = None,
+    one_line: bool = False,
+) -> None:
+    """End a command: print its result as text or as JSON, and save the outputs that were asked for.
+
+    `text` is printed in place of the result's own text. `more` has further entries for the JSON, and
+    `one_line` prints the JSON without line breaks.
+    """
+    from roundoff.output.result import dumps
+
+    if args.json:
+        document = {**result.to_dict(), **(more or {})}
+        print(json.dumps(document, allow_nan=False) if one_line else dumps(document))
+    elif shown := str(result) if text is None else text:
+        print(shown)
+    save_outputs(result, args)
 
 
 def add_search(parser: Parser) -> None:

@@ -1,6 +1,5 @@
 """`roundoff search`: look for the matrix of a given κ on which a method does worst, and save it."""
 
-import json
 import shlex
 from argparse import Namespace
 from pathlib import Path
@@ -14,6 +13,7 @@ from roundoff.cli.options import (
     add_routines,
     add_seed,
     add_sizes,
+    finish,
     flag,
     given,
     working,
@@ -67,11 +67,8 @@ def run(args: Namespace) -> int:
     saved = {
         name: Saved(path, _command_to_repeat(args, path, result.block_size)) for name, path in files.items()
     }
-    if args.json:
-        document = result.to_dict() | search_dict(result, saved) | {"command": args.command_line}
-        print(json.dumps(document, allow_nan=False))
-    else:
-        print(search_text(result, saved))
+    more = search_dict(result, saved) | {"command": args.command_line}
+    finish(result, args, text=search_text(result, saved), more=more, one_line=True)
     if result.interrupted:
         return INTERRUPTED
     return 0 if result.worst else INCONCLUSIVE

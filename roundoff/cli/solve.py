@@ -10,9 +10,9 @@ from roundoff.cli.options import (
     add_high,
     add_outputs,
     add_routines,
+    finish,
     flag,
     given,
-    save_outputs,
     working,
 )
 from roundoff.cli.parser import Parser
@@ -102,7 +102,6 @@ def _system(args: Namespace) -> tuple[Any, str]:
 def run(args: Namespace) -> int:
     from roundoff.arithmetic.factory import context
     from roundoff.arithmetic.matrix_entry import OutOfRange
-    from roundoff.output.result import dumps
     from roundoff.tools.solve.solve import side_by_side
 
     check_distinct(args, [args.plot, args.table, args.html])
@@ -115,7 +114,6 @@ def run(args: Namespace) -> int:
             found = side_by_side(solvers, system, contexts, name, progress)
     except OutOfRange as error:
         raise ValueError(f"{error} (see --scale)") from None
-    print(dumps(found.to_dict()) if args.json else found)
-    save_outputs(found, args)
+    finish(found, args)
     is_missed = solvers[0].tol and not any(history.converged for history in found.histories)
     return NONE_MEETS_TOLERANCE if is_missed else 0

@@ -26,8 +26,7 @@ from roundoff.tools.compare.comparison import (
     choose_algorithms,
     run_comparison,
 )
-from roundoff.tools.compare.run_report import HIDDEN_CONSTANT, run_json, theory_text
-from roundoff.tools.compare.runs import MethodRun
+from roundoff.tools.compare.runs import HIDDEN_CONSTANT, MethodRun, run_json, theory_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

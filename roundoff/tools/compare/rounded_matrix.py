@@ -13,6 +13,8 @@ from roundoff.arithmetic.matrix_entry import OutOfRange, round_tall
 from roundoff.measures.accurate import require_small
 from roundoff.measures.qr_errors import condition_number
 
+SCALE_HINT = "--scale matrix or --scale columns scales by powers of two, which is exact"
+
 
 @dataclass(frozen=True)
 class RoundedMatrix:

@@ -1,25 +1,66 @@
-"""One method on one matrix in one context: its errors, in all and block by block."""
+"""One run of a method on a matrix in a context: its errors, and what the theorems say of it."""
 
 import math
 from dataclasses import dataclass, replace
-from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
 from roundoff.algorithms.factorization import Algorithm
-from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import OVERFLOW
 from roundoff.arithmetic.exact import Real, log10
 from roundoff.arithmetic.factory import in_format
 from roundoff.arithmetic.formats import Format
+from roundoff.experiments.coverage import always_orthogonal, applicable_claims
 from roundoff.experiments.engine import Outcome, run_subject
 from roundoff.experiments.subjects import QRSubject
-from roundoff.measures.leading_columns import leading_conditions, leading_losses
-from roundoff.measures.qr_errors import loss_of_orthogonality
-from roundoff.text.phrases import Progress
-from roundoff.tools.compare.guarantee import Guarantee, guarantee
+from roundoff.output.numbers import json_number
+from roundoff.text.phrases import short_from_log10
+from roundoff.theory.claim import Claim
+from roundoff.theory.paper import SOURCE
 from roundoff.tools.compare.rounded_matrix import RoundedMatrix
+
+_SPOILT = "has spoilt the result, and the theorems assume none; scale the matrix by a power of two"
+HIDDEN_CONSTANT = "Bounds and limits on κ leave out the constant in O(ε), which grows with the size."
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """Hypothesis and bound are evaluated with the constant in O(ε) taken as 1."""
+
+    name: str
+    """The claim's name, as `roundoff check` knows it, or the place in `source`."""
+    source: str
+    log10_limit: float
+    """The hypothesis holds up to this κ."""
+    log10_bound: float | None
+    """The bound on the LOO at this κ; None if κ is past the limit."""
+
+
+def _guarantee(algorithm: Algorithm, matrix: RoundedMatrix, block_size: int) -> Guarantee | None:
+    """The smallest bound that covers the run, else the claim that comes closest; None if there is none."""
+    (m, n), ctx = matrix.X.shape, matrix.X.ctx
+    log10_u = log10(ctx.unit_roundoff)
+    if always_orthogonal(algorithm):
+        return Guarantee("Table 1", SOURCE, math.inf, log10_u)
+    log10_kappa, covering, missed = log10(matrix.kappa), [], []
+    for claim, statement in applicable_claims(algorithm, m, n, block_size, ctx):
+        limit = statement.log10_limit(log10_u)
+        if matrix.kappa < math.inf and log10_kappa <= limit:
+            bound = statement.log10_bound(statement.bound, log10_u, log10_kappa)
+            covering.append((bound, _citing(claim, algorithm, limit, bound)))
+        else:
+            missed.append(_citing(claim, algorithm, limit, None))
+    if covering:
+        return min(covering, key=lambda pair: pair[0])[1]
+    return max(missed, key=lambda claim: claim.log10_limit, default=None)
+
+
+def _citing(claim: Claim, algorithm: Algorithm, log10_limit: float, log10_bound: float | None) -> Guarantee:
+    if claim.title == algorithm.method.name:
+        source = claim.source
+    else:
+        source = f"{claim.title} of {claim.source}"
+    return Guarantee(claim.name, source, log10_limit, log10_bound)
 
 
 @dataclass(frozen=True)
@@ -70,7 +111,7 @@ def describe_run(algorithm: Algorithm, matrix: RoundedMatrix, block_size: int, o
         return replace(run, failure="breakdown", reason=reason)
     if cause:
         return run
-    return replace(run, guarantee=guarantee(algorithm, matrix, block_size))
+    return replace(run, guarantee=_guarantee(algorithm, matrix, block_size))
 
 
 def _range_spoils(
@@ -97,29 +138,34 @@ def _range_spoils(
     return "overflow" if overflows else "underflow"
 
 
-class BlockErrors(NamedTuple):
-    """Blocks and columns count from 1. `kappa` and `loo` are those of all columns up to the block's last."""
+def theory_text(run: MethodRun) -> str:
+    if run.spoilt_by:
+        return f"{run.spoilt_by} {_SPOILT}"
+    if (guarantee := run.guarantee) is None:
+        return "roundoff knows no theorem for this choice"
+    limit = "" if guarantee.log10_limit == math.inf else short_from_log10(guarantee.log10_limit)
+    if guarantee.log10_bound is None:
+        return f"the theorem ({guarantee.name}) needs {f'κ ≤ {limit}' if limit else 'full rank'}"
+    reach = f"this κ, up to {limit}," if limit else "any κ,"
+    if guarantee.log10_bound >= 0:
+        size = "above 1"
+    else:
+        size = f"of order {short_from_log10(guarantee.log10_bound, 1)}"
+    return f"a theorem ({guarantee.name}) covers {reach} with a bound {size}"
 
-    block: int
-    first_column: int
-    last_column: int
-    kappa: Real
-    loo: Real
-    loo_within: Real
 
-
-def block_errors(
-    matrix: RoundedMatrix, Q: Array, block_size: int, most: int | None, progress: Progress
-) -> list[BlockErrors]:
-    """For every block or, if there are more than `most`, that many from the first to the last."""
-    n = matrix.X.shape[1]
-    p = -(-n // block_size)
-    blocks = np.linspace(1, p, min(p, most or p)).round().astype(int).tolist()
-    stops = [min(k * block_size, n) for k in blocks]
-    kappas = chain(leading_conditions(matrix.X.data, stops[:-1]), [matrix.kappa])
-    errors = []
-    for k, stop, kappa, loo in zip(blocks, stops, kappas, leading_losses(Q.data, stops), strict=True):
-        progress(f"measuring block {k} of {p}")
-        start = (k - 1) * block_size
-        errors.append(BlockErrors(k, start + 1, stop, kappa, loo, loss_of_orthogonality(Q[:, start:stop])))
-    return errors
+def run_json(run: MethodRun) -> dict[str, object]:
+    measures = ("kappa", "loo", "residual", "cholesky_residual")
+    covering = run.guarantee if run.covered else None
+    return {
+        "method": run.method,
+        "context": run.context,
+        "syncs": run.syncs,
+        **{name: json_number(getattr(run, name)) for name in measures},
+        "theorem": covering and covering.name,
+        "log10_bound": covering and covering.log10_bound,
+        "failure": run.failure,
+        "reason": run.reason,
+        "underflow": run.underflow,
+        "overflow": run.overflow,
+    }
