@@ -1,17 +1,19 @@
 """The `roundoff` command. Only the module of the command that is asked for gets imported."""
 
+import errno
+import os
 import shlex
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
+from typing import Any, TextIO
 
 from roundoff import __version__
 from roundoff.cli.options import INTERRUPTED, USAGE_ERROR, check_outputs
 from roundoff.cli.parser import Parser
-from roundoff.cli.streams import Forgiving
-from roundoff.output.terminal import wrapped
+from roundoff.output.terminal import readable, wrapped
 from roundoff.text.names import choose
 
 COMMANDS = {
@@ -31,6 +33,32 @@ COMMANDS = {
     "notebooks": "hand out a course in rounding-error analysis",
 }
 """Each has a module here with `add_arguments(parser)` and `run(args) -> exit status`."""
+
+
+class _ForgivingStream:
+    """Spells out what the stream's encoding lacks, and carries on when its reader has gone, as `head` does:
+    the command still writes its files and ends with its own status."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._attempt(self._stream.write, readable(text, self._stream.encoding))
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, action: Callable[..., object], *arguments: str) -> None:
+        try:
+            action(*arguments)
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows reports a closed pipe as EINVAL
+                raise
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
 
 
 def _overview() -> str:
@@ -64,8 +92,8 @@ def _show_warning(message: Warning | str, *details: object, **more: object) -> N
 
 def main(arguments: Sequence[str] | None = None) -> int:
     with (
-        redirect_stdout(Forgiving(sys.stdout)),
-        redirect_stderr(Forgiving(sys.stderr)),
+        redirect_stdout(_ForgivingStream(sys.stdout)),
+        redirect_stderr(_ForgivingStream(sys.stderr)),
         warnings.catch_warnings(),
     ):
         warnings.showwarning = _show_warning

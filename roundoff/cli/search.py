@@ -47,8 +47,7 @@ def add_arguments(parser: Parser) -> None:
 def run(args: Namespace) -> int:
     from roundoff.arithmetic.factory import context
     from roundoff.files.save import check_matrix_output, save_matrix
-    from roundoff.tools.search.report import Saved, search_dict, search_text
-    from roundoff.tools.search.search import search
+    from roundoff.tools.search.search import Saved, search, search_dict, search_text
 
     target = unused(Path("worst.mtx")) if args.save is None else Path(args.save)
     check_matrix_output(target, beyond_doubles=context(args.ctx).zeros(1).data.dtype == object)

@@ -1,7 +1,9 @@
 import json
+import re
 import shlex
 import subprocess
 import sys
+from html import unescape
 
 import pytest
 
@@ -70,14 +72,12 @@ def test_several_claims_give_a_list(capsys):
 
 
 def test_the_command_on_a_report_repeats_it(capsys):
-    import roundoff as ro
-    from roundoff.tools.check.repeat import command_to_repeat
-
     options = {"io": "MGS", "bound": "eps * kappa", "m": 12, "p": 2, "s": 3, "seed": 5, "search": False}
     report = ro.verify(
         "thm_bcgsiroa3s", ctx=ro.context("fp32", rounding="up"), family=["glued", "piled"], **options
     )
-    main(["check", *shlex.split(command_to_repeat(report))[3:], "--json"])
+    command = unescape(re.search("<code>(.*)</code>", report._repr_html_())[1])
+    main(["check", *shlex.split(command)[3:], "--json"])
     assert json.loads(capsys.readouterr().out) == report.to_dict()
 
 

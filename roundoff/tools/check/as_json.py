@@ -1,4 +1,4 @@
-"""Checks and measurements as plain data. What is missing or not finite is null."""
+"""Checks as plain data. What is missing or not finite is null."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,6 @@ from typing import Any
 
 from roundoff.arithmetic.exact import log10
 from roundoff.experiments.curve import Curve, Point
-from roundoff.experiments.exponent import Measurement
 from roundoff.tools.check.counterexample import Counterexample
 from roundoff.tools.check.covered import Coverage
 from roundoff.tools.check.verdicts import Case, Verification
@@ -23,28 +22,6 @@ def verification_dict(result: Verification) -> dict[str, Any]:
         "notes": list(dict.fromkeys(note for case in result.cases for note in case.notes)),
         "coverage": _coverage(result.coverage),
         "cases": [_case(case) for case in result.cases],
-    }
-
-
-def measurement_dict(result: Measurement) -> dict[str, Any]:
-    return {
-        "exponent": result.exponent,
-        "interval": result.interval and list(result.interval),
-        "is_lower_bound": result.is_lower_bound,
-        "notes": list(result.notes),
-        "seed": int(result.seed),
-        "cases": [
-            _curve(
-                curve,
-                {
-                    "log10_failure_kappa": curve.log10_failure,
-                    "failure": curve.failure,
-                    "lower_bound": curve.lower_bound,
-                    "obstacle": curve.obstacle,
-                },
-            )
-            for curve in result.cases
-        ],
     }
 
 
@@ -73,7 +50,7 @@ def _finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def _curve(curve: Curve, details: Mapping[str, Any]) -> dict[str, Any]:
+def curve_dict(curve: Curve, details: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "algorithm": curve.algorithm,
         "context": curve.context,
@@ -91,7 +68,7 @@ def _curve(curve: Curve, details: Mapping[str, Any]) -> dict[str, Any]:
 
 def _case(case: Case) -> dict[str, Any]:
     residual = case.residual
-    return _curve(
+    return curve_dict(
         case,
         {
             "verdict": str(case.verdict),

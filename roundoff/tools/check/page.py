@@ -1,16 +1,20 @@
 """Checks as HTML, with their formulas in MathML."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from html import escape, unescape
 
 import sympy
 
+from roundoff.arithmetic.factory import context
+from roundoff.matrices.family import Family
 from roundoff.output.page import bullets, embedded, scrolling, section, whole_page
+from roundoff.theory.catalog import CLAIMS
+from roundoff.theory.claim import several
 from roundoff.theory.formulas import SYMBOLS
 from roundoff.tools.check import tables, wording
 from roundoff.tools.check.plot import plot_checks
-from roundoff.tools.check.repeat import command_to_repeat
 from roundoff.tools.check.verdicts import Verification
 
 _MARKS = {"consistent": "✓", "violated": "✗", "inconclusive": "?"}
@@ -50,7 +54,7 @@ def _typeset(phrase: wording.Phrase) -> str:
 def verification_html(result: Verification, command: str | None = None) -> list[str]:
     verdict = wording.claim_verdict(result)
     caveat = escape(wording.caveat(result))
-    command = command or command_to_repeat(result)
+    command = command or _command_to_repeat(result)
     return [
         f"<h2>{escape(wording.heading(result))}</h2>",
         f"<blockquote>{_typeset(wording.statement(result))}</blockquote>",
@@ -72,3 +76,22 @@ def page(results: Sequence[Verification], command: str | None = None) -> str:
         parts.append(section([*verification_html(result, command), picture]))
     title = results[0].claim.title if len(results) == 1 else f"{len(results)} claims"
     return whole_page(f"roundoff: {title}", parts)
+
+
+def _command_to_repeat(result: Verification) -> str | None:
+    """None if the check involved Python objects, which a command line cannot name."""
+    name = result.claim.name
+    if CLAIMS.get(name) is not result.claim:
+        return None
+    words = ["python", "-m", "roundoff.check", name]
+    for option, value in result.options.items():
+        flag = f"-{option}" if len(option) == 1 else f"--{option.replace('_', '-')}"
+        for item in several(value):
+            if isinstance(item, Family) or (callable(item) and option != "bound"):
+                return None
+            words += (
+                [flag if item else f"--no-{option}"]
+                if isinstance(item, bool)
+                else [flag, context(item).name if option == "ctx" else str(item)]
+            )
+    return shlex.join(words)

@@ -1,12 +1,11 @@
-"""The tables of checks and measurements."""
+"""The tables of checks."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
-from roundoff.experiments.exponent import Measurement
 from roundoff.output.curves import curve_columns
-from roundoff.output.labels import measure_label, variable_name
+from roundoff.output.labels import measure_label
 from roundoff.output.numbers import decimals
 from roundoff.output.table import Math, Table
 from roundoff.text.phrases import short_from_log10
@@ -79,22 +78,6 @@ def summary_table(results: Sequence[Verification]) -> Table:
                 "bound": _bound(result, case),
                 "exponent": decimals(case.measured_exponent),
                 "verdict": claim_verdict(result),
-            }
-        )
-    return Table.from_records(rows)
-
-
-def measurement_table(result: Measurement) -> Table:
-    rows = []
-    for curve in result.cases:
-        run, slope = curve_columns(curve)
-        slope |= {"exponent": f"≥ {decimals(curve.lower_bound)}"} if curve.lower_bound else {}
-        rows.append(
-            {
-                **run,
-                **slope,
-                f"fails from {variable_name(curve.variable)}": curve.log10_failure
-                and short_from_log10(curve.log10_failure),
             }
         )
     return Table.from_records(rows)

@@ -8,10 +8,8 @@ from typing import Any
 import sympy
 
 from roundoff.experiments.curve import Curve
-from roundoff.experiments.exponent import Measurement
 from roundoff.matrices.family import COMPLEX
 from roundoff.output.labels import measure_name, variable_name
-from roundoff.output.numbers import decimals
 from roundoff.text.phrases import short_from_log10
 from roundoff.theory.formulas import SYMBOLS, parse, typeset
 from roundoff.theory.lemma import QUANTITIES, Inequality, Lemma, block_formula
@@ -236,35 +234,6 @@ def _which(some: Sequence[Case], cases: Sequence[Case]) -> str:
         if len(names) < len({getattr(case, field) for case in cases}):
             parts.append(", ".join(names))
     return f" ({'; '.join(parts)})" if parts else " (some cases)"
-
-
-def measurement_notes(result: Measurement) -> list[str]:
-    worst, failing, letter = result.worst, result.first_to_fail, variable_name(result.worst.variable)
-    if worst.measure == "loo" and not worst.space:
-        error = "The loss of orthogonality"
-    else:
-        error = f"The error ({measure_name(worst.measure, worst.space)})"
-    like = "at least like" if result.is_lower_bound else "like"
-    lines = [f"{error} grows {like} u·{letter}^{decimals(result.exponent)} ({worst.family} matrices)."]
-    obstacles = list(dict.fromkeys(case.obstacle for case in result.cases if case.obstacle))
-    if result.exponent is None:
-        short = f"the range of {letter} before failure is too short; try a higher precision"
-        lines = [f"No exponent: {obstacles[0] if obstacles else short}."]
-    elif result.is_lower_bound:
-        lines.append(
-            "That is a lower bound: the hardest inputs are too steep for this precision; try a higher one."
-        )
-    elif obstacles:
-        lines.append(f"Some curves have no exponent: {obstacles[0]}.")
-    if failing is None or failing.log10_failure is None:
-        return [*lines, f"It did not break down at any {letter} that was tried.", *result.notes]
-    power_of_u = failing.log10_failure / failing.log10_u
-    place = f"{letter} ≈ {short_from_log10(failing.log10_failure)} = u^{power_of_u:.2f}"
-    return [
-        *lines,
-        f"It fails from {place} ({failing.context}, {failing.family} matrices): {failing.failure}.",
-        *result.notes,
-    ]
 
 
 def claim_verdict(result: Verification) -> str:

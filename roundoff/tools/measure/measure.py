@@ -6,18 +6,21 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from roundoff.algorithms.factorization import Choice
-from roundoff.experiments.exponent import Measurement, measure_curve
+from roundoff.experiments.exponent import MeasuredCurve, Measurement, measure_curve
 from roundoff.experiments.planning import plan_measurement
 from roundoff.experiments.settings import Settings
-from roundoff.output.curves import curves_title
+from roundoff.output.curves import curve_columns, curves_title
+from roundoff.output.labels import measure_name, variable_name
+from roundoff.output.numbers import decimals
 from roundoff.output.page import bullets, scrolling
 from roundoff.output.result import Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import fitted
 from roundoff.text.arguments import block_size_or_s
-from roundoff.text.phrases import Progress
+from roundoff.text.phrases import Progress, short_from_log10
 from roundoff.theory.claim import Claim
-from roundoff.tools.check import as_json, tables, wording
+from roundoff.tools.check.as_json import curve_dict
+from roundoff.tools.check.wording import setting
 
 if TYPE_CHECKING:
     from roundoff.output.figures import Canvas
@@ -35,13 +38,27 @@ class ExponentReport(Measurement, Result):
     """
 
     def table(self) -> Table:
-        return tables.measurement_table(self)
+        rows = []
+        for curve in self.cases:
+            run, slope = curve_columns(curve)
+            if curve.lower_bound:
+                slope |= {"exponent": f"≥ {decimals(curve.lower_bound)}"}
+            failure = curve.log10_failure and short_from_log10(curve.log10_failure)
+            rows.append({**run, **slope, f"fails from {variable_name(curve.variable)}": failure})
+        return Table.from_records(rows)
 
     def _title(self) -> str:
         return curves_title(self.cases)
 
-    def _data(self) -> dict[str, Any]:
-        return as_json.measurement_dict(self)
+    def _data(self) -> dict[str, object]:
+        return {
+            "exponent": self.exponent,
+            "interval": self.interval and list(self.interval),
+            "is_lower_bound": self.is_lower_bound,
+            "notes": list(self.notes),
+            "seed": int(self.seed),
+            "cases": list(map(_case_dict, self.cases)),
+        }
 
     def _draw(self, canvas: Canvas) -> None:
         from roundoff.output.curve_plot import draw_curves
@@ -49,12 +66,51 @@ class ExponentReport(Measurement, Result):
         draw_curves(canvas, self.cases)
 
     def _html(self) -> list[str]:
-        notes = [*wording.measurement_notes(self), wording.setting(self.worst, self.seed)]
+        notes = [*_notes(self), setting(self.worst, self.seed)]
         return [scrolling(self.table().to_html()), bullets(notes)]
 
     def __repr__(self) -> str:
-        notes = [*wording.measurement_notes(self), "These are measurements, not proven bounds."]
-        return fitted(wording.setting(self.worst, self.seed), "", self.table(), "", *notes)
+        notes = [*_notes(self), "These are measurements, not proven bounds."]
+        return fitted(setting(self.worst, self.seed), "", self.table(), "", *notes)
+
+
+def _case_dict(curve: MeasuredCurve) -> dict[str, object]:
+    details = {
+        "log10_failure_kappa": curve.log10_failure,
+        "failure": curve.failure,
+        "lower_bound": curve.lower_bound,
+        "obstacle": curve.obstacle,
+    }
+    return curve_dict(curve, details)
+
+
+def _notes(result: Measurement) -> list[str]:
+    worst, failing, letter = result.worst, result.first_to_fail, variable_name(result.worst.variable)
+    if worst.measure == "loo" and not worst.space:
+        error = "The loss of orthogonality"
+    else:
+        error = f"The error ({measure_name(worst.measure, worst.space)})"
+    like = "at least like" if result.is_lower_bound else "like"
+    lines = [f"{error} grows {like} u·{letter}^{decimals(result.exponent)} ({worst.family} matrices)."]
+    obstacles = list(dict.fromkeys(case.obstacle for case in result.cases if case.obstacle))
+    if result.exponent is None:
+        short = f"the range of {letter} before failure is too short; try a higher precision"
+        lines = [f"No exponent: {obstacles[0] if obstacles else short}."]
+    elif result.is_lower_bound:
+        lines.append(
+            "That is a lower bound: the hardest inputs are too steep for this precision; try a higher one."
+        )
+    elif obstacles:
+        lines.append(f"Some curves have no exponent: {obstacles[0]}.")
+    if failing is None or failing.log10_failure is None:
+        return [*lines, f"It did not break down at any {letter} that was tried.", *result.notes]
+    power_of_u = failing.log10_failure / failing.log10_u
+    place = f"{letter} ≈ {short_from_log10(failing.log10_failure)} = u^{power_of_u:.2f}"
+    return [
+        *lines,
+        f"It fails from {place} ({failing.context}, {failing.family} matrices): {failing.failure}.",
+        *result.notes,
+    ]
 
 
 @block_size_or_s

@@ -1,14 +1,17 @@
-"""What is proven of a method, and what can be measured without a theorem: β and θ."""
+"""What is proven of a method, and what can be measured without a theorem: β, θ and the sync points."""
 
 import math
 from collections.abc import Iterable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import pairwise
 
+from roundoff.algorithms.catalog import find_routine
 from roundoff.algorithms.factorization import Algorithm
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
+from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.factory import context
 from roundoff.experiments import exponent
 from roundoff.experiments.coverage import applicable_claims
@@ -20,11 +23,11 @@ from roundoff.experiments.subjects import QRSubject
 from roundoff.experiments.threshold import LogBound, measure_threshold
 from roundoff.matrices.catalog import find_family
 from roundoff.matrices.family import Shape
+from roundoff.matrices.steering import make_matrix
 from roundoff.parallel.tasks import run_tasks
 from roundoff.text.phrases import Progress
 from roundoff.theory.claim import Claim
 from roundoff.theory.statement import Statement
-from roundoff.tools.methods.sync_cost import sync_cost
 
 FAMILIES = (*exponent.FAMILIES, "monomial")
 SHAPE = Shape(40, 5, 4)
@@ -36,6 +39,9 @@ THRESHOLD_TRIALS = 6
 
 _SCATTER = 0.1
 """Exponents this close together are the same."""
+_COUNTED_BLOCKS = (3, 4, 5, 6)
+_COUNTED_KAPPAS = {"default": 2, "piled": 1e12}
+"""An easy matrix and a hard one, for the methods whose work depends on the data."""
 
 
 @dataclass(frozen=True)
@@ -129,3 +135,35 @@ def _slope(experiment: Experiment) -> float:
 def find_proof(algorithm: Algorithm) -> tuple[Claim, Statement] | None:
     """A claim about the algorithm, or about the method of which it is a special case."""
     return next(iter(applicable_claims(algorithm, SHAPE.m, SHAPE.n, SHAPE.s)), None)
+
+
+def sync_cost(algorithm: Algorithm) -> str:
+    """The sync points of the k-th block, or column, such as "2", "k" or "1 to 2"; or "3 in all" if further
+    columns need none. Each call of an inner routine counts as one, as it does for TSQR and CholQR."""
+    one_sync = replace(algorithm, routines=dict.fromkeys(algorithm.routines, find_routine("TSQR")))
+    s = 2 if algorithm.method.blocked else 1
+    totals = []
+    for family, kappa in _COUNTED_KAPPAS.items():
+        X = make_matrix(family, kappa, m=24, p=_COUNTED_BLOCKS[-1], s=2)
+        with suppress(Breakdown):
+            totals.append([one_sync.factor(X[:, : p * s], s).syncs for p in _COUNTED_BLOCKS])
+    costs = [
+        (k, after - before)
+        for counts in totals
+        for k, (before, after) in zip(_COUNTED_BLOCKS[1:], pairwise(counts), strict=True)
+    ]
+    if not all(cost > 0 for _, cost in costs):
+        return f"{_span([count for counts in totals for count in counts])} in all"
+    slope = costs[1][1] - costs[0][1]
+    offset, *others = {cost - slope * k for k, cost in costs}
+    if slope > 0 and not others:
+        return f"{slope if slope > 1 else ''}k" + (
+            f" {'+' if offset > 0 else '−'} {abs(offset)}" if offset else ""
+        )
+    return _span([cost for _, cost in costs])
+
+
+def _span(counts: list[int]) -> str:
+    if min(counts) == max(counts):
+        return str(counts[0])
+    return f"{min(counts)} to {max(counts)}"

@@ -10,9 +10,8 @@ from roundoff.theory.catalog import PAPER_CLAIMS
 from roundoff.theory.published import PUBLISHED
 from roundoff.theory.routines import ROUTINE_BOUNDS
 from roundoff.theory.statement import specialise
-from roundoff.tools.methods.profiles import Profile, find_proof, survey
+from roundoff.tools.methods.profiles import Profile, find_proof, survey, sync_cost
 from roundoff.tools.methods.reference_page import PAGE_ALGORITHMS, reference_page
-from roundoff.tools.methods.sync_cost import sync_cost
 
 PAGE = Path(__file__).resolve().parents[3] / "docs" / "methods.md"
 
