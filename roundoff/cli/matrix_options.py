@@ -4,17 +4,24 @@ import os
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from roundoff.cli.options import add_block_size
 from roundoff.cli.parser import Parser
 
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from roundoff.arithmetic.base import Context
+    from roundoff.arithmetic.exact import Storage
+
 
 class Input(NamedTuple):
-    matrix: Any
+    matrix: "Storage"
     description: str
     notes: list[str]
-    exponents: Any
+    exponents: "NDArray[np.int64] | None"
     """The power of two that each column was multiplied by, or None."""
 
 
@@ -57,7 +64,7 @@ def check_distinct(args: Namespace, outputs: Iterable[str | None]) -> None:
         taken[Path(output).resolve()] = "it is named for two outputs"
 
 
-def read_input(args: Namespace, contexts: Sequence[Any]) -> Input:
+def read_input(args: Namespace, contexts: Sequence["Context"]) -> Input:
     from roundoff.files.readers.load import read_for
     from roundoff.files.readers.request import Request
     from roundoff.matrices.krylov import krylov_basis

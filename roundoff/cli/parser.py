@@ -3,45 +3,51 @@
 A list option takes repeats, several values and commas alike. Any other option refuses a second value.
 """
 
-import argparse
-from argparse import Namespace
+from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 Recogniser = Callable[[str], bool]
 
 
-class _Once(argparse.Action):
-    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+class _Once(Action):
+    def __call__(
+        self, parser: ArgumentParser, namespace: Namespace, values: object, option_string: str | None = None
+    ) -> None:
+        assert isinstance(parser, Parser)
         if option_string and (earlier := parser.given.setdefault(self.dest, values)) != values:
             parser.error(f"{option_string} takes one value, and is given twice: {earlier} and {values}")
         setattr(namespace, self.dest, values)
 
 
-class _List(argparse.Action):
-    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+class _List(Action):
+    def __call__(
+        self, parser: ArgumentParser, namespace: Namespace, values: object, option_string: str | None = None
+    ) -> None:
+        assert isinstance(parser, Parser) and isinstance(values, list)
         parser.lists.setdefault(self, []).extend(values)
         parser.spare += [(self, word) for word in values[1:]]
 
 
-class Parser(argparse.ArgumentParser):
+class Parser(ArgumentParser):
     def __init__(self, command: str, description: str) -> None:
         super().__init__(prog=f"roundoff {command}", description=description, allow_abbrev=False)
         self.register("action", None, _Once)
-        self.given: dict[str, Any] = {}
-        self.lists: dict[argparse.Action, list[str]] = {}
-        self.spare: list[tuple[argparse.Action, str]] = []
+        self.given: dict[str, object] = {}
+        self.lists: dict[Action, list[str]] = {}
+        self.spare: list[tuple[Action, str]] = []
         """The words that follow a list option's first value, and so may be the operand."""
         self._operand: tuple[str, Recogniser, bool, bool] | None = None
-        self._readers: dict[argparse.Action, Callable[[str], Any]] = {}
+        self._readers: dict[Action, Callable[[str], object]] = {}
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
 
-    def add_list(self, flag: str, read: Callable[[str], Any] = str, short: str = "", **details: Any) -> None:
-        self._readers[self.add_argument(*filter(None, [short, flag]), nargs="+", action=_List, **details)] = (
-            read
-        )
+    def add_list(
+        self, flag: str, read: Callable[[str], object] = str, short: str = "", **details: Any
+    ) -> None:
+        action = self.add_argument(*filter(None, [short, flag]), nargs="+", action=_List, **details)
+        self._readers[action] = read
 
     def add_operand(
         self, name: str, recognise: Recogniser, *, many: bool = False, required: bool = True, **details: Any
@@ -50,7 +56,7 @@ class Parser(argparse.ArgumentParser):
         self.add_argument(name, nargs="*" if many else "?", **details)
         self._operand = name, recognise, many, required
 
-    def read(self, words: Sequence[str]) -> argparse.Namespace:
+    def read(self, words: Sequence[str]) -> Namespace:
         args = self.parse_intermixed_args(words)
         if self._operand:
             self._find_operand(args, words, *self._operand)

@@ -2,7 +2,7 @@
 
 import math
 from argparse import BooleanOptionalAction, Namespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from roundoff.cli.matrix_options import check_distinct, is_file
 from roundoff.cli.options import (
@@ -17,6 +17,10 @@ from roundoff.cli.options import (
 )
 from roundoff.cli.parser import Parser
 from roundoff.cli.user_code import names_a_file, resolve
+
+if TYPE_CHECKING:
+    from roundoff.solvers.solver import Solver
+    from roundoff.solvers.system import System
 
 NONE_MEETS_TOLERANCE = 1
 MAX_SOLVES = 100
@@ -58,7 +62,7 @@ def add_arguments(parser: Parser) -> None:
     add_outputs(parser, "plot", "table", "html", "json")
 
 
-def _solvers(args: Namespace) -> list[Any]:
+def _solvers(args: Namespace) -> list["Solver"]:
     from roundoff.solvers.cg import VARIANTS
     from roundoff.solvers.solver import cg_solver, gmres_solver
     from roundoff.text.names import choose
@@ -76,7 +80,7 @@ def _solvers(args: Namespace) -> list[Any]:
     ]
 
 
-def _system(args: Namespace) -> tuple[Any, str]:
+def _system(args: Namespace) -> tuple["System", str]:
     import numpy as np
 
     from roundoff.files.readers.load import load_for_solve

@@ -39,7 +39,7 @@ def add_arguments(parser: Parser) -> None:
     add_outputs(parser, "plot")
 
 
-def _resolve_for_workers(text: Any) -> Any:
+def _resolve_for_workers(text: object) -> object:
     """No worker could import `file.py` under the name that it has here."""
     from roundoff.parallel.worker import send_whole
 

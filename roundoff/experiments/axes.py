@@ -10,7 +10,7 @@ import numpy as np
 
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import log10
-from roundoff.experiments.fit import LOG10_SATURATION, Fit, Pair, fit_growth
+from roundoff.experiments.fit import LOG10_SATURATION, Fit, LogPair, fit_growth
 from roundoff.experiments.sample import Sample
 from roundoff.matrices.family import MAX_ENTRIES, Shape
 from roundoff.theory.claim import NO_VARIABLE
@@ -61,7 +61,7 @@ class Axis(ABC):
         return math.inf
 
     def fit(
-        self, pairs: Sequence[Pair], log10_floor: float, log10_saturation: float = LOG10_SATURATION
+        self, pairs: Sequence[LogPair], log10_floor: float, log10_saturation: float = LOG10_SATURATION
     ) -> Fit | None:
         return fit_growth(pairs, -math.inf, self.fewest_decades, log10_saturation)
 
@@ -139,7 +139,7 @@ class KappaAxis(Axis):
         return -log10(ctx.smallest_factor)
 
     def fit(
-        self, pairs: Sequence[Pair], log10_floor: float, log10_saturation: float = LOG10_SATURATION
+        self, pairs: Sequence[LogPair], log10_floor: float, log10_saturation: float = LOG10_SATURATION
     ) -> Fit | None:
         return fit_growth(pairs, log10_floor, log10_saturation=log10_saturation)
 
@@ -214,7 +214,7 @@ class NoAxis(Axis):
         return [course.sample(math.log10(number)) for number in range(1, self._POINTS + 1)]
 
     def fit(
-        self, pairs: Sequence[Pair], log10_floor: float, log10_saturation: float = LOG10_SATURATION
+        self, pairs: Sequence[LogPair], log10_floor: float, log10_saturation: float = LOG10_SATURATION
     ) -> Fit | None:
         return None
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-Pair = tuple[float, float]
+LogPair = tuple[float, float]
 """(log₁₀ κ, log₁₀ error)."""
 
 LOG10_SATURATION = -1.0
@@ -29,7 +29,7 @@ class Fit:
     slope: float
     intercept: float
     standard_error: float
-    pairs: tuple[Pair, ...]
+    pairs: tuple[LogPair, ...]
 
     @property
     def span(self) -> float:
@@ -53,7 +53,7 @@ class Fit:
         return low - allowance, high + allowance
 
 
-def fit_line(pairs: Sequence[Pair]) -> Fit | None:
+def fit_line(pairs: Sequence[LogPair]) -> Fit | None:
     """None if there are too few points, or they lie too close together, to give a slope."""
     pairs = sorted(pairs)
     if len(pairs) < _MIN_POINTS or pairs[-1][0] - pairs[0][0] < _MIN_SPAN:
@@ -66,18 +66,18 @@ def fit_line(pairs: Sequence[Pair]) -> Fit | None:
     )
 
 
-def unsaturated(pairs: Sequence[Pair], log10_saturation: float) -> list[Pair]:
+def unsaturated(pairs: Sequence[LogPair], log10_saturation: float) -> list[LogPair]:
     """The sorted points up to the first whose error has saturated."""
     pairs = sorted(pairs)
     return pairs[: next((i for i, (_, y) in enumerate(pairs) if y > log10_saturation), len(pairs))]
 
 
-def stays_near_floor(pairs: Sequence[Pair], log10_floor: float) -> bool:
+def stays_near_floor(pairs: Sequence[LogPair], log10_floor: float) -> bool:
     return all(y < log10_floor + 1 for _, y in pairs)
 
 
 def fit_growth(
-    pairs: Sequence[Pair],
+    pairs: Sequence[LogPair],
     log10_floor: float,
     fewest_decades: float = MIN_FITTED_DECADES,
     log10_saturation: float = LOG10_SATURATION,
@@ -95,14 +95,14 @@ def fit_growth(
     return fit if fit and fit.span >= fewest_decades else None
 
 
-def _straight_tail(pairs: list[Pair]) -> list[Pair]:
+def _straight_tail(pairs: list[LogPair]) -> list[LogPair]:
     """Drop the lowest points while the curve clearly bends: at small κ, terms of lower order still count."""
     while len(pairs) > _MIN_TAIL_POINTS and pairs[-1][0] - pairs[1][0] >= _MIN_TAIL_DECADES and _bends(pairs):
         pairs = pairs[1:]
     return pairs
 
 
-def _bends(pairs: Sequence[Pair]) -> bool:
+def _bends(pairs: Sequence[LogPair]) -> bool:
     x, y = np.array(pairs).T
     coefficients, covariance = np.polyfit(x - x.mean(), y, 2, cov=True)
     return bool(abs(coefficients[0]) > _BEND_ERRORS * math.sqrt(covariance[0, 0]))

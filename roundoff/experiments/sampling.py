@@ -16,7 +16,7 @@ from roundoff.arithmetic.factory import in_format
 from roundoff.arithmetic.formats import Format
 from roundoff.experiments.axes import Axis, Course, Span
 from roundoff.experiments.engine import SetupFault, Subject, run_subject
-from roundoff.experiments.fit import LOG10_SATURATION, Fit, Pair
+from roundoff.experiments.fit import LOG10_SATURATION, Fit, LogPair
 from roundoff.experiments.sample import Sample
 from roundoff.experiments.sources import Inputs, Source
 from roundoff.experiments.subjects import QUANTITY, ClaimedSubject, QRSubject
@@ -122,7 +122,7 @@ class Experiment:
             lengths += [length for part in inputs for length in part.shape]
         return lengths
 
-    def fit(self, pairs: Sequence[Pair]) -> Fit | None:
+    def fit(self, pairs: Sequence[LogPair]) -> Fit | None:
         return self.axis.fit(pairs, self.log10_floor, self.log10_saturation)
 
     def with_finer_reference(self, extra_bits: int) -> "Experiment":

@@ -1,9 +1,10 @@
 """A user's choices for a run, over a claim's defaults."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
+from roundoff.arithmetic.factory import ContextLike
+from roundoff.matrices.boxes import FamilyLike
 from roundoff.matrices.family import Shape
 from roundoff.text.phrases import Progress
 
@@ -15,20 +16,20 @@ _USUAL_ROWS = 40
 class Settings:
     """None leaves the choice to the claim. `ctx` and `family` may be lists."""
 
-    ctx: Any = None
-    family: Any = None
+    ctx: ContextLike | Iterable[ContextLike] | None = None
+    family: FamilyLike | Iterable[FamilyLike] | None = None
     m: int | None = None
     p: int | None = None
     s: int | None = None
     seed: int = 0
-    routines: Mapping[str, Any] = field(default_factory=dict)
+    routines: Mapping[str, object] = field(default_factory=dict)
     bound: object = None
     threshold: bool = False
     progress: Progress | None = None
     search: bool | None = None
     complex: bool = False
 
-    def given(self) -> dict[str, Any]:
+    def given(self) -> dict[str, object]:
         """The choices that decide the result."""
         choices = {
             **vars(self),

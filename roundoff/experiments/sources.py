@@ -2,10 +2,9 @@
 
 import inspect
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,12 +15,13 @@ from roundoff.arithmetic.exact import log10
 from roundoff.experiments.axes import Axis, Span, axis_of
 from roundoff.experiments.engine import SetupFault
 from roundoff.experiments.subjects import accurate_number
-from roundoff.matrices.boxes import Box, as_family
+from roundoff.matrices.boxes import Box, FamilyLike, as_family
 from roundoff.matrices.catalog import find_family
 from roundoff.matrices.family import COMPLEX, Family, Shape, seeded_generator
 from roundoff.matrices.steering import difficulty_for, log10_kappa_at, steer
 from roundoff.measures.qr_errors import condition_number
 from roundoff.program.signatures import block_size_parameter, function_name
+from roundoff.text.arguments import Function
 
 Inputs = tuple[list[Array], float]
 """An algorithm's inputs, and log₁₀ of the value that the swept variable has on them."""
@@ -33,9 +33,9 @@ _LOG10_END_OF_DOUBLES = 14
 
 @dataclass(frozen=True)
 class Source:
-    family: Family | Callable[..., Any]
+    family: Family | Function
     variable: str = "kappa"
-    condition: Callable[..., Any] | None = None
+    condition: Function | None = None
     log10_held_kappa: float = 2
     """Where a size is swept, this κ is asked for."""
     extra_bits: int = 0
@@ -166,9 +166,9 @@ class Source:
             )
         return inputs, reached
 
-    def _call(self, shape: Shape, target: float, rng: np.random.Generator, ctx: Context) -> Sequence[Any]:
+    def _call(self, shape: Shape, target: float, rng: np.random.Generator, ctx: Context) -> Sequence[object]:
         assert callable(self.family)
-        values: dict[str, Any] = {**vars(shape), "n": shape.n, "kappa": 10.0 ** self._log10_asked(target)}
+        values: dict[str, object] = {**vars(shape), "n": shape.n, "kappa": 10.0 ** self._log10_asked(target)}
         if self.variable == "n":
             values["n"] = round(10**target)
         offered = {name: values[name] for name in self.parameters if name != "s"} | {"rng": rng, "ctx": ctx}
@@ -200,15 +200,15 @@ class Source:
 
 
 def input_source(
-    family: str | Family | Callable[..., Any],
+    family: FamilyLike,
     variable: str = "kappa",
-    condition: Callable[..., Any] | None = None,
+    condition: Function | None = None,
     complex: bool = False,
 ) -> Source:
-    family = as_family(family)
-    if variable == "n" and not callable(family):
+    chosen = as_family(family)
+    if variable == "n" and not callable(chosen):
         raise ValueError("a sweep over n needs family= to be a function of n and rng; or sweep m, p or s")
-    if callable(family):
-        return Source(family, variable, condition, complex=complex)
-    ours = find_family(family, complex)
+    if callable(chosen):
+        return Source(chosen, variable, condition, complex=complex)
+    ours = find_family(chosen, complex)
     return Source(ours, variable, condition, complex=ours.is_complex)

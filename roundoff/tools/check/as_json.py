@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 from roundoff.arithmetic.exact import log10
 from roundoff.experiments.curve import Curve, Point
@@ -11,7 +10,7 @@ from roundoff.tools.check.covered import Coverage
 from roundoff.tools.check.verdicts import Case, Verification
 
 
-def verification_dict(result: Verification) -> dict[str, Any]:
+def verification_dict(result: Verification) -> dict[str, object]:
     return {
         "claim": result.claim.name,
         "verdict": str(result.verdict),
@@ -25,7 +24,7 @@ def verification_dict(result: Verification) -> dict[str, Any]:
     }
 
 
-def _counterexample(found: Counterexample) -> dict[str, Any]:
+def _counterexample(found: Counterexample) -> dict[str, object]:
     numbers = {"log10_kappa": found.kappa, "log10_error": found.error, "log10_bound": found.bound}
     return {
         "context": found.ctx.name,
@@ -35,7 +34,7 @@ def _counterexample(found: Counterexample) -> dict[str, Any]:
     }
 
 
-def _coverage(coverage: Coverage) -> dict[str, Any]:
+def _coverage(coverage: Coverage) -> dict[str, object]:
     return {
         "log10_covered": {name: list(span) for name, span in coverage.covered.items()},
         "log10_claimed": {name: list(map(_finite, span)) for name, span in coverage.claimed.items()},
@@ -50,7 +49,7 @@ def _finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def curve_dict(curve: Curve, details: Mapping[str, Any]) -> dict[str, Any]:
+def curve_dict(curve: Curve, details: Mapping[str, object]) -> dict[str, object]:
     return {
         "algorithm": curve.algorithm,
         "context": curve.context,
@@ -66,7 +65,7 @@ def curve_dict(curve: Curve, details: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _case(case: Case) -> dict[str, Any]:
+def _case(case: Case) -> dict[str, object]:
     residual = case.residual
     return curve_dict(
         case,
@@ -90,7 +89,7 @@ def _case(case: Case) -> dict[str, Any]:
     )
 
 
-def _point(point: Point, variable: str) -> dict[str, Any]:
+def _point(point: Point, variable: str) -> dict[str, object]:
     return {
         f"log10_{variable}": point.log10_x,
         "log10_loo" if variable == "kappa" else "log10_error": _finite(point.log10_error),

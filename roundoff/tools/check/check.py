@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from roundoff.arithmetic.factory import ContextLike
 from roundoff.experiments.coverage import find_claim
 from roundoff.experiments.settings import Settings
+from roundoff.matrices.boxes import FamilyLike
 from roundoff.output.result import Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import fitted
@@ -43,7 +46,7 @@ class Report(Verification, Result):
     def _title(self) -> str:
         return self.claim.title
 
-    def _data(self) -> dict[str, Any]:
+    def _data(self) -> dict[str, object]:
         return as_json.verification_dict(self)
 
     def _draw(self, canvas: Canvas) -> str:
@@ -66,8 +69,8 @@ class Report(Verification, Result):
 @block_size_or_s
 def verify(
     claim: str | Claim,
-    ctx: Any = None,
-    family: Any = None,
+    ctx: ContextLike | Iterable[ContextLike] | None = None,
+    family: FamilyLike | Iterable[FamilyLike] | None = None,
     *,
     seed: int = 0,
     bound: object = None,
@@ -78,7 +81,7 @@ def verify(
     progress: Progress | None = None,
     search: bool | None = None,
     complex: bool = False,
-    **routines: Any,
+    **routines: object,
 ) -> Report:
     """Check a claim by experiment. The verdict is "consistent", "violated" or "inconclusive".
 
@@ -108,10 +111,8 @@ def verify(
         >>> report.verdict, round(report.cases[0].measured_exponent)
         ('consistent', 2)
     """
-    found, settings = (
-        find_claim(claim),
-        Settings(ctx, family, m, p, s, seed, routines, bound, threshold, progress, search, complex),
-    )
+    found = find_claim(claim)
+    settings = Settings(ctx, family, m, p, s, seed, routines, bound, threshold, progress, search, complex)
     return Report(**vars(run_trials(found, plan(found, settings), settings)))
 
 

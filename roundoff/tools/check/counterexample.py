@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
@@ -29,10 +28,11 @@ class Counterexample:
     """None if the claim has no κ."""
     breakdown: str | None = None
     measure: str = "loo"
-    experiment: Any = field(default=None, repr=False, compare=False)
+    experiment: Experiment | None = field(default=None, repr=False, compare=False)
 
     @property
     def block_size(self) -> int:
+        assert self.experiment is not None
         return int(self.experiment.shape.s)
 
     @property
@@ -41,6 +41,7 @@ class Counterexample:
 
     def repeat(self) -> Real | None:
         """Run the algorithm on these inputs again, and return its error; None if it breaks down."""
+        assert self.experiment is not None
         ctx = self.ctx.restarted()
         inputs = self.experiment.subject.admit([ctx.array(part) for part in self.inputs])
         return run_subject(self.experiment.subject, inputs, self.block_size).errors.get(self.measure)

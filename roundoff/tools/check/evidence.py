@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from roundoff.experiments.axes import Axis
-from roundoff.experiments.fit import LOG10_SATURATION, Fit, Pair, fit_line, unsaturated
+from roundoff.experiments.fit import LOG10_SATURATION, Fit, LogPair, fit_line, unsaturated
 from roundoff.experiments.sampling import LOG10_MARGIN
 
 
@@ -34,7 +34,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Terms:
+class ClaimTerms:
     """How a claim is to be read."""
 
     explicit: bool
@@ -60,10 +60,10 @@ class Evidence:
     """A sweep of one family in one context."""
 
     axis: Axis
-    terms: Terms
+    terms: ClaimTerms
     readings: Sequence[Reading]
     """For each point inside the hypothesis, in rising order, the run that comes nearest to the bound."""
-    pairs: Sequence[Pair]
+    pairs: Sequence[LogPair]
     """For each of those points that did not break down, its largest error."""
     floor: float
     bound_exponent: float | None = None
@@ -88,7 +88,7 @@ class Evidence:
         return max(self.finished, key=lambda reading: reading.ratio, default=None)
 
     @cached_property
-    def unsaturated(self) -> list[Pair]:
+    def unsaturated(self) -> list[LogPair]:
         return unsaturated(self.pairs, self.terms.saturation)
 
     @cached_property
@@ -106,5 +106,5 @@ class Evidence:
         return fit_line([(r.x, r.ratio) for r in self.finished if r.x in fitted and math.isfinite(r.ratio)])
 
 
-def decades(pairs: Sequence[Pair]) -> float:
+def decades(pairs: Sequence[LogPair]) -> float:
     return pairs[-1][0] - pairs[0][0] if pairs else 0

@@ -1,15 +1,17 @@
 """Holding runs against a statement, so that they become numbers for the rules."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from roundoff.arithmetic.breakdown import OVERFLOW
 from roundoff.experiments.sample import Sample
 from roundoff.experiments.sampling import LOG10_MARGIN, Experiment
+from roundoff.theory.formulas import Expression
 from roundoff.theory.statement import Statement
-from roundoff.tools.check.evidence import Reading, Terms
+from roundoff.tools.check.evidence import ClaimTerms, Reading
 
 
 class JudgedRun(NamedTuple):
@@ -24,13 +26,15 @@ class Gauge:
     experiment: Experiment
     statement: Statement
     measure: str
-    bound: Any
+    bound: Expression | None
 
     @cached_property
-    def terms(self) -> Terms:
+    def terms(self) -> ClaimTerms:
         experiment, statement = self.experiment, self.statement
         constant = experiment.log10_plausible_constant
-        return Terms(statement.explicit, constant, statement.promises_result, experiment.log10_saturation)
+        return ClaimTerms(
+            statement.explicit, constant, statement.promises_result, experiment.log10_saturation
+        )
 
     @cached_property
     def log10_limit(self) -> float:
@@ -48,7 +52,7 @@ class Gauge:
             return False
         return self.holds(sample, self.terms.margin)
 
-    def log10_bound(self, log10_x: float, data: Any) -> float:
+    def log10_bound(self, log10_x: float, data: Mapping[str, float] | None) -> float:
         if self.bound is None:
             return math.nan
         return self.statement.log10_bound(self.bound, self.experiment.log10_u, log10_x, data)

@@ -6,7 +6,6 @@ ratio = left/right without a hidden constant, and (left − right)/order with on
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from roundoff.algorithms.factorization import Algorithm
 from roundoff.algorithms.tracing import tracing
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import Breakdown
-from roundoff.arithmetic.exact import Real, exact_entries, mpfr_context, to_real
+from roundoff.arithmetic.exact import Mpfr, Real, exact_entries, mpfr_context, to_real
 from roundoff.arithmetic.factory import finer_than
 from roundoff.experiments.engine import Subject
 from roundoff.experiments.sample import Sample
@@ -37,6 +36,9 @@ _ENTRIES_WORTH_KEEPING = 2000
 _UNMET = "no block after the first meets the lemma's assumptions"
 _NAMES = {shown: name for name, shown in QUANTITIES.items()}
 
+TracedRuns = dict[object, list[BlockStep]]
+"""The blocks of each run, under a key that holds its context, its block size and its matrix."""
+
 
 def measure_of(label: str) -> str:
     return f"u·ratio of {label}"
@@ -51,7 +53,7 @@ def label_of(case: Case) -> str:
 class LemmaSubject(Subject):
     lemma: Lemma
     algorithm: Algorithm
-    runs: dict[object, list[BlockStep]] | None = field(default=None, compare=False, repr=False)
+    runs: TracedRuns | None = field(default=None, compare=False, repr=False)
     """By their matrices. Lemmas about one algorithm may share this, and with it the quantities measured."""
 
     def __post_init__(self) -> None:
@@ -116,14 +118,14 @@ class LemmaSubject(Subject):
         return steps
 
 
-def _value(text: str, step: BlockStep, given: Mapping[Any, Any]) -> Any:
+def _value(text: str, step: BlockStep, given: Mapping[str, Mpfr]) -> Mpfr:
     formula = block_formula(text)
     with mpfr_context(53):
         measured = {s.name: step[_NAMES[s.name]] for s in formula.free_symbols if s.name not in given}
     return evaluate(formula, {**given, **measured})
 
 
-def _ratio(inequality: Inequality, step: BlockStep, values: Mapping[Any, Any]) -> Any:
+def _ratio(inequality: Inequality, step: BlockStep, values: Mapping[str, Mpfr]) -> Mpfr:
     left, right = (_value(side, step, values) for side in inequality[:2])
     if inequality.order is not None:
         left, right = left - (1 + TOLERANCE) * right, _value(inequality.order, step, values)
@@ -141,8 +143,9 @@ class LemmaTrial:
     def _gauge(self, label: str) -> Gauge:
         return Gauge(self.experiment, self.statement, measure_of(label), self.statement.bound)
 
-    def cases(self, shared_runs: dict[object, Any]) -> list[Case]:
-        subject: Any = self.experiment.subject
+    def cases(self, shared_runs: TracedRuns) -> list[Case]:
+        subject = self.experiment.subject
+        assert isinstance(subject, LemmaSubject)
         samples = replace(self.experiment, subject=replace(subject, runs=shared_runs)).sweep(
             self._gauge(next(iter(self.lemma.inequalities))).log10_limit
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array, concatenate
 from roundoff.arithmetic.breakdown import Breakdown
-from roundoff.arithmetic.exact import real_forms
+from roundoff.arithmetic.exact import Mpfr, real_forms
 from roundoff.library.linalg.triangular import cholesky, divide_right
 from roundoff.measures.accurate import split_scale, two_norm
 
@@ -38,11 +38,11 @@ class BlockStep:
         return "W" in self._known
 
 
-def _norm(A: Array) -> Any:
+def _norm(A: Array) -> Mpfr:
     return two_norm(A.data)
 
 
-def _smallest(A: Array) -> Any:
+def _smallest(A: Array) -> Mpfr:
     """σ_min to a dozen digits. `condition` vouches for four, too few for inequalities that are tight."""
     scaled, exponent = split_scale(*real_forms(A.data))
     largest, smallest = np.linalg.svd(scaled, compute_uv=False)[[0, -1]]
@@ -58,7 +58,7 @@ def _defect(Q: Array) -> Array:
     return Q.H @ Q - Q.ctx.eye(Q.shape[1])
 
 
-def _excess(Q: Array) -> Any:
+def _excess(Q: Array) -> Mpfr:
     """‖Q‖ − 1, which would cancel if ‖Q‖ were rounded first."""
     scaled, exponent = split_scale(*real_forms(_defect(Q).data))
     top = np.linalg.eigvalsh(scaled)[-1]

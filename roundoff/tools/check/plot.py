@@ -15,6 +15,7 @@ from roundoff.files.writing import FilePath
 from roundoff.output.curve_plot import draw_curves
 from roundoff.output.figures import Canvas, curve_style, decade_axes, literal_text, power_of_ten
 from roundoff.output.numbers import decimals
+from roundoff.output.widths import Title, Width
 from roundoff.theory.lemma import Inequality, Lemma
 from roundoff.tools.check.lemma_check import label_of
 from roundoff.tools.check.verdicts import Case, Verdict, Verification
@@ -25,8 +26,10 @@ _LOG10_LOWEST = -3.0
 """Ratios may fall by a hundred decades, which would flatten those that matter."""
 
 
-def plot_checks(results: Sequence[Verification], path: FilePath | None = None, **look: Any) -> Figure:
-    canvas = Canvas(**look)
+def plot_checks(
+    results: Sequence[Verification], path: FilePath | None = None, *, width: Width = None, title: Title = None
+) -> Figure:
+    canvas = Canvas(width, title)
     return canvas.finish(draw_checks(canvas, results), path)
 
 
@@ -86,10 +89,7 @@ def _draw_lemma(canvas: Canvas, lemma: Lemma, cases: Sequence[Case]) -> None:
         axes.set_xlabel(rf"$\kappa$, in {literal_text(context)}", fontsize=9)
         axes.set_ylabel("ratio", fontsize=9)
     keys = [Line2D([], [], **_dots(index), label=literal_text(run)) for index, run in enumerate(runs)]
-    key: dict[str, Any] = {
-        "handles": keys,
-        "title": f"ratios below {power_of_ten(_LOG10_LOWEST)} are drawn there",
-    }
+    key = {"handles": keys, "title": f"ratios below {power_of_ten(_LOG10_LOWEST)} are drawn there"}
     canvas.legend(key, {"ncols": columns, "fontsize": 7.5, "title_fontsize": 7.5})
 
 

@@ -6,8 +6,8 @@ from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
-from roundoff.experiments.fit import Pair
-from roundoff.tools.check.evidence import Evidence, Reading, Terms, decades
+from roundoff.experiments.fit import LogPair
+from roundoff.tools.check.evidence import ClaimTerms, Evidence, Reading, decades
 
 MIN_POINTS = 8
 """With six degrees of freedom, Student's interval is only a quarter wider than its limit."""
@@ -80,11 +80,11 @@ def decide(evidence: Evidence) -> Finding:
     return finding or Finding(_lack_of_evidence(evidence) or _consistent(evidence))
 
 
-def allowed_ratio(terms: Terms) -> float:
+def allowed_ratio(terms: ClaimTerms) -> float:
     return THREE_DIGITS if terms.explicit else terms.constant
 
 
-def refutation(readings: Sequence[Reading], terms: Terms) -> Finding | None:
+def refutation(readings: Sequence[Reading], terms: ClaimTerms) -> Finding | None:
     """One run that no plausible constant excuses. Bounds assume that nothing overflows."""
     allowed, hidden = allowed_ratio(terms), 0 if terms.explicit else terms.constant
     above = [reading for reading in readings if reading.error is not None and reading.ratio > allowed]
@@ -96,7 +96,7 @@ def refutation(readings: Sequence[Reading], terms: Terms) -> Finding | None:
     return None
 
 
-def _is_unexcused(failure: Reading, terms: Terms, constant: float) -> bool:
+def _is_unexcused(failure: Reading, terms: ClaimTerms, constant: float) -> bool:
     """Whether the claim rules out this breakdown or total loss, even if it hides that constant."""
     is_breakdown = failure.error is None
     if failure.margin < constant or (is_breakdown and failure.is_singular):
@@ -135,7 +135,7 @@ def _doubtful_failure(evidence: Evidence) -> Finding | None:
     return None
 
 
-def usable_points(evidence: Evidence) -> tuple[Sequence[Pair], Sequence[Pair]]:
+def usable_points(evidence: Evidence) -> tuple[Sequence[LogPair], Sequence[LogPair]]:
     """The points that can test the bound, and those of them whose error is not zero."""
     needs_slope = evidence.axis.has_slope and not evidence.terms.explicit
     usable = evidence.unsaturated if needs_slope else evidence.pairs
@@ -156,7 +156,7 @@ def _lack_of_evidence(evidence: Evidence) -> Reason | None:
     return _why_too_short(evidence, usable)
 
 
-def _why_too_short(evidence: Evidence, usable: Sequence[Pair]) -> Reason:
+def _why_too_short(evidence: Evidence, usable: Sequence[LogPair]) -> Reason:
     axis, room = evidence.axis, evidence.limit - evidence.start - 0.1  # steering costs a tenth of a decade
     if evidence.has_faults:
         return Reason.FAULTS
@@ -196,7 +196,7 @@ def nearly_attains(ratio: float | None) -> bool:
     return ratio is not None and ratio >= _NEARLY_ATTAINED
 
 
-def worst_cases_outgrow(ratios: Sequence[Pair]) -> bool:
+def worst_cases_outgrow(ratios: Sequence[LogPair]) -> bool:
     """Whether the largest error/bound that a hunt found at each size, in rising order, keeps growing."""
     if len(ratios) < 3 or not all(math.isfinite(ratio) for _, ratio in ratios):
         return False

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from roundoff.output.curves import curve_columns
 from roundoff.output.labels import measure_label
@@ -10,14 +9,14 @@ from roundoff.output.numbers import decimals
 from roundoff.output.table import Math, Table
 from roundoff.text.phrases import short_from_log10
 from roundoff.theory.claim import NO_VARIABLE
-from roundoff.theory.formulas import typeset
+from roundoff.theory.formulas import Expression, typeset
 from roundoff.theory.lemma import Lemma
 from roundoff.tools.check.lemma_check import label_of
 from roundoff.tools.check.verdicts import Case, Verification
 from roundoff.tools.check.wording import claim_title, claim_verdict, latex, verdict_words
 
 
-def _formula(expression: Any) -> Math | None:
+def _formula(expression: Expression | None) -> Math | None:
     return None if expression is None else Math(typeset(expression), latex(expression))
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from roundoff.experiments.settings import Settings
 from roundoff.parallel.tasks import run_tasks
@@ -12,10 +12,10 @@ from roundoff.text.phrases import Progress
 from roundoff.theory.claim import Claim
 from roundoff.tools.check.lemma_check import LemmaTrial
 from roundoff.tools.check.trial import Trial
-from roundoff.tools.check.trials import cases_of, concluded, needs_probe
+from roundoff.tools.check.trials import Memory, cases_of, concluded, needs_probe
 from roundoff.tools.check.verdicts import Case, Verification
 
-Place = tuple[int, int]
+TrialIndex = tuple[int, int]
 """The number of a claim, and of a trial in it."""
 
 
@@ -29,16 +29,18 @@ class Check(NamedTuple):
 class _Batch:
     """Trials that have much in common: the matrices, and for lemmas the runs on them."""
 
-    trials: dict[Place, tuple[Trial | LemmaTrial, bool, bool]]
+    trials: dict[TrialIndex, tuple[Trial | LemmaTrial, bool, bool]]
 
-    def __call__(self) -> dict[Place, list[Case]]:
-        memory: dict[object, Any] = {}
-        return {place: cases_of(*arguments, memory) for place, arguments in self.trials.items()}
+    def __call__(self) -> dict[TrialIndex, list[Case]]:
+        memory = Memory()
+        return {index: cases_of(*arguments, memory) for index, arguments in self.trials.items()}
 
 
 def run_together(checks: Sequence[Check], workers: int | None, progress: Progress) -> list[Verification]:
     """The checks must have been planned without a `progress`, which cannot go to another process."""
-    groups: dict[tuple[int, str, str], dict[Place, Any]] = defaultdict(dict)
+    groups: dict[tuple[int, str, str], dict[TrialIndex, tuple[Trial | LemmaTrial, bool, bool]]] = defaultdict(
+        dict
+    )
     for i, (_, trials, settings) in enumerate(checks):
         probe = needs_probe(trials)
         for j, trial in enumerate(trials):
@@ -46,7 +48,7 @@ def run_together(checks: Sequence[Check], workers: int | None, progress: Progres
             # The slowest come first, so that no core is left with a long task at the end.
             precision = 0 if settings.threshold else -one.ctx.precision
             groups[precision, one.source.name, one.subject.label][i, j] = trial, probe, settings.threshold
-    batches, cases = [_Batch(groups[key]) for key in sorted(groups)], dict[Place, list[Case]]()
+    batches, cases = [_Batch(groups[key]) for key in sorted(groups)], dict[TrialIndex, list[Case]]()
     with closing(run_tasks(batches, workers)) as results:
         for done, (_, found) in enumerate(results, 1):
             if found is None:

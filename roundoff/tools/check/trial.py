@@ -159,12 +159,11 @@ class Trial:
             return None
         return sentence(finding.reason, gauge, next(run for run in runs if run.reading is finding.witness))
 
-    def other_exponents(self) -> dict[str, float | None]:
+    def other_exponents(self) -> tuple[float | None, float | None]:
+        """Measure θ and the exponent of ε."""
         log10_bound = partial(self.statement.log10_bound, self.statement.bound)
-        return {
-            "measured_threshold_exponent": measure_threshold(self.experiment, self.measure, log10_bound),
-            "measured_eps_exponent": measure_eps_exponent(self.experiment, self.measure),
-        }
+        theta = measure_threshold(self.experiment, self.measure, log10_bound)
+        return theta, measure_eps_exponent(self.experiment, self.measure)
 
 
 def _with_residual(case: Case, residual: Case) -> Case:

@@ -1,9 +1,8 @@
 """Checking a claim: its cases are planned, run one by one, and then hunted together."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from roundoff.experiments.planning import plan_experiments, tries_other_families
 from roundoff.experiments.settings import Settings
@@ -14,12 +13,21 @@ from roundoff.theory.lemma import Lemma
 from roundoff.tools.check.counterexample import Counterexample, on_inputs
 from roundoff.tools.check.gauge import Gauge
 from roundoff.tools.check.hunting import hunted_cases
-from roundoff.tools.check.lemma_check import LemmaSubject, LemmaTrial
+from roundoff.tools.check.lemma_check import LemmaSubject, LemmaTrial, TracedRuns
 from roundoff.tools.check.trial import Trial
 from roundoff.tools.check.verdicts import Case, Verification
 
 _HIGH_PRECISION = 100
 """Below this many bits, κ has so few decades that a false exponent can hide in them."""
+
+
+@dataclass
+class Memory:
+    """What one trial has computed and a later one may need again. It changes no result."""
+
+    lemma_setting: Mapping[str, object] | None = None
+    lemma_runs: TracedRuns = field(default_factory=dict)
+    exponents: dict[object, tuple[float | None, float | None]] = field(default_factory=dict)
 
 
 def plan(claim: Claim, settings: Settings) -> Sequence[Trial | LemmaTrial]:
@@ -69,7 +77,7 @@ def needs_probe(trials: Sequence[Trial | LemmaTrial]) -> bool:
 
 
 def run_trials(claim: Claim, trials: Sequence[Trial | LemmaTrial], settings: Settings) -> Verification:
-    probe, memory = needs_probe(trials), dict[object, Any]()
+    probe, memory = needs_probe(trials), Memory()
     cases = [case for trial in trials for case in cases_of(trial, probe, settings.threshold, memory)]
     return concluded(claim, trials, cases, settings)
 
@@ -83,21 +91,19 @@ def concluded(
     return Verification(claim, tuple(cases), settings.given())
 
 
-def cases_of(
-    trial: Trial | LemmaTrial, probe: bool, threshold: bool, memory: dict[object, Any]
-) -> list[Case]:
-    """`memory` keeps what later trials may need again. It changes no result."""
+def cases_of(trial: Trial | LemmaTrial, probe: bool, threshold: bool, memory: Memory) -> list[Case]:
     if isinstance(trial, LemmaTrial):
-        if memory.get("lemmas on") != (key := trial.experiment.describe()):
-            memory.update({"lemmas on": key, "runs": {}})
-        return trial.cases(memory["runs"])
+        if memory.lemma_setting != (setting := trial.experiment.describe()):
+            memory.lemma_setting, memory.lemma_runs = setting, {}
+        return trial.cases(memory.lemma_runs)
     case = trial.in_other_precisions(trial.judge(trial.sweep()), probe)
     if threshold and case.bound is not None:
         # These exponents are measured in precisions of their own, so cases that differ in context share them.
         shared = id(trial.experiment.subject), trial.experiment.source
-        if shared not in memory:
-            memory[shared] = trial.other_exponents()
-        case = replace(case, **memory[shared])
+        if shared not in memory.exponents:
+            memory.exponents[shared] = trial.other_exponents()
+        theta, of_eps = memory.exponents[shared]
+        case = replace(case, measured_threshold_exponent=theta, measured_eps_exponent=of_eps)
     return [case]
 
 

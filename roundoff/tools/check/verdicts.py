@@ -7,6 +7,7 @@ from typing import Any
 
 from roundoff.experiments.curve import Curve, Point
 from roundoff.theory.claim import Claim
+from roundoff.theory.formulas import Expression
 from roundoff.theory.lemma import Lemma
 from roundoff.tools.check.counterexample import Counterexample
 from roundoff.tools.check.covered import Coverage, joined
@@ -67,9 +68,9 @@ class Case(Curve):
     verdict: Verdict
     reason: str
     sharp: bool = False
-    bound: Any = None
+    bound: Expression | None = None
     """A SymPy expression in eps and the variable; None where the claim does not cover the case."""
-    hypotheses: tuple[Any, ...] = ()
+    hypotheses: tuple[Expression, ...] = ()
     log10_limit: float
     """Where the hypotheses end, with their hidden constant taken as 1."""
     bound_exponent: float | None = None

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import sympy
 
@@ -11,7 +10,7 @@ from roundoff.experiments.curve import Curve
 from roundoff.matrices.family import COMPLEX
 from roundoff.output.labels import measure_name, variable_name
 from roundoff.text.phrases import short_from_log10
-from roundoff.theory.formulas import SYMBOLS, parse, typeset
+from roundoff.theory.formulas import SYMBOLS, Expression, parse, typeset
 from roundoff.theory.lemma import QUANTITIES, Inequality, Lemma, block_formula
 from roundoff.tools.check.covered import Coverage, joined
 from roundoff.tools.check.verdicts import Case, Verdict, Verification
@@ -37,11 +36,11 @@ def _quantity_in_latex(shown: str) -> str:
 
 _LATEX_NAMES |= {sympy.Symbol(shown): _quantity_in_latex(shown) for shown in QUANTITIES.values()}
 
-Phrase = list[Any]
+Phrase = list[str | Expression]
 """Text and SymPy formulas in turn."""
 
 
-def latex(expression: Any) -> str:
+def latex(expression: Expression) -> str:
     return str(sympy.latex(expression, symbol_names=_LATEX_NAMES))
 
 

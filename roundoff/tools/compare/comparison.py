@@ -11,7 +11,7 @@ from roundoff.algorithms.factorization import Algorithm, Choice, by_label, confi
 from roundoff.algorithms.notation import parse_algorithm
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.arithmetic.matrix_entry import OutOfRange, finite_matrix
 from roundoff.experiments.engine import run_grid
 from roundoff.experiments.subjects import MEASURES, QRSubject
@@ -48,7 +48,7 @@ class Comparison:
     runs: tuple[MethodRun, ...]
     notes: tuple[str, ...]
 
-    def run(self, method: str, ctx: str | Context) -> MethodRun:
+    def run(self, method: str, ctx: ContextLike) -> MethodRun:
         """The run of a method, given by its label or, if that is unambiguous, its name."""
         names = [algorithm.method.name for algorithm in self.algorithms.values()]
         labels = {
@@ -75,7 +75,7 @@ class Comparison:
         return bound is not None and bound <= self.log10_tol(run.context)
 
     def best(
-        self, ctx: str | Context | None = None, *, blocked: bool = False, proven: bool = False
+        self, ctx: ContextLike | None = None, *, blocked: bool = False, proven: bool = False
     ) -> MethodRun | None:
         """The run with the fewest syncs that meets the tolerance, in one context or any; None if none does.
 

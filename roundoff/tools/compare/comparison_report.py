@@ -1,12 +1,11 @@
 """`compare`, and its result as text, tables, a heat map and JSON."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from roundoff.algorithms.factorization import DEFAULT_BLOCK_SIZE, Choice
-from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10, real_number
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.experiments.subjects import known_measures
 from roundoff.files.writing import FilePath
 from roundoff.output.numbers import from_log10, json_number, latex_number, scientific
@@ -16,7 +15,7 @@ from roundoff.output.table import Table
 from roundoff.output.terminal import readable, wrapped
 from roundoff.output.widths import Title, Width
 from roundoff.text.arguments import block_size_or_s, whole_number
-from roundoff.text.phrases import plural, short_from_log10, short_number
+from roundoff.text.phrases import Progress, counted, short_from_log10, short_number
 from roundoff.theory.claim import several
 from roundoff.tools.compare.comparison import (
     DEFAULT_CONTEXTS,
@@ -62,7 +61,7 @@ class ComparisonReport(Comparison, Result):
         return Table(["method", "syncs", *self.contexts], [*rows, kappas], caption)
 
     def _finding(self, run: MethodRun) -> str:
-        syncs = f"{run.syncs} {plural('sync', run.syncs or 0)}"
+        syncs = counted(run.syncs or 0, "sync")
         theory = theory_text(run)
         if self.promised(run):
             theory = theory[0].upper() + theory[1:]
@@ -202,12 +201,12 @@ def compare(
     X: object,
     methods: Choice | Iterable[Choice] | None = None,
     block_size: int = DEFAULT_BLOCK_SIZE,
-    ctx: str | Context | Iterable[str | Context] = DEFAULT_CONTEXTS,
+    ctx: ContextLike | Iterable[ContextLike] = DEFAULT_CONTEXTS,
     *,
     tol: Real | None = None,
     io_a: Choice | None = None,
     io: Choice | None = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
 ) -> ComparisonReport:
     """Factor X by each method in each context, and find the fewest syncs that meet `tol`.
 

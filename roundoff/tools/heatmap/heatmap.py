@@ -1,7 +1,6 @@
 """The heat map of outer method against inner routine, and its numbers."""
 
 import math
-from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -9,6 +8,7 @@ from roundoff.output.figures import Canvas
 from roundoff.output.heatmap import draw_heatmap
 from roundoff.output.labels import MEASURE_TITLES
 from roundoff.output.table import Table
+from roundoff.output.widths import Title, Width
 from roundoff.text.phrases import short_from_log10
 from roundoff.tools.heatmap.pairings import Pairings
 from roundoff.tools.kappa_plot.kappa_curves import outcome_cells
@@ -16,11 +16,13 @@ from roundoff.tools.kappa_plot.kappa_curves import outcome_cells
 _BREAKDOWN = "×"
 
 
-def pairings_heatmap(pairings: Pairings, name: str = "", **look: Any) -> Figure:
+def pairings_heatmap(
+    pairings: Pairings, name: str = "", *, width: Width = None, title: Title = None
+) -> Figure:
     """One map for each measure, one above the other. `name` is the matrix's, for the title."""
     width = 2 + 0.085 * max(map(len, pairings.methods)) + 0.7 * len(pairings.routines)
     height = max(1.2 + 0.28 * len(pairings.methods), 2.6)
-    canvas = Canvas(**look)
+    canvas = Canvas(width, title)
     panels = canvas.panels(len(pairings.measures), 1, max(width, 6.5), height * len(pairings.measures))
     for axes, measure in zip(panels, pairings.measures, strict=True):
         cells = _cells(pairings, measure)

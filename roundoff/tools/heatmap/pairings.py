@@ -1,20 +1,20 @@
 """Every outer method with every inner routine, on one matrix."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from roundoff.algorithms.catalog import find_routine
 from roundoff.algorithms.factorization import Algorithm, by_label, configure
 from roundoff.algorithms.notation import parse_algorithm
 from roundoff.arithmetic.array import Array
-from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import log10
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.arithmetic.matrix_entry import tall_matrix
 from roundoff.experiments.engine import Outcome, run_grid
 from roundoff.experiments.subjects import MEASURES, QRSubject, known_measures
 from roundoff.measures.qr_errors import condition_number
 from roundoff.text.arguments import whole_number
+from roundoff.text.phrases import Progress
 from roundoff.theory.claim import several
 
 USUAL_METHODS = (
@@ -42,10 +42,10 @@ def pairings(
     routines: Iterable[str] = USUAL_ROUTINES,
     *,
     s: int = 2,
-    ctx: str | Context | None = None,
-    high: str | Context | None = None,
+    ctx: ContextLike | None = None,
+    high: ContextLike | None = None,
     measures: str | Iterable[str] = MEASURES,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
 ) -> Pairings:
     """Factor X in blocks of s columns by each pair.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
@@ -15,7 +15,7 @@ import numpy as np
 from roundoff.algorithms.factorization import Algorithm, Choice, by_label, configure
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10, mpfr_context, to_real
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.arithmetic.matrix_entry import tall_matrix
 from roundoff.experiments.engine import Outcome, run_grid
 from roundoff.experiments.subjects import MEASURES, QRSubject, known_measures
@@ -31,7 +31,7 @@ from roundoff.output.table import Table
 from roundoff.output.widths import Title, Width
 from roundoff.text.arguments import block_size_or_s, whole_number
 from roundoff.text.names import choose
-from roundoff.text.phrases import short_from_log10
+from roundoff.text.phrases import Progress, short_from_log10
 from roundoff.theory.claim import several
 
 if TYPE_CHECKING:
@@ -126,9 +126,9 @@ def kappa_curves(
     p: int = 10,
     s: int = 2,
     seed: int = 0,
-    ctx: str | Context = "fp64",
+    ctx: ContextLike = "fp64",
     measures: str | Iterable[str] = MEASURES,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
 ) -> Curves:
     """The errors of each method on each matrix, for `kappa_plot`.
 
@@ -270,7 +270,7 @@ def _draw_curves(canvas: Canvas, studies: Sequence[Curves], measures: str | Iter
         lines = _draw_panel(axes, study, measure)
         if len(studies) > 1:
             axes.set_title(literal_text(textwrap.fill(study.title, int(12 * wide / across))), fontsize=9)
-    key: dict[str, Any] = {"handles": lines, "labels": [*labels, *(name for name, _ in _GUIDES.values())]}
+    key = {"handles": lines, "labels": [*labels, *(name for name, _ in _GUIDES.values())]}
     canvas.legend(key, {"ncols": columns, "fontsize": 7.5 if canvas.width else 9, "handlelength": 3}, ncols=2)
     return "; ".join(study.title for study in studies)
 

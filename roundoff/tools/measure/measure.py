@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from roundoff.algorithms.factorization import Choice
+from roundoff.arithmetic.factory import ContextLike
 from roundoff.experiments.exponent import MeasuredCurve, Measurement, measure_curve
 from roundoff.experiments.planning import plan_measurement
 from roundoff.experiments.settings import Settings
+from roundoff.matrices.boxes import FamilyLike
 from roundoff.output.curves import curve_columns, curves_title
 from roundoff.output.labels import measure_name, variable_name
 from roundoff.output.numbers import decimals
@@ -116,8 +119,8 @@ def _notes(result: Measurement) -> list[str]:
 @block_size_or_s
 def measure_exponent(
     method: Choice | Claim,
-    ctx: Any = "mp200",
-    family: Any = None,
+    ctx: ContextLike | Iterable[ContextLike] | None = "mp200",
+    family: FamilyLike | Iterable[FamilyLike] | None = None,
     *,
     seed: int = 0,
     m: int | None = None,
@@ -126,7 +129,7 @@ def measure_exponent(
     progress: Progress | None = None,
     search: bool | None = None,
     complex: bool = False,
-    **routines: Any,
+    **routines: object,
 ) -> ExponentReport:
     """The β in error ≈ u·κ^β.
 

@@ -1,24 +1,24 @@
 """`search`, which looks for the matrix of a given κ on which a method does worst, and its report."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from roundoff.algorithms.factorization import Choice, configure
-from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Real, log10
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.experiments.settings import Settings
 from roundoff.experiments.sources import input_source
 from roundoff.experiments.subjects import MEASURES
-from roundoff.matrices.family import Family, log10_of_kappa
+from roundoff.matrices.boxes import FamilyLike
+from roundoff.matrices.family import log10_of_kappa
 from roundoff.output.result import NothingToPlot, Result
 from roundoff.output.table import Table
 from roundoff.output.terminal import labelled
 from roundoff.text.arguments import block_size_or_s, whole_number
 from roundoff.text.names import choose
-from roundoff.text.phrases import short_from_log10, short_number
+from roundoff.text.phrases import Progress, short_from_log10, short_number
 from roundoff.tools.search.worst_case import OPTIMIZERS, Attempt, SearchResult, Start, find_worst
 
 if TYPE_CHECKING:
@@ -113,8 +113,8 @@ class SearchReport(SearchResult, Result):
 def search(
     method: Choice,
     kappa: Real,
-    ctx: str | Context = "fp64",
-    family: str | Family | Callable[..., Any] = "default",
+    ctx: ContextLike = "fp64",
+    family: FamilyLike = "default",
     *,
     m: int | None = None,
     p: int = 5,
@@ -123,7 +123,7 @@ def search(
     budget: int = 1000,
     measure: str = "loo",
     optimizer: str = "evolution",
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
     **routines: Any,
 ) -> SearchReport:
     """Look for the m×ps matrix of a given κ on which a method has its largest error.

@@ -21,7 +21,8 @@ from roundoff.matrices.family import Shape, seeded_generator
 from roundoff.text.phrases import Progress
 from roundoff.tools.search.regrading import KAPPA_TOLERANCE, Candidate, Regrading, aim_at
 
-Cost = Callable[[Doubles], float]
+Loss = Callable[[Doubles], float]
+"""The function of a point that an optimizer minimizes."""
 
 
 @dataclass(frozen=True)
@@ -55,27 +56,27 @@ class SearchResult:
     """For each error above all before it: how many matrices had been tried, and its log₁₀."""
 
 
-def _evolution(cost: Cost, space: Gradings, rng: np.random.Generator, budget: int) -> None:
+def _evolution(loss: Loss, space: Gradings, rng: np.random.Generator, budget: int) -> None:
     """The common climb: one parent, one changed child, and the better of them goes on."""
-    climb(space, lambda grades: -cost(np.array(grades)), budget, rng)
+    climb(space, lambda grades: -loss(np.array(grades)), budget, rng)
 
 
-def _nelder_mead(cost: Cost, space: Gradings, rng: np.random.Generator, budget: int) -> None:
+def _nelder_mead(loss: Loss, space: Gradings, rng: np.random.Generator, budget: int) -> None:
     start = np.array(space.start)
     # Steps must be long: over short ones the noise of rounding hides the slope.
     simplex = np.vstack([start, np.where(np.eye(len(start)), (start + 0.5) % 1, start)])
-    _minimize(cost, start, "Nelder-Mead", initial_simplex=simplex, adaptive=True, xatol=0.01, fatol=math.inf)
+    _minimize(loss, start, "Nelder-Mead", initial_simplex=simplex, adaptive=True, xatol=0.01, fatol=math.inf)
 
 
-def _powell(cost: Cost, space: Gradings, rng: np.random.Generator, budget: int) -> None:
+def _powell(loss: Loss, space: Gradings, rng: np.random.Generator, budget: int) -> None:
     start = np.array(space.start)
-    _minimize(cost, start, "Powell", xtol=0.1, direc=rng.permutation(np.eye(len(start))))
+    _minimize(loss, start, "Powell", xtol=0.1, direc=rng.permutation(np.eye(len(start))))
 
 
-def _minimize(cost: Cost, start: Doubles, method: str, **options: object) -> None:
+def _minimize(loss: Loss, start: Doubles, method: str, **options: object) -> None:
     from scipy.optimize import minimize
 
-    minimize(cost, start, method=method, bounds=[(0, 1)] * len(start), options=options)
+    minimize(loss, start, method=method, bounds=[(0, 1)] * len(start), options=options)
 
 
 OPTIMIZERS = {"evolution": _evolution, "nelder-mead": _nelder_mead, "powell": _powell}
@@ -92,7 +93,7 @@ class _Objective:
     algorithm: Algorithm
     regrading: Regrading
     budget: int
-    progress: Callable[[str], None] | None
+    progress: Progress | None
     no_gain: float
     result: SearchResult
     best_point: Doubles
@@ -108,24 +109,24 @@ class _Objective:
     def record(self, point: Doubles, candidate: Candidate | None) -> float:
         result = self.result
         attempt = None if candidate is None else self._attempt(*candidate)
-        cost = self.no_gain
+        loss = self.no_gain
         if attempt is None:
             result = replace(result, rejected=result.rejected + 1)
         elif attempt.error is None:
             first = result.first_breakdown or attempt
             result = replace(result, breakdowns=result.breakdowns + 1, first_breakdown=first)
         else:
-            cost = min(-log10(attempt.error), cost)
+            loss = min(-log10(attempt.error), loss)
             if result.worst is None or attempt.error > (result.worst.error or 0):
                 result, self.best_point = replace(result, worst=attempt), point.copy()
                 if attempt.error:
-                    result = replace(result, records=(*result.records, (result.tried + 1, -cost)))
+                    result = replace(result, records=(*result.records, (result.tried + 1, -loss)))
         # One assignment, so that Ctrl-C cannot leave the record half made.
         self.result = replace(result, tried=result.tried + 1, start=result.start if result.tried else attempt)
         if self.progress:
             record = f", worst 1e{log10(result.worst.error or 0):.1f}" if result.worst else ""
             self.progress(f"{self.result.tried} of {self.budget} matrices{record}")
-        return cost
+        return loss
 
     def _attempt(self, X: Array, kappa: Real) -> Attempt:
         # Random rounding starts anew, as when the saved matrix is factored again.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Doubles, log10, to_real
+from roundoff.arithmetic.exact import Doubles, Real, log10, to_real
 from roundoff.output.page import bullets, scrolling
 from roundoff.output.result import NothingToPlot, Result
 from roundoff.output.table import Table
@@ -126,10 +126,11 @@ class History(Result):
         right."""
         return self._of_basis(BasisFigures.condition, self._entries)
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> dict[str, Real | None]:
         """Return the figures of the best iterate."""
         best = self._best
-        found: dict[str, Any] = {"step": best.steps, "syncs": best.syncs if self._counts_syncs else None}
+        syncs = best.syncs if self._counts_syncs else None
+        found: dict[str, Real | None] = {"step": best.steps, "syncs": syncs}
         found |= {"backward error": to_real(best.backward_error), "residual": to_real(best.residual)}
         if best.error is not None:
             found["error"] = to_real(best.error)
@@ -152,7 +153,7 @@ class History(Result):
         lines = [wrapped(f"{self._title()}: {self.reason}"), "", labelled(*rows), ""]
         return "\n".join([*lines, *map(wrapped, [*self._notes, NORMS])])
 
-    def _arrays(self) -> dict[str, Any]:
+    def _arrays(self) -> dict[str, Doubles | NDArray[np.int64] | None]:
         names = ("steps", "syncs", "backward_error", "residual", "error", "loo", "basis_condition")
         return {name: getattr(self, name) for name in names}
 

@@ -6,7 +6,8 @@ from typing import Any
 from roundoff.algorithms.factorization import Choice
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.exact import Real
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.arithmetic.matrix_entry import OutOfRange
 from roundoff.solvers.running import solved
 from roundoff.solvers.solver import Solver, cg_solver, gmres_solver
@@ -16,7 +17,7 @@ from roundoff.text.phrases import Progress
 from roundoff.tools.solve.history import History, Solves
 
 
-def _context(ctx: Any, *data: Any) -> Context:
+def _context(ctx: ContextLike | None, *data: Any) -> Context:
     if ctx is not None:
         return context(ctx)
     return next(
@@ -26,10 +27,10 @@ def _context(ctx: Any, *data: Any) -> Context:
 
 @block_size_or_s
 def gmres(
-    A: Any,
-    b: Any,
+    A: object,
+    b: object,
     *,
-    ctx: Any = None,
+    ctx: ContextLike | None = None,
     method: Choice | None = None,
     s: int = 1,
     polynomial: str = "monomial",
@@ -37,12 +38,12 @@ def gmres(
     arnoldi: str = "classical",
     lookahead: bool = True,
     restart: int | None = None,
-    sketch: Any = None,
-    M: Any = None,
-    x0: Any = None,
-    tol: Any = None,
+    sketch: object = None,
+    M: object = None,
+    x0: object = None,
+    tol: Real | None = None,
     maxiter: int | None = None,
-    solution: Any = None,
+    solution: object = None,
     progress: Progress | None = None,
     **routines: Any,
 ) -> History:
@@ -101,16 +102,16 @@ def gmres(
 
 
 def cg(
-    A: Any,
-    b: Any,
+    A: object,
+    b: object,
     *,
-    ctx: Any = None,
+    ctx: ContextLike | None = None,
     variant: str = "standard",
-    M: Any = None,
-    x0: Any = None,
-    tol: Any = None,
+    M: object = None,
+    x0: object = None,
+    tol: Real | None = None,
     maxiter: int | None = None,
-    solution: Any = None,
+    solution: object = None,
     progress: Progress | None = None,
 ) -> History:
     """Solve Ax = b for a symmetric positive definite A by conjugate gradients, with every operation rounded

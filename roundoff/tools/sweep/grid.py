@@ -1,7 +1,7 @@
 """The points of a study, and the row that each gives."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -21,6 +21,7 @@ from roundoff.experiments.settings import Settings
 from roundoff.experiments.solver_subjects import SolveSubject
 from roundoff.experiments.sources import input_source
 from roundoff.experiments.subjects import MEASURES, QRSubject
+from roundoff.matrices.boxes import FamilyLike
 from roundoff.matrices.family import Shape, log10_of_kappa
 from roundoff.measures.qr_errors import QR_MEASURES
 from roundoff.solvers.diagnosis import diagnosed
@@ -37,7 +38,8 @@ SOLVE_COLUMNS = ("log10_backward_error", "steps", "syncs")
 """Further ones in the rows of a solver, at its best iterate."""
 STATUSES = ("ok", "breakdown", "error")
 
-Row = dict[str, Any]
+SweepRow = dict[str, Any]
+"""The result at one point of a grid, by the names of its columns."""
 
 
 @cache
@@ -46,19 +48,18 @@ def versions() -> dict[str, str]:
     return {"roundoff": __version__, **{name: version(name) for name in ("numpy", "gmpy2", "numba")}}
 
 
-def place(axes: Iterable[Any], index: int) -> list[Any]:
+def values_at(axes: Sequence[Sequence[Any]], index: int) -> list[Any]:
     """The value on each axis for the point with this index. The last axis runs fastest."""
-    axes = list(axes)
-    return [axis[i] for axis, i in zip(axes, np.unravel_index(index, list(map(len, axes))), strict=True)]
+    return [axis[int(i)] for axis, i in zip(axes, np.unravel_index(index, list(map(len, axes))), strict=True)]
 
 
-def _subject(method: Any) -> Subject:
-    if names_a_solver(method):
+def _subject(method: Choice) -> Subject:
+    if isinstance(method, str) and names_a_solver(method):
         return SolveSubject(parse_solver(method))
     return QRSubject(configure(method), MEASURES)
 
 
-def _systems(methods: list[Any], family: Any) -> Any:
+def _systems(methods: Sequence[str], family: FamilyLike) -> FamilyLike:
     """For solvers, the families of tall matrices give way to those of systems."""
     if not all(map(names_a_solver, methods)):
         raise ValueError("a sweep runs either solvers or QR methods; make two sweeps")
@@ -78,7 +79,7 @@ class GridPoint:
     index: int
     method: Choice
     ctx: Context
-    family: Any
+    family: FamilyLike
     log10_target: float
     seed: int
     shape: Shape
@@ -93,14 +94,14 @@ class GridPoint:
             self.seed,
         )
 
-    def blank_row(self, status: str, message: str) -> Row:
+    def blank_row(self, status: str, message: str) -> SweepRow:
         run = self.experiment()
         names = self.index, run.subject.label, run.ctx.name, run.source.name, self.log10_target, self.seed
         values = *names, *[None] * len(RESULTS), status, " ".join(message.split())
         of_a_solve = dict.fromkeys(SOLVE_COLUMNS if names_a_solver(self.method) else ())
         return {**dict(zip(COLUMNS, values, strict=True)), **of_a_solve, "versions": versions()}
 
-    def _solve(self) -> Row:
+    def _solve(self) -> SweepRow:
         experiment = self.experiment()
         inputs, log10_kappa = experiment.draw(self.log10_target, 0)
         solve = experiment.subject.run(inputs, 1)
@@ -115,7 +116,7 @@ class GridPoint:
         row |= {"steps": best.steps, "syncs": best.syncs if solve.counts_syncs else None}
         return row | {f"log10_{name}": value for name, value in logs.items() if math.isfinite(value)}
 
-    def __call__(self) -> Row:
+    def __call__(self) -> SweepRow:
         try:
             if names_a_solver(self.method):
                 return self._solve()
@@ -136,10 +137,8 @@ class GridPoint:
 class SweepGrid:
     """Every combination of the axes, each given as one value or several. A bad grid is refused at once."""
 
-    def __init__(
-        self, methods: Any, ctx: Any, family: Any, kappa: Any, seed: Any, complex: bool = False, **sizes: Any
-    ) -> None:
-        given = [_axis(values) for values in (methods, ctx, family, kappa, seed)]
+    def __init__(self, axes: Iterable[object], sizes: Mapping[str, object], complex: bool) -> None:
+        given = [_axis(values) for values in axes]
         self.size = math.prod(map(len, given))
         if not 0 < self.size <= MAX_POINTS:
             if max(map(len, given)) > MAX_POINTS:
@@ -152,14 +151,12 @@ class SweepGrid:
             families = [_systems(methods, family) for family in families]
         # A context travels to a worker, which a bare pychop object cannot.
         contexts = [context(ctx) for ctx in contexts]
-        targets, seeds = (
-            [round(log10_of_kappa(kappa), 9) for kappa in kappas],
-            [whole_number("seed", seed, 0) for seed in seeds],
-        )
-        sizes = {letter: whole_number(letter, size, 1) for letter, size in sizes.items() if size is not None}
+        targets = [round(log10_of_kappa(kappa), 9) for kappa in kappas]
+        seeds = [whole_number("seed", seed, 0) for seed in seeds]
+        chosen = {letter: whole_number(letter, size, 1) for letter, size in sizes.items() if size is not None}
         self._axes = methods, contexts, families, targets, seeds
-        self._shape, self._complex = Settings(**sizes).shape({}), complex
-        names: tuple[list[Any], ...] = (
+        self._shape, self._complex = Settings().shape(chosen), complex
+        names: tuple[Sequence[object], ...] = (
             [_subject(method).label for method in methods],
             [ctx.name for ctx in contexts],
             [input_source(family, complex=complex).name for family in families],
@@ -175,18 +172,18 @@ class SweepGrid:
         """What was not given by name, such as the user's functions."""
 
     def point(self, index: int) -> GridPoint:
-        method, ctx, family, target, seed = place(self._axes, index)
+        method, ctx, family, target, seed = values_at(self._axes, index)
         return GridPoint(index, method, ctx, family, target, seed, self._shape, self._complex)
 
 
-def _axis(values: Any) -> list[Any]:
+def _axis(values: object) -> list[Any]:
     """Reads just past the limit, so that a vast range is refused before it takes any memory."""
     if isinstance(values, Iterable) and not isinstance(values, str):
         return list(islice(values, MAX_POINTS + 1))
     return [values]
 
 
-def _refuse_repeats(axis: str, values: list[Any]) -> None:
+def _refuse_repeats(axis: str, values: Iterable[object]) -> None:
     seen = set()
     for value in values:
         if value in seen:

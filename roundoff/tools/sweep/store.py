@@ -3,18 +3,28 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from io import FileIO
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from roundoff.tools.sweep.grid import AXES, COLUMNS, RESULTS, SOLVE_COLUMNS, STATUSES, Row, place, versions
+from roundoff.tools.sweep.grid import (
+    AXES,
+    COLUMNS,
+    RESULTS,
+    SOLVE_COLUMNS,
+    STATUSES,
+    SweepRow,
+    values_at,
+    versions,
+)
 
 FORMAT, FORMAT_VERSION = "roundoff-sweep", 1
 
 Header = dict[str, Any]
+"""The first line of the file: its format, the grid, and the versions of the libraries."""
 
 _LONGEST_HEADER = 2**24
 _LARGEST_EXPORT = 2**28
@@ -25,10 +35,10 @@ class Store:
     """The rows so far by their index, and the file that new ones go to, if there is one."""
 
     header: Header
-    rows: dict[int, Row] = field(default_factory=dict)
+    rows: dict[int, SweepRow] = field(default_factory=dict)
     file: FileIO | None = None
 
-    def add(self, row: Row) -> None:
+    def add(self, row: SweepRow) -> None:
         """A row keeps its own `versions` only where they are not the header's."""
         if row["versions"] == self.header["versions"]:
             row = {column: value for column, value in row.items() if column != "versions"}
@@ -41,7 +51,7 @@ class Store:
 
 
 @contextmanager
-def resume(path: Path | None, grid: dict[str, Any]) -> Iterator[Store]:
+def resume(path: Path | None, grid: Mapping[str, object]) -> Iterator[Store]:
     """The store of this grid, locked, with the rows that it holds already. Any other file is left alone."""
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "grid": grid, "versions": dict(versions())}
     if path is None:
@@ -103,7 +113,7 @@ def _lock(file: FileIO, path: Path) -> None:
             ) from None
 
 
-def _line(record: dict[str, Any]) -> bytes:
+def _line(record: Mapping[str, object]) -> bytes:
     return json.dumps(record, allow_nan=False).encode() + b"\n"
 
 
@@ -154,13 +164,13 @@ def _checked_rows(header: Header, numbered_rows: Iterable[tuple[int, Any]], wher
     return store
 
 
-def _is_row(row: Any, axes: list[list[Any]]) -> bool:
+def _is_row(row: object, axes: list[list[object]]) -> bool:
     return (
         isinstance(row, dict)
         and row.keys() >= set(COLUMNS)
         and type(row["index"]) is int
         and 0 <= row["index"] < math.prod(map(len, axes))
-        and [row[axis] for axis in AXES] == place(axes, row["index"])
+        and [row[axis] for axis in AXES] == values_at(axes, row["index"])
         and all(
             v is None or (isinstance(v, int | float) and abs(v) < math.inf)
             for v in map(row.get, RESULTS + SOLVE_COLUMNS)

@@ -4,18 +4,21 @@ import csv
 import io
 import json
 import math
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, SupportsIndex
 
 from roundoff.algorithms.catalog import BUILT_IN
-from roundoff.arithmetic.exact import log10
-from roundoff.arithmetic.factory import context
+from roundoff.algorithms.factorization import Choice
+from roundoff.arithmetic.exact import Real, log10
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.experiments.curve import Curve, Point
 from roundoff.experiments.fit import fit_growth
 from roundoff.experiments.sampling import log10_floor
 from roundoff.files.writing import FilePath, check_output, write_text
+from roundoff.matrices.boxes import FamilyLike
 from roundoff.matrices.family import Shape, log10_of_kappa
 from roundoff.measures.qr_errors import QR_MEASURES
 from roundoff.output.curves import curve_columns, curves_title
@@ -28,10 +31,11 @@ from roundoff.text.arguments import block_size_or_s
 from roundoff.text.names import choose
 from roundoff.text.phrases import Progress
 from roundoff.tools.sweep import store
-from roundoff.tools.sweep.grid import AXES, COLUMNS, RESULTS, SOLVE_COLUMNS, STATUSES, Row, SweepGrid
+from roundoff.tools.sweep.grid import AXES, COLUMNS, RESULTS, SOLVE_COLUMNS, STATUSES, SweepGrid, SweepRow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
     from roundoff.output.figures import Canvas
 
@@ -56,8 +60,8 @@ class Study(Result):
         >>> study.save("rows.csv")
     """
 
-    header: dict[str, Any]
-    rows: list[Row]
+    header: store.Header
+    rows: list[SweepRow]
 
     _notebook_shows_plot = False
 
@@ -69,7 +73,7 @@ class Study(Result):
     def _columns(self) -> tuple[str, ...]:
         return COLUMNS + SOLVE_COLUMNS if self._has_solves else COLUMNS
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "DataFrame":
         try:
             import pandas
         except ImportError:
@@ -88,7 +92,7 @@ class Study(Result):
         )
         write_text(path, stream.getvalue())
 
-    def curves(self, measure: str = "loo", up_to: Any = None) -> list[Curve]:
+    def curves(self, measure: str = "loo", up_to: Real | None = None) -> list[Curve]:
         """One for each method, context and family, over all seeds, fitted for κ up to `up_to`. For solvers
         the measure is the backward error."""
         if self._has_solves:
@@ -129,7 +133,7 @@ class Study(Result):
             )
         return curves
 
-    def fit(self, measure: str = "loo", up_to: Any = None) -> Table:
+    def fit(self, measure: str = "loo", up_to: Real | None = None) -> Table:
         """The exponent of each curve, with its interval."""
         return Table.from_records(
             [run | slope for run, slope in map(curve_columns, self.curves(measure, up_to))]
@@ -143,7 +147,7 @@ class Study(Result):
         self,
         path: FilePath | None = None,
         measure: str = "loo",
-        up_to: Any = None,
+        up_to: Real | None = None,
         *,
         width: Width = None,
         title: Title = None,
@@ -155,7 +159,7 @@ class Study(Result):
         canvas = Canvas(width, title, ax)
         return canvas.finish(self._draw(canvas, measure, up_to), path)
 
-    def _draw(self, canvas: "Canvas", measure: str = "loo", up_to: Any = None) -> str:
+    def _draw(self, canvas: "Canvas", measure: str = "loo", up_to: Real | None = None) -> str:
         from roundoff.output.curve_plot import draw_curves
 
         if not (curves := self.curves(measure, up_to)):
@@ -214,11 +218,11 @@ def load_sweep(path: FilePath) -> Study:
 
 @block_size_or_s
 def sweep(
-    methods: Any,
-    ctx: Any = "fp64",
-    family: Any = "piled",
-    kappa: Any = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8),
-    seed: Any = 0,
+    methods: Choice | Iterable[Choice],
+    ctx: ContextLike | Iterable[ContextLike] = "fp64",
+    family: FamilyLike | Iterable[FamilyLike] = "piled",
+    kappa: Real | Iterable[Real] = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8),
+    seed: SupportsIndex | Iterable[SupportsIndex] = 0,
     *,
     m: int | None = None,
     p: int | None = None,
@@ -254,7 +258,7 @@ def sweep(
         >>> ro.sweep(["MGS", "CholQR"], kappa=[1e2, 1e4], seed=[0, 1], workers=1)
         8 rows: 8 ok, 0 breakdown, 0 error
     """
-    grid = SweepGrid(methods, ctx, family, kappa, seed, complex, m=m, p=p, s=s)
+    grid = SweepGrid((methods, ctx, family, kappa, seed), {"m": m, "p": p, "s": s}, complex)
     check_runner(grid.objects, workers, dask)
     with store.resume(None if path is None else check_output(path), grid.description) as saved:
         missing = [grid.point(index) for index in range(grid.size) if index not in saved.rows]

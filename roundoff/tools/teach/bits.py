@@ -13,8 +13,8 @@ from roundoff.adapter.constants import as_meant
 from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex.pairs import only_real
-from roundoff.arithmetic.exact import exact_entries, map_entries, to_fraction
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.exact import Mpfr, exact_entries, map_entries, to_fraction
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.arithmetic.formats import Format
 from roundoff.output.terminal import labelled
 
@@ -65,13 +65,13 @@ class Bits:
         )
 
 
-def as_written(value: Any) -> Any:
+def as_written(value: object) -> object:
     """A short literal such as 0.1 stands for its decimal, which is what a lesson is about."""
     meant = as_meant(float(value), 53) if isinstance(value, float) else None
     return meant if isinstance(meant, Fraction) else value
 
 
-def _context_for(format: Any, *values: object) -> Context:
+def _context_for(format: ContextLike | None, *values: object) -> Context:
     ours = (value.ctx for value in values if isinstance(value, Array))
     ctx = next(ours, context("fp64")) if format is None else context(format)
     if ctx.format is None:
@@ -79,7 +79,7 @@ def _context_for(format: Any, *values: object) -> Context:
     return ctx
 
 
-def bits(value: Any, format: str | Format | Context | None = None) -> Bits:
+def bits(value: object, format: ContextLike | None = None) -> Bits:
     """The sign, exponent and fraction with which a number is stored, and what they stand for.
 
     Args:
@@ -130,7 +130,7 @@ def bits(value: Any, format: str | Format | Context | None = None) -> Bits:
     )
 
 
-def ulps(a: Any, b: Any, format: str | Format | Context | None = None) -> Any:
+def ulps(a: object, b: object, format: ContextLike | None = None) -> Any:
     """How far apart a and b are, in units in the last place: neighbouring numbers of the format are 1 apart.
 
     Args:
@@ -150,7 +150,7 @@ def ulps(a: Any, b: Any, format: str | Format | Context | None = None) -> Any:
     return np.abs(gaps.astype(np.float64))[()]
 
 
-def _gap(x: Any, y: Any, format: Format) -> float:
+def _gap(x: Mpfr | Fraction | float, y: Mpfr | Fraction | float, format: Format) -> float:
     """x − y, counted in the gaps between the format's numbers."""
     if x != x or y != y:
         return math.nan

@@ -8,7 +8,7 @@ from typing import Any
 
 from roundoff.files.writing import FilePath, write_text
 
-Cell = dict[str, Any]
+NotebookCell = dict[str, Any]
 
 _FOLDED = (
     "<details><summary>Open this once you have predicted, and run the cell.</summary>\n\n{}\n\n</details>\n\n"
@@ -44,7 +44,7 @@ def hand_out(folder: FilePath, solutions: bool) -> tuple[list[Path], list[Path]]
     return written, kept
 
 
-def for_students(cells: list[Cell]) -> list[Cell]:
+def for_students(cells: list[NotebookCell]) -> list[NotebookCell]:
     """No solutions, outputs or assertions, and the answer to each prediction folded away."""
     kept, answer_is_due = [], False
     for cell in cells:

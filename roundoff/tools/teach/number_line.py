@@ -2,15 +2,13 @@
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
-from roundoff.arithmetic.exact import to_fraction
+from roundoff.arithmetic.exact import Doubles, to_fraction
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.formats import Format, as_format
 from roundoff.arithmetic.options import ROUNDINGS
@@ -21,7 +19,7 @@ _MAX_TICKS = 160
 _NORMAL, _SUBNORMAL, _VALUE = COLOURS[:3]
 
 
-def plot_format(format: str | Format, value: Any = None) -> Figure:
+def plot_format(format: str | Format, value: object = None) -> Figure:
     """The numbers of a format on the line, the gaps between them and, if given, how `value` is rounded.
 
     The line shows all of a small format and a stretch of a large one; the gaps cover the whole range.
@@ -53,7 +51,7 @@ def _gap_above(format: Format, x: float) -> float:
     return math.ldexp(1, exponent - format.precision)
 
 
-def _numbers_from(format: Format, start: float, count: int) -> NDArray[np.float64]:
+def _numbers_from(format: Format, start: float, count: int) -> Doubles:
     numbers = [start]
     while len(numbers) < count and numbers[-1] < format.largest:
         numbers.append(numbers[-1] + _gap_above(format, numbers[-1]))
@@ -116,7 +114,7 @@ def _draw_gaps(axes: Axes, format: Format) -> None:
     axes.legend(loc="upper left", frameon=False)
 
 
-def _draw_roundings(axes: Axes, format: Format, value: Any) -> None:
+def _draw_roundings(axes: Axes, format: Format, value: object) -> None:
     shown, value = value, as_written(value)
     entry = context("mp256").array(value)
     if entry.ndim or entry.is_complex or not abs(entry) <= format.largest:

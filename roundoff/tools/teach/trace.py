@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -16,19 +16,18 @@ from roundoff.arithmetic import summation
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex import formulas as complex_formulas
-from roundoff.arithmetic.exact import Storage, to_fraction
-from roundoff.arithmetic.factory import context
+from roundoff.arithmetic.exact import Mpfr, Storage, to_fraction
+from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.arithmetic.floating import FloatingContext
-from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.native import NativeContext
 from roundoff.arithmetic.options import spell
 from roundoff.arithmetic.unit_context import UnitContext
-from roundoff.text.arguments import whole_number
+from roundoff.text.arguments import Function, whole_number
 
-Number = Fraction | float
+ExactNumber = Fraction | float
 """A fraction, or a float that is infinite or NaN."""
 
-_FORMULAS: dict[str, Callable[..., Any]] = {
+_FORMULAS: dict[str, Callable[..., ExactNumber]] = {
     "round": lambda a: a,
     "add": operator.add,
     "subtract": operator.sub,
@@ -49,9 +48,9 @@ class TracedStep:
     """
 
     operation: str
-    operands: tuple[Number, ...]
-    exact: Number
-    rounded: Number
+    operands: tuple[ExactNumber, ...]
+    exact: ExactNumber
+    rounded: ExactNumber
     error: float
     context: Context
     file: str | None = None
@@ -69,10 +68,10 @@ class Trace:
 
 
 def record_steps(
-    function: Callable[..., Any],
+    function: Function,
     numbers: tuple[object, ...],
     options: dict[str, object],
-    ctx: str | Format | Context | None,
+    ctx: ContextLike | None,
     max_steps: int,
 ) -> Trace:
     if not callable(function):
@@ -84,13 +83,19 @@ def record_steps(
     return Trace(recorder.release(result), tuple(recorder.steps), recorder.inner)
 
 
-def _number(entry: Any) -> Number:
+def _number(entry: Mpfr | float) -> ExactNumber:
     if entry != entry or entry in (math.inf, -math.inf):
         return float(entry)
     return to_fraction(entry)
 
 
-def _step(ctx: Context, operation: str, entries: Any, result: Any, exact_entry: Any = None) -> TracedStep:
+def _step(
+    ctx: Context,
+    operation: str,
+    entries: Iterable[Mpfr | float],
+    result: Mpfr | float,
+    exact_entry: Mpfr | None = None,
+) -> TracedStep:
     operands, rounded = tuple(map(_number, entries)), _number(result)
     if exact_entry is not None:
         exact = _number(exact_entry)
@@ -203,7 +208,7 @@ class _Recorder(Relay):
         self.steps += steps
 
     def _replay(
-        self, reduction: Callable[..., Storage], real: Any, *operands: Storage
+        self, reduction: Callable[..., Storage], real: object, *operands: Storage
     ) -> list[TracedStep] | None:
         """The steps inside one sum or inner product, if they are known and give the context's `real` result.
 

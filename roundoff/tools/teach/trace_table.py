@@ -1,17 +1,16 @@
 """A trace as a table and as a plot."""
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import gmpy2
 
-from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.formats import Format
+from roundoff.arithmetic.factory import ContextLike
 from roundoff.arithmetic.text import format_entry, significant_digits
 from roundoff.output.result import Result
 from roundoff.output.table import Table
-from roundoff.tools.teach.trace import Number, Trace, TracedStep, bits_of_u, record_steps
+from roundoff.text.arguments import Function
+from roundoff.tools.teach.trace import ExactNumber, Trace, TracedStep, bits_of_u, record_steps
 
 if TYPE_CHECKING:
     from roundoff.output.figures import Canvas
@@ -26,7 +25,7 @@ _LAYOUTS = {
 }
 
 
-def _decimal(value: Number, digits: int) -> str:
+def _decimal(value: ExactNumber, digits: int) -> str:
     if isinstance(value, float):
         entry = value
     else:
@@ -119,10 +118,10 @@ class TraceReport(Trace, Result):
 
 
 def trace_steps(
-    function: Callable[..., Any],
+    function: Function,
     /,
     *numbers: object,
-    ctx: str | Format | Context | None = None,
+    ctx: ContextLike | None = None,
     max_steps: int = 2000,
     **options: object,
 ) -> TraceReport:

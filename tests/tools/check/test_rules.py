@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from roundoff.experiments.axes import KappaAxis, NoAxis, SizeAxis
 from roundoff.tools.check import reasons
-from roundoff.tools.check.evidence import Evidence, Reading, Terms
+from roundoff.tools.check.evidence import ClaimTerms, Evidence, Reading
 from roundoff.tools.check.rules import Reason, attains_exponent, decide, worst_cases_outgrow
 
-HIDDEN, EXPLICIT = Terms(False, constant=4), Terms(True, constant=4)
+HIDDEN, EXPLICIT = ClaimTerms(False, constant=4), ClaimTerms(True, constant=4)
 ZERO = -math.inf
 
 
