@@ -44,19 +44,23 @@ def add_arguments(parser: Parser) -> None:
         many=True,
         required=False,
         metavar="CLAIM",
-        help='a name from --list, "Theorem 5", or FILE.py:NAME',
+        help='the claim to check: a name from --list, "Theorem 5", or FILE.py:NAME',
     )
     parser.add_argument("--list", action="store_true", help="list the claims")
     parser.add_argument("--all", action="store_true", help="check every claim of arXiv:2408.10109")
-    parser.add_argument("--bound", metavar="EXPR", help="judge this bound in place of the claim's: eps*kappa")
+    parser.add_argument(
+        "--bound", metavar="EXPR", help="judge this bound, such as eps*kappa, in place of the claim's"
+    )
     parser.add_argument("--threshold", action="store_true", help="also measure θ and the exponent of ε")
     add_experiment(parser)
     parser.add_argument(
-        "--workers", type=int, help="processes (one a core, for three or more built-in claims)"
+        "--workers",
+        type=int,
+        help="the number of processes (one for each core, for three or more built-in claims)",
     )
     add_outputs(parser, "html")
     parser.add_argument(
-        "--save", metavar="FILE", help="save the counterexample, if there is one: .mtx, .npy, …"
+        "--save", metavar="FILE", help="save the counterexample, if there is one, as .mtx, .npy, …"
     )
     parser.add_list(
         "--inputs", metavar="FILE", help="run on these saved inputs alone; exit 1 if the bound fails"

@@ -12,10 +12,14 @@ NONE_MEETS_TOLERANCE = 1
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.add_list("--methods", metavar="METHOD", help="such as MGS BCGSI+A:CholQR, or all (the usual ones)")
-    parser.add_list("--ctx", help="the arithmetics (bf16 fp16 fp32 fp64)")
+    parser.add_list(
+        "--methods",
+        metavar="METHOD",
+        help="the methods to compare, such as MGS BCGSI+A:CholQR, or all (the usual ones)",
+    )
+    parser.add_list("--ctx", help="the arithmetics to run in (bf16 fp16 fp32 fp64)")
     parser.add_argument(
-        "--tol", help="the most that LOO and residual may be (√u); exit 1 if no method meets it"
+        "--tol", help="the largest acceptable LOO and residual (√u); exit 1 if no method meets it"
     )
     add_routines(parser, ["io_a", "io"])
     add_matrix_arguments(parser)

@@ -13,12 +13,12 @@ def add_arguments(parser: Parser) -> None:
     parser.add_operand(
         "matrix",
         _is_family,
-        help="rand_uniform, rand_normal, rank_def, stewart, stewart_extreme, hilbert, s-step or newton; "
-        "or a family such as glued or lauchli, steered to --kappa",
+        help="the test matrix: rand_uniform, rand_normal, rank_def, stewart, stewart_extreme, hilbert, "
+        "s-step or newton; or a family such as glued or lauchli, steered to --kappa",
     )
-    parser.add_list("--methods", metavar="NAME", help="the rows (twelve usual ones)")
-    parser.add_list("--routines", metavar="NAME", help="the columns (nine usual ones)")
-    option("--kappa", help=f"for a family that can be steered ({_USUAL_KAPPA})")
+    parser.add_list("--methods", metavar="NAME", help="the outer methods, a row each (twelve usual ones)")
+    parser.add_list("--routines", metavar="NAME", help="the inner routines, a column each (nine usual ones)")
+    option("--kappa", help=f"the condition number, for a family that can be steered ({_USUAL_KAPPA})")
     option("--ctx", default="fp64", help="the arithmetic, such as fp32, bf16 or mp256 (%(default)s)")
     add_high(parser)
     add_picture(parser, "heatmap.png", ["loo", "residual"])

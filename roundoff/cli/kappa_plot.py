@@ -14,12 +14,17 @@ def add_arguments(parser: Parser) -> None:
         is_method,
         many=True,
         metavar="METHOD",
-        help="a name, with any routine and options after colons: MGS, BCGSI+A-3S:CholQR, BCGSI+LS:high=fp128",
+        help="a method to plot, with any routine and options after colons: "
+        "MGS, BCGSI+A-3S:CholQR, BCGSI+LS:high=fp128",
     )
-    parser.add_list("--ctx", default=["fp64"], help="arithmetics, such as fp32 bf16 mp256 (fp64)")
-    parser.add_list("--family", default=["default"], help="default, glued, piled, monomial, lauchli, …")
+    parser.add_list("--ctx", default=["fp64"], help="the arithmetics, such as fp32 bf16 mp256 (fp64)")
+    parser.add_list(
+        "--family",
+        default=["default"],
+        help="the families of matrices: default, glued, piled, monomial, lauchli, …",
+    )
     option("--kappa", nargs=2, metavar=("FROM", "TO"), help="the range of κ (10 to 1/u)")
-    option("--points", type=int, help="matrices in that range (16)")
+    option("--points", type=int, help="the number of matrices in that range (16)")
     add_picture(parser, "kappa-plot.png", ["loo", "residual", "cholesky_residual"])
 
 

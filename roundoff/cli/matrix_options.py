@@ -34,25 +34,33 @@ def add_matrix_arguments(parser: Parser) -> None:
         "file",
         is_file,
         metavar="FILE",
-        help="Matrix Market, Harwell-Boeing, .tar.gz, .npy, .mat, .xlsx or text",
+        help="the file with the matrix: Matrix Market, Harwell-Boeing, .tar.gz, .npy, .mat, .xlsx or text",
     )
     add_block_size(parser)
     parser.set_defaults(s=4)
     option = parser.add_argument_group("reading the file").add_argument
-    option("--var", metavar="NAME", help="the variable, the sheet, or the file in an archive")
+    option("--var", metavar="NAME", help="the variable, sheet or member of an archive to read")
     option("--lines", metavar="RANGE", help="the lines of a text file that hold the rows: 61-76, 2-")
     option("--columns", metavar="LIST", help="the columns to take: 2-7, 2-, or names from the header: x1,x2")
-    option("--delimiter", metavar="CHAR", help="one character, space or tab (default: detected)")
-    option("--decimal", metavar="MARK", help="the decimal mark, . or , (default: detected)")
-    option("--encoding", metavar="NAME", help="of a text file (default: detected)")
+    option(
+        "--delimiter",
+        metavar="CHAR",
+        help="what separates the entries: one character, space or tab (detected)",
+    )
+    option("--decimal", metavar="MARK", help="the decimal mark, . or , (detected)")
+    option("--encoding", metavar="NAME", help="the encoding of a text file (detected)")
     option = parser.add_argument_group("preparing the matrix").add_argument
     option("--transpose", action="store_true", help="use the transpose, as for a wide matrix")
     option("--scale", choices=["matrix", "columns"], help="scale by powers of two, to fit a narrow format")
     option(
         "--krylov", type=int, metavar="P", help="use P blocks of the s-step Krylov basis of a square matrix"
     )
-    option("--polynomial", metavar="NAME", help="of that basis: monomial (the default) or newton")
-    option("--seed", type=int, help="of its starting vector (default: 0)")
+    option(
+        "--polynomial",
+        metavar="NAME",
+        help="the polynomials of the Krylov basis: monomial or newton (monomial)",
+    )
+    option("--seed", type=int, help="the seed of the Krylov basis's starting vector (0)")
 
 
 def check_distinct(args: Namespace, outputs: Iterable[str | None]) -> None:

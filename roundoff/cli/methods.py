@@ -10,7 +10,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_list(
         "--measure",
         metavar="METHOD",
-        help="count the syncs and measure β and θ of these, such as BMGS:CholQR, in under a minute each",
+        help="count the syncs and measure β and θ of methods such as BMGS:CholQR, in under a minute each",
     )
     parser.add_argument(
         "--page", metavar="FILE", help="measure all methods and write the reference page (.md; slow)"

@@ -10,9 +10,11 @@ from roundoff.tools.teach.handout import hand_out
 
 def add_arguments(parser: Parser) -> None:
     parser.epilog = "No file is ever overwritten."
-    parser.add_argument("folder", metavar="FOLDER", help="where to put them; it is made if need be")
     parser.add_argument(
-        "--solutions", action="store_true", help="the teacher's copies, with outputs and solutions"
+        "folder", metavar="FOLDER", help="the folder for the lessons; it is made if it is missing"
+    )
+    parser.add_argument(
+        "--solutions", action="store_true", help="write the teacher's copies, with outputs and solutions"
     )
 
 

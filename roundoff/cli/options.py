@@ -19,13 +19,13 @@ VIOLATED, USAGE_ERROR, INCONCLUSIVE, INTERRUPTED = 1, 2, 3, 130
 
 ROUTINES = {
     "io_a": "the inner routine for the first block",
-    "io": "the inner routine for the other blocks",
-    "io_1": "the one for the first of two passes, if it differs",
-    "io_2": "the one for the second",
+    "io": "the inner routine for the blocks after the first",
+    "io_1": "the inner routine for the first of two passes, if it differs from --io",
+    "io_2": "the inner routine for the second of two passes, if it differs from --io",
 }
 OUTPUTS = {
-    "plot": "save the figure: .png, .svg or .pdf",
-    "table": "save the table: .csv, .tex, .md, .html or .txt",
+    "plot": "save the figure as .png, .svg or .pdf",
+    "table": "save the table as .csv, .tex, .md, .html or .txt",
     "html": "save the report as one self-contained page",
 }
 
@@ -56,20 +56,22 @@ def inner_product(args: Namespace) -> dict[str, Any]:
 
 
 def add_block_size(parser: Parser, usual: int = 4) -> None:
-    parser.add_argument("-s", "--block-size", dest="s", type=int, help=f"columns in a block ({usual})")
+    parser.add_argument(
+        "-s", "--block-size", dest="s", type=int, help=f"the number of columns in a block ({usual})"
+    )
 
 
 def add_sizes(
     parser: Parser, m: object = "40, or twice the columns if that is more", p: int = 5, s: int = 4
 ) -> None:
     """The usual values are only shown here; the functions apply them."""
-    parser.add_argument("-m", type=int, help=f"rows ({m})")
-    parser.add_argument("-p", type=int, help=f"blocks ({p})")
+    parser.add_argument("-m", type=int, help=f"the number of rows ({m})")
+    parser.add_argument("-p", type=int, help=f"the number of blocks ({p})")
     add_block_size(parser, s)
 
 
 def add_seed(parser: Parser) -> None:
-    parser.add_argument("--seed", type=int, default=0, help="of all that is random (0)")
+    parser.add_argument("--seed", type=int, default=0, help="the seed of the random numbers (0)")
 
 
 def add_outputs(parser: Parser, *kinds: str) -> None:
@@ -83,8 +85,10 @@ def add_outputs(parser: Parser, *kinds: str) -> None:
 
 
 def _add_look(parser: Parser) -> None:
-    parser.add_argument("--width", help="of the figure: column, page, inches, or a length such as 8.5cm")
-    parser.add_argument("--title", metavar="TEXT", help="of the figure, or auto for the usual one (none)")
+    parser.add_argument("--width", help="the figure's width: column, page, inches, or a length such as 8.5cm")
+    parser.add_argument(
+        "--title", metavar="TEXT", help="the figure's title, or auto for the usual one (none)"
+    )
 
 
 def look(args: Namespace) -> dict[str, Any]:
@@ -126,20 +130,20 @@ def finish(
 
 
 def add_search(parser: Parser) -> None:
-    about = "add the hardest family that a search finds (for your own bound or method, if no family is named)"
+    about = "search for hard inputs too (the default for your own bound or method, if no family is named)"
     parser.add_argument("--search", action=BooleanOptionalAction, help=about)
 
 
 def add_complex(parser: Parser) -> None:
     parser.add_argument(
-        "--complex", action="store_true", default=None, help="use the families' complex forms"
+        "--complex", action="store_true", default=None, help="use the complex form of each family"
     )
 
 
 def add_experiment(parser: Parser) -> None:
     """What `check` and `measure` share."""
-    parser.add_list("--ctx", help="arithmetics, such as fp32 mp256")
-    parser.add_list("--family", help="families of matrices, or FILE.py:NAME")
+    parser.add_list("--ctx", help="the arithmetics to run in, such as fp32 mp256")
+    parser.add_list("--family", help="the families of matrices to run on, by name or as FILE.py:NAME")
     add_complex(parser)
     add_search(parser)
     add_routines(parser)
@@ -151,11 +155,11 @@ def add_experiment(parser: Parser) -> None:
 
 
 PROBLEM = {
-    "error": "loo (the default), residual, cholesky_residual, forward, or FILE.py:NAME",
-    "reference": "FILE.py:NAME of the true answer, for the forward error",
-    "condition": "FILE.py:NAME of the problem's own κ",
-    "variable": "what is swept: kappa (the default), n, m, p or s",
-    "hypothesis": "a limit on that, such as 'n <= 200'",
+    "error": "the error to measure: loo (the default), residual, cholesky_residual, forward or FILE.py:NAME",
+    "reference": "a function, as FILE.py:NAME, that gives the true answer for the forward error",
+    "condition": "a function, as FILE.py:NAME, that gives the problem's own κ",
+    "variable": "the variable to sweep: kappa (the default), n, m, p or s",
+    "hypothesis": "a limit on that variable, such as 'n <= 200'",
 }
 
 
@@ -163,14 +167,16 @@ def add_problem(parser: Parser) -> None:
     """For a function that is no QR factorization."""
     for name, about in PROBLEM.items():
         parser.add_argument(flag(name), help=about)
-    parser.add_argument("--trials", type=int, help="each point is the worst of this many inputs (1)")
+    parser.add_argument(
+        "--trials", type=int, help="the number of inputs for each point; the worst one counts (1)"
+    )
 
 
 def add_picture(parser: Parser, plot: str, measures: list[str]) -> None:
     """What `kappa-plot` and `heatmap` share."""
     add_sizes(parser, 100, 10, 2)
     add_seed(parser)
-    choices = f"one panel each, of loo, residual and cholesky_residual ({' '.join(measures)})"
+    choices = f"the errors to draw, a panel each: loo, residual or cholesky_residual ({' '.join(measures)})"
     parser.add_list("--measures", default=measures, metavar="NAME", help=choices)
     parser.add_argument("--plot", default=plot, metavar="FILE", help=f"{OUTPUTS['plot']} ({plot})")
     _add_look(parser)

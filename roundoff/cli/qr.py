@@ -29,17 +29,19 @@ _BLOCKS_SHOWN = 20
 def add_arguments(parser: Parser) -> None:
     option = parser.add_argument
     option(
-        "--method", default="HouseQR", help="such as MGS, BCGSI+A-3S:CholQR or FILE.py:FUNCTION (%(default)s)"
+        "--method",
+        default="HouseQR",
+        help="the QR method, such as MGS, BCGSI+A-3S:CholQR or FILE.py:FUNCTION (%(default)s)",
     )
-    option("--ctx", default="fp64", help="the arithmetic, such as fp32, bf16 or mp256 (default: %(default)s)")
+    option("--ctx", default="fp64", help="the arithmetic, such as fp32, bf16 or mp256 (%(default)s)")
     add_routines(parser)
     add_high(parser)
     add_inner_product(parser)
     add_matrix_arguments(parser)
     option = parser.add_argument_group("output").add_argument
     option("--save-q", metavar="FILE", help="save Q with all its bits: .npy, .mat, .mtx, .csv or .txt")
-    option("--save-r", metavar="FILE", help="likewise R")
-    option("--save-x", metavar="FILE", help="likewise the rounded matrix that they factor")
+    option("--save-r", metavar="FILE", help="save R in the same way")
+    option("--save-x", metavar="FILE", help="save the rounded matrix, which Q and R factor, in the same way")
     option("--all-blocks", action="store_true", help=f"list every block, not at most {_BLOCKS_SHOWN}")
     add_outputs(parser, "json")
 

@@ -25,22 +25,34 @@ from roundoff.files.writing import unused
 def add_arguments(parser: Parser) -> None:
     parser.epilog = "Ctrl-C saves the worst matrix so far. Exit status 3 means that every run broke down."
     option = parser.add_argument
-    option("method", help="such as BCGSI+A-3S:CholQR, or FILE.py:FUNCTION for one that returns Q and R")
+    option("method", help="the method, such as BCGSI+A-3S:CholQR, or a FILE.py:FUNCTION that returns Q and R")
     option("--kappa", required=True, help="the condition number, such as 1e5; it is met within 1%%")
     option("--ctx", default="fp64", help="the arithmetic, such as fp32 or mp256 (%(default)s)")
-    option("--family", default="default", help="of the start matrix, or FILE.py:NAME (%(default)s)")
+    option(
+        "--family",
+        default="default",
+        help="the family of the start matrix, by name or as FILE.py:NAME (%(default)s)",
+    )
     add_routines(parser)
     add_high(parser)
     add_sizes(parser)
     add_seed(parser)
-    option("--budget", type=int, default=1000, help="matrices to try (%(default)s)")
+    option("--budget", type=int, default=1000, help="the number of matrices to try (%(default)s)")
     option(
         "--measure",
         default="loo",
         help="the error to raise: loo (the default), residual or cholesky_residual",
     )
-    option("--optimizer", default="evolution", help="evolution (the default), nelder-mead or powell")
-    option("--save", metavar="FILE", help=".mtx, .npy, .mat, .csv or .txt (worst.mtx, or the next free name)")
+    option(
+        "--optimizer",
+        default="evolution",
+        help="how to search: evolution (the default), nelder-mead or powell",
+    )
+    option(
+        "--save",
+        metavar="FILE",
+        help="save the worst matrix as .mtx, .npy, .mat, .csv or .txt (worst.mtx, or the next free name)",
+    )
     add_outputs(parser, "json")
 
 

@@ -31,32 +31,42 @@ def add_arguments(parser: Parser) -> None:
     parser.epilog = "With --tol above zero, exit status 1 means that no solve reached it."
     parser.add_operand("file", is_file, metavar="FILE", help="the square matrix A; a sparse one stays sparse")
     option = parser.add_argument
-    option("--var", metavar="NAME", help="the variable, the sheet, or the file in an archive")
+    option("--var", metavar="NAME", help="the variable, sheet or member of an archive to read")
     option(
         "--rhs", metavar="FILE", help="the vector b, as a row, a column or a Matrix Market vector (all ones)"
     )
     option("--scale", action="store_true", help="scale A and b by powers of two, to fit a narrow format")
-    option("--solver", default="gmres", help="gmres or cg (gmres)")
+    option("--solver", default="gmres", help="the solver: gmres or cg (gmres)")
     parser.add_list(
-        "--method", help="for GMRES, any QR methods (MGS, or BCGSI+A); for CG, its variants (all)"
+        "--method", help="the QR methods of GMRES (MGS, or BCGSI+A for s > 1), or the variants of CG (all)"
     )
-    parser.add_list("--ctx", help="the arithmetics (fp64)")
+    parser.add_list("--ctx", help="the arithmetics to run in (fp64)")
     option("--tol", help="the backward error at which to stop (10 u); 0 runs to the end")
-    option("--maxiter", type=int, help="the most steps")
+    option("--maxiter", type=int, help="the largest number of steps")
     option(
         "--preconditioner",
         metavar="M",
-        help="jacobi, a matrix file or FILE.py:FUNCTION; it is near A's inverse",
+        help="an approximate inverse of A: jacobi, a matrix file or FILE.py:FUNCTION",
     )
     parser.add_list(
-        "--block-size", int, short="-s", dest="s", metavar="S", help="steps in a block of GMRES (1)"
+        "--block-size",
+        int,
+        short="-s",
+        dest="s",
+        metavar="S",
+        help="the number of steps in a block of GMRES (1)",
     )
-    option("--restart", type=int, help="steps in a cycle")
+    option("--restart", type=int, help="restart GMRES after this many steps")
     option("--polynomial", help="the polynomials in a block's basis: monomial or newton (monomial)")
-    option("--arnoldi", help="classical or modified (classical)")
+    option("--arnoldi", help="the form of Arnoldi's process: classical or modified (classical)")
     about = "whether a one-sync method starts the next block from the unfinished one (it does)"
     option("--lookahead", action=BooleanOptionalAction, help=about)
-    option("--sketch", type=int, metavar="ROWS", help="minimize the residual in a Gaussian sketch")
+    option(
+        "--sketch",
+        type=int,
+        metavar="ROWS",
+        help="minimize the residual in a Gaussian sketch with this many rows",
+    )
     add_routines(parser)
     add_high(parser)
     add_outputs(parser, "plot", "table", "html", "json")

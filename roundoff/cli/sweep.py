@@ -16,24 +16,31 @@ _GRID_KEYS = ("methods", "ctx", "family", "kappa", "seed", "m", "p", "s", "compl
 
 def add_arguments(parser: Parser) -> None:
     option = parser.add_argument
-    about = "a TOML file with any of the next nine options; those given here win"
+    about = "a TOML file with any of the next nine options; the command line overrides it"
     parser.add_operand("grid", lambda word: word.lower().endswith(".toml"), required=False, help=about)
     parser.add_list(
-        "--methods", metavar="NAME", help="such as BCGSI+A:CholQR, FILE.py:FUNCTION or GMRES:MGS:restart=10"
+        "--methods",
+        metavar="NAME",
+        help="the methods to run, such as BCGSI+A:CholQR, FILE.py:FUNCTION or GMRES:MGS:restart=10",
     )
-    parser.add_list("--ctx", help="arithmetics (fp64)")
-    parser.add_list("--family", help="families of matrices (piled)")
-    parser.add_list("--kappa", help="condition numbers (1e2 to 1e8)")
-    parser.add_list("--seed", int, help="seeds (0)")
+    parser.add_list("--ctx", help="the arithmetics to run in (fp64)")
+    parser.add_list("--family", help="the families of matrices (piled)")
+    parser.add_list("--kappa", help="the condition numbers (1e2 to 1e8)")
+    parser.add_list("--seed", int, help="the seeds of the random numbers (0)")
     add_sizes(parser)
     add_complex(parser)
     option(
-        "--out", metavar="FILE", default="sweep.jsonl", help="where rows are saved and resumed (sweep.jsonl)"
+        "--out",
+        metavar="FILE",
+        default="sweep.jsonl",
+        help="the file that keeps the rows, and from which a sweep resumes (sweep.jsonl)",
     )
-    option("--workers", type=int, help="local processes (one for each core)")
+    option("--workers", type=int, help="the number of local processes (one for each core)")
     option("--dask", metavar="ADDRESS", help="run on the Dask scheduler at this address")
     option("--load", metavar="FILE", help="run nothing, and use the rows saved in this file")
-    option("--measure", default="loo", help="what to fit and plot: loo, residual or cholesky_residual (loo)")
+    option(
+        "--measure", default="loo", help="the error to fit and plot: loo, residual or cholesky_residual (loo)"
+    )
     option("--up-to", metavar="KAPPA", help="fit only up to this κ")
     option("--export", metavar="FILE", help="write the rows as .csv or .json")
     add_outputs(parser, "plot")
