@@ -11,7 +11,7 @@ from roundoff.experiments.engine import run_subject
 from roundoff.experiments.sampling import Experiment
 from roundoff.files.save import MATRIX_SUFFIXES, TEXT_SUFFIXES, save_matrices
 from roundoff.files.writing import FilePath, check_output, unused
-from roundoff.text.phrases import short_number
+from roundoff.text.phrases import listed, short_number
 from roundoff.tools.check.gauge import Gauge, JudgedRun
 
 _ENTRIES_TO_PRINT = 6
@@ -61,11 +61,19 @@ class Counterexample:
 
     def __str__(self) -> str:
         where = f"in {self.ctx.name}" + (f" at κ = {short_number(self.kappa, 3)}" if self.kappa else "")
-        sizes = " and ".join("×".join(map(str, part.shape)) or "a number" for part in self.inputs)
-        if sum(part.size for part in self.inputs) <= _ENTRIES_TO_PRINT and self.ctx.precision <= 53:
-            sizes = ", ".join(repr(part.to_numpy().tolist()) for part in self.inputs)
+        is_short = sum(part.size for part in self.inputs) <= _ENTRIES_TO_PRINT
+        inputs = listed([_described(part, is_short) for part in self.inputs])
         found = self.breakdown or f"the error is {short_number(self.error, 3)}"
-        return f"{where} (inputs: {sizes}), {found}, and the bound is {short_number(self.bound, 3)}"
+        return f"{where} (inputs: {inputs}), {found}, and the bound is {short_number(self.bound, 3)}"
+
+
+def _described(part: Array, with_entries: bool) -> str:
+    """A number is given by its value. An array is given by its size, unless it is short."""
+    if part.ctx.precision <= 53 and (with_entries or not part.ndim):
+        return repr(part.to_numpy().tolist())
+    if not part.ndim:
+        return f"about {part:.6g}"
+    return f"a {len(part)}-vector" if part.ndim == 1 else "×".join(map(str, part.shape))
 
 
 def from_run(experiment: Experiment, measure: str, inputs: Sequence[Array], run: JudgedRun) -> Counterexample:

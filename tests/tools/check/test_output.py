@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import re
 import shutil
 import subprocess
 from html import unescape
@@ -74,6 +75,19 @@ def test_the_plot_shows_the_bound_the_fit_and_the_hypothesis(report):
     ]
     assert slopes == pytest.approx([case.measured_exponent, 2])
     assert axes.patches[0].get_x() == pytest.approx(52 * 0.30103 / 3, abs=1e-4)
+
+
+@pytest.mark.parametrize(("ctx", "digits"), [("fp64", 1e-17), ("mp100", 1e-5)])
+def test_a_counterexample_prints_the_value_of_each_number_among_its_inputs(ctx, digits):
+    def family(rng):
+        return rng.random(7), rng.random(), rng.random()
+
+    claim = ro.Claim("c", lambda x, a, b: x * a / b, bound="eps**2", family=family, error="forward")
+    found = ro.verify(claim, ctx=ctx, search=False).counterexample
+    printed = re.search(r"inputs: a 7-vector, (?:about )?(\S+) and (?:about )?(\S+)\)", str(found))
+    assert list(map(float, printed.groups())) == pytest.approx(
+        list(map(float, found.inputs[1:])), rel=digits, abs=0
+    )
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
