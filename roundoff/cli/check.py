@@ -163,7 +163,7 @@ def _save_counterexample(report: Report, args: Namespace) -> dict[str, object]:
 def _reports(
     claims: Sequence[Claim], settings: Settings, workers: int | None, progress: Progress
 ) -> Iterator[Report]:
-    """Each as soon as it is ready."""
+    """Yield the report on each claim as soon as it is ready."""
     from roundoff.parallel.tasks import check_runner
     from roundoff.parallel.worker import send_whole
     from roundoff.tools.check.check import Report
@@ -221,7 +221,7 @@ def _check(args: Namespace) -> list[Report]:
 
 
 def _joined(words: Sequence[str]) -> list[str]:
-    """Theorem 5, without quotes, arrives as two words."""
+    """Join a name such as Theorem 5, which arrives as two words if it has no quotes."""
     names: list[str] = []
     for word in words:
         names.append(f"{names.pop()} {word}" if names and word.isdigit() else word)

@@ -67,7 +67,7 @@ def import_file(path: Path) -> ModuleType:
 
 
 def _private_name(path: Path) -> str:
-    """It has no dot, which pickle would take for a package."""
+    """Return a module name for this path. It has no dot, which pickle would take for a package."""
     return _PRIVATE + hashlib.sha256(bytes(path)).hexdigest()[:16]
 
 
@@ -111,7 +111,7 @@ def _import_top(top: Path) -> str:
 
 
 def _execute(name: str, path: Path) -> ModuleType:
-    """The file, or the folder as a package."""
+    """Import the file as a module, or the folder as a package, under this name."""
     if name in sys.modules:
         return sys.modules[name]
     file = path / _INIT if path.is_dir() else path
@@ -164,7 +164,7 @@ def _top_of_package(path: Path) -> Path | None:
 
 
 def _imports(file: Path) -> Iterator[tuple[int, list[str]]]:
-    """For each name that is imported anywhere in the file, its leading dots and its parts."""
+    """Yield the number of leading dots, and the parts, of each name that the file imports anywhere."""
     with suppress(SyntaxError, ValueError):  # the import itself will report it
         for node in ast.walk(ast.parse(file.read_bytes())):
             if isinstance(node, ast.Import):

@@ -32,12 +32,12 @@ COMMANDS = {
     "sweep": "run a grid of methods, precisions, families, κ and seeds",
     "notebooks": "hand out a course in rounding-error analysis",
 }
-"""Each has a module here with `add_arguments(parser)` and `run(args) -> exit status`."""
+"""The commands, each with a module here that has `add_arguments(parser)` and `run(args) -> status`."""
 
 
 class _ForgivingStream:
-    """Spells out what the stream's encoding lacks, and carries on when its reader has gone, as `head` does:
-    the command still writes its files and ends with its own status."""
+    """An output stream that never fails a command. It spells out what its encoding lacks, and carries on when
+    its reader has gone, as `head` does, so that the files and the exit status are not lost."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream

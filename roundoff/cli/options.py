@@ -64,7 +64,7 @@ def add_block_size(parser: Parser, usual: int = 4) -> None:
 def add_sizes(
     parser: Parser, m: object = "40, or twice the columns if that is more", p: int = 5, s: int = 4
 ) -> None:
-    """The usual values are only shown here; the functions apply them."""
+    """Add -m, -p and -s. Their defaults are only shown in the help; the tools apply them."""
     parser.add_argument("-m", type=int, help=f"the number of rows ({m})")
     parser.add_argument("-p", type=int, help=f"the number of blocks ({p})")
     add_block_size(parser, s)
@@ -92,7 +92,7 @@ def _add_look(parser: Parser) -> None:
 
 
 def look(args: Namespace) -> dict[str, Any]:
-    """The options that every plot takes."""
+    """Return the width and the title that were asked for, as keyword arguments of a plot."""
     return {"width": args.width, "title": True if args.title == "auto" else args.title}
 
 
@@ -141,7 +141,7 @@ def add_complex(parser: Parser) -> None:
 
 
 def add_experiment(parser: Parser) -> None:
-    """What `check` and `measure` share."""
+    """Add the options that `check` and `measure` share."""
     parser.add_list("--ctx", help="the arithmetics to run in, such as fp32 mp256")
     parser.add_list("--family", help="the families of matrices to run on, by name or as FILE.py:NAME")
     add_complex(parser)
@@ -164,7 +164,7 @@ PROBLEM = {
 
 
 def add_problem(parser: Parser) -> None:
-    """For a function that is no QR factorization."""
+    """Add the options that describe the problem of a function that is not a QR factorization."""
     for name, about in PROBLEM.items():
         parser.add_argument(flag(name), help=about)
     parser.add_argument(
@@ -173,7 +173,7 @@ def add_problem(parser: Parser) -> None:
 
 
 def add_picture(parser: Parser, plot: str, measures: list[str]) -> None:
-    """What `kappa-plot` and `heatmap` share."""
+    """Add the options that `kappa-plot` and `heatmap` share."""
     add_sizes(parser, 100, 10, 2)
     add_seed(parser)
     choices = f"the errors to draw, a panel each: loo, residual or cholesky_residual ({' '.join(measures)})"
@@ -185,12 +185,12 @@ def add_picture(parser: Parser, plot: str, measures: list[str]) -> None:
 
 
 def given(args: Namespace, *names: str) -> dict[str, Any]:
-    """Those of the named options that have a value, with each FILE.py:NAME loaded."""
+    """Return those of the named options that have a value, with each FILE.py:NAME loaded."""
     return {name: resolve(value) for name in names if (value := getattr(args, name)) is not None}
 
 
 def check_outputs(args: Namespace) -> None:
-    """Before the run, so that no result is lost at its end."""
+    """Check the output files before the run, so that no result is lost at its end."""
     from roundoff.output.table import TABLE_SUFFIXES
 
     inches(getattr(args, "width", None))
@@ -214,6 +214,6 @@ def succeeds(find: Callable[[str], object], word: str) -> bool:
 
 @contextmanager
 def working() -> Iterator[Progress]:
-    """Around the long part of a command, in which a user's code may run."""
+    """Wrap the long part of a command: it shows progress, and a user's code may run in it."""
     with Progress() as progress, running_user_code():
         yield progress

@@ -52,7 +52,7 @@ class Parser(ArgumentParser):
     def add_operand(
         self, name: str, recognise: Recogniser, *, many: bool = False, required: bool = True, **details: Any
     ) -> None:
-        """What the command works on. `recognise` tells it from the values of a list option before it."""
+        """Add what the command works on. `recognise` tells it from the values of a list option before it."""
         self.add_argument(name, nargs="*" if many else "?", **details)
         self._operand = name, recognise, many, required
 
@@ -94,5 +94,5 @@ class Parser(ArgumentParser):
 
 
 def _names_in(word: str) -> list[str]:
-    """Commas separate names too, except among the options of one, as in fp16:rounding=up,fused=true."""
+    """Split a word at its commas, unless they separate options, as in fp16:rounding=up,fused=true."""
     return [word] if "=" in word or "(" in word else word.split(",")

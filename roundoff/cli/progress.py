@@ -11,7 +11,7 @@ _SECONDS_BETWEEN_LOG_LINES = 30
 
 
 class Progress:
-    """Call it with what is being done. A terminal gets one line, rewritten; a log gets a line at times."""
+    """Shows the messages it is called with: in one rewritten line on a terminal, or at times in a log."""
 
     def __init__(self) -> None:
         self._terminal = sys.stderr.isatty()

@@ -47,7 +47,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def _resolve_for_workers(text: object) -> object:
-    """No worker could import `file.py` under the name that it has here."""
+    """Load a FILE.py:NAME, and send its module whole, since no worker could import it by its name here."""
     from roundoff.parallel.worker import send_whole
 
     found = resolve(text)

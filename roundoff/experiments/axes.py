@@ -16,16 +16,16 @@ from roundoff.matrices.family import MAX_ENTRIES, Shape
 from roundoff.theory.claim import NO_VARIABLE
 
 Span = tuple[float, float]
-"""log₁₀ of the two ends of a range."""
+"""The two ends of a range, as log₁₀ values."""
 
 
 class Course(NamedTuple):
-    """What a sweep is given."""
+    """What an axis needs for a sweep: a function that samples one point, and the range to cover."""
 
     sample: Callable[[float], Sample]
     span: Span
     log10_limit: float
-    """Of the points that will be judged."""
+    """Points up to this value will be judged."""
     beyond: int
     """How many points to show past that limit."""
     inside: Callable[[Sample], bool]
@@ -34,25 +34,25 @@ class Course(NamedTuple):
 
 class Axis(ABC):
     name: str
-    """As in a claim's formulas."""
+    """The name of the swept variable in a claim's formulas."""
     is_measured: ClassVar[bool] = False
     """Whether its value is measured on the inputs, and so is only near the one that was asked for."""
     has_slope: ClassVar[bool] = True
     fewest_decades: ClassVar[float] = 0.9
-    """That a slope needs. A size has no decades to spare, and its errors scatter less than those over κ."""
+    """The range that a slope needs. A size has no decades to spare, and its errors scatter less."""
     clear_gain: ClassVar[float] = 0.7
     """Decades that an error must gain on its bound to refute it: half a power over 1.4 decades."""
 
     @abstractmethod
     def span(self, shape: Shape, has_columns: bool) -> Span:
-        """The values that a family may be asked for."""
+        """Return the range of values that a family may be asked for."""
 
     @abstractmethod
     def sweep(self, course: Course) -> list[Sample]: ...
 
     @abstractmethod
     def log10_plausible_constant(self, entries: int) -> float:
-        """What O(·) may hide, for an input of this many entries. It is well above those met in practice."""
+        """The largest constant that O(·) may hide for this many entries, well above those met in practice."""
 
     def shape_at(self, shape: Shape, target: float) -> Shape:
         return shape
@@ -70,11 +70,11 @@ class Axis(ABC):
         return 1
 
     def easy_target(self, span: Span) -> float:
-        """Where terms of higher order in u are negligible, but errors do occur."""
+        """Return a point at which errors do occur, but terms of higher order in u are negligible."""
         return min(span[0] + 1, span[1])
 
     def advice(self, ctx: Context) -> str:
-        """How to get more evidence."""
+        """Return advice on how to get more evidence."""
         return "try a longer range"
 
 
@@ -102,7 +102,7 @@ class KappaAxis(Axis):
         return 1, self._LOG10_LARGEST
 
     def sweep(self, course: Course) -> list[Sample]:
-        """Dense where the error has not yet failed."""
+        """Sample the range, most densely where the method has not yet failed."""
         lowest, highest = course.span
         end = top = max(lowest, min(course.log10_limit - self._STEERING_SLACK, highest))
         samples: dict[float, Sample] = {}
@@ -131,7 +131,7 @@ class KappaAxis(Axis):
         return sample.failed or not sample.target - 2 < sample.log10_x < math.inf
 
     def log10_plausible_constant(self, entries: int) -> float:
-        """A polynomial of low degree in the sizes. Even a scalar function may take ten steps."""
+        """Allow a polynomial of low degree in the sizes. Even a scalar function may take ten steps."""
         return math.log10(100 * max(entries, 10))
 
     def log10_underflow_limit(self, ctx: Context) -> float:
@@ -149,7 +149,7 @@ class KappaAxis(Axis):
 
 @dataclass(frozen=True)
 class SizeAxis(Axis):
-    """n, which a function of the user's is given and may use in any way."""
+    """A sweep over n, a size that a function of the user's is given and may use in any way."""
 
     name: str = "n"
 
@@ -174,7 +174,7 @@ class SizeAxis(Axis):
 
 @dataclass(frozen=True)
 class ShapeAxis(SizeAxis):
-    """m, p or s: one of the sizes of a matrix in blocks."""
+    """A sweep over m, p or s, which are the sizes of a matrix in blocks."""
 
     def span(self, shape: Shape, has_columns: bool) -> Span:
         if self.name != "m":
@@ -200,7 +200,7 @@ class ShapeAxis(SizeAxis):
 
 @dataclass(frozen=True)
 class NoAxis(Axis):
-    """For a claim with neither κ nor a size. The points are independent inputs, and x counts them."""
+    """The axis of a claim with neither κ nor a size. Its points are independent inputs; x counts them."""
 
     name: str = NO_VARIABLE
     has_slope = False

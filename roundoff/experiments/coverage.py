@@ -28,7 +28,7 @@ def statement_for(
 
 
 def _forms(algorithm: Algorithm, s: int) -> Iterator[tuple[Algorithm, int]]:
-    """The same computation under each of its names, with the block size: BCGS is a case of BCGS-A."""
+    """Yield the same computation under each of its names, with its block size: BCGS is a BCGS-A."""
     function = algorithm.method.function
     yield algorithm, s
     if isinstance(function, OneRoutine):
@@ -43,8 +43,8 @@ def _forms(algorithm: Algorithm, s: int) -> Iterator[tuple[Algorithm, int]]:
 
 
 def _within_theory(algorithm: Algorithm, ctx: Context | None) -> bool:
-    """Claims go by name, which a user's function may share, and assume that no step has less precision, and
-    that there is no B."""
+    """Whether theorems can apply: the methods are our own, and not a user's of the same name; no step has
+    less precision; and there is no B."""
     lowered = ctx is not None and algorithm.high is not None and algorithm.high.precision < ctx.precision
     if lowered or algorithm.B is not None:
         return False

@@ -10,9 +10,9 @@ from roundoff.matrices.family import Shape
 @dataclass(frozen=True)
 class Point:
     log10_x: float
-    """κ, or the size that is swept."""
+    """log₁₀ of κ, or of the size that is swept."""
     log10_error: float | None
-    """None after a breakdown; −∞ if the error is exactly zero."""
+    """log₁₀ of the error. It is None after a breakdown, and −∞ if the error is exactly zero."""
     in_hypothesis: bool = True
     fitted: bool = False
     log10_bound: float | None = None
@@ -44,9 +44,9 @@ class Curve:
     points: tuple[Point, ...]
     fit: Fit | None
     is_relative: bool = True
-    """Whether the error is, so that it lies between about u and 1."""
+    """Whether the error is relative, so that it lies between about u and 1."""
     sizes: Mapping[str, int] = field(default_factory=dict, hash=False)
-    """Those that the family or the algorithm is given, and that are not swept."""
+    """The sizes that the family or the algorithm is given, and that are not swept."""
     space: str | None = None
     """With "B" or "sketch", the loss of orthogonality is measured in that inner product."""
 

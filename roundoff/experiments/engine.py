@@ -13,22 +13,22 @@ from roundoff.text.phrases import Progress
 
 
 class Subject(Protocol):
-    """What is run, and how its errors are measured."""
+    """An algorithm that can be run on inputs, together with the way to measure its errors."""
 
     @property
     def label(self) -> str: ...
 
     @property
     def space(self) -> str | None:
-        """As `Algorithm.space`."""
+        """The inner product in which orthogonality is measured: "B", "sketch", or None for the usual one."""
         return None
 
     def admit(self, inputs: Sequence[Array]) -> Sequence[Array]:
-        """Inputs that a family has made, checked for this subject."""
+        """Check that the inputs which a family has made suit this subject, and return them."""
         return inputs
 
     def run(self, inputs: Sequence[Array], block_size: int) -> Any:
-        """The result. May raise Breakdown."""
+        """Run the algorithm and return its result. This may raise Breakdown."""
         ...
 
     def errors(self, result: Any, inputs: Sequence[Array], block_size: int) -> Mapping[str, Real]: ...
@@ -70,7 +70,7 @@ def run_grid(
     block_size: int,
     progress: Progress | None,
 ) -> dict[str, tuple[Outcome, ...]]:
-    """By each subject's label, its outcome on each matrix. A matrix comes with words for `progress`."""
+    """Return each subject's outcomes on the matrices, by its label. A matrix has words for `progress`."""
 
     def outcome(subject: Subject, words: str, X: Array) -> Outcome:
         if progress:

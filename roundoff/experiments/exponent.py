@@ -11,10 +11,10 @@ from roundoff.experiments.sampling import Experiment, undelivered
 from roundoff.experiments.threshold import errors_in_two_precisions
 
 FAMILIES = ("piled", "piled_hard", "glued", "default")
-"""Not monomial: it reaches its asymptote so late that in fp64 it reads 2.15 for CholQR's exponent of 2."""
+"""The usual families. Monomial is left out: in fp64 it reads 2.15 for CholQR's exponent of 2."""
 
 _FITTED_SHARE = 2 / 3
-"""Of the decades before the first failure. Errors steepen as it nears, and β is the slope before that."""
+"""The share of the decades before the first failure that is fitted. Errors steepen as failure nears."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +23,7 @@ class MeasuredCurve(Curve):
     """The first κ at which the method broke down or its error passed 0.1, if there is one below 1/(10u)."""
     failure: str | None
     lower_bound: float | None = None
-    """Where the error saturates too soon for a slope: the exponent that it takes to get there."""
+    """If the error saturates too soon for a slope, the least exponent that takes it there."""
     obstacle: str | None = None
     """Why this curve shows no exponent of rounding error, if the method or the set-up is at fault."""
 
@@ -41,7 +41,7 @@ class Measurement:
 
     @property
     def exponent(self) -> float | None:
-        """None if the method fails too early to show one."""
+        """The measured exponent, or None if the method fails too early to show one."""
         return self.worst.lower_bound or self.worst.measured_exponent
 
     @property
@@ -62,7 +62,7 @@ class Measurement:
 
 
 def _steepest_rise(experiment: Experiment, samples: Sequence[Sample], measure: str) -> float | None:
-    """From the floor at κ = 1 to any point: the least exponent that explains an early saturation."""
+    """Return the steepest slope from the floor at κ = 1 to a point: it explains an early saturation."""
     if not -math.inf < experiment.log10_floor < LOG10_SATURATION - 3:
         return None
     rises = (
@@ -122,7 +122,7 @@ def _first_order_fit(
 
 
 def _not_rounding(experiment: Experiment, samples: Sequence[Sample], measure: str) -> str | None:
-    """An error that more bits do not lower has no exponent β in u·κ^β."""
+    """Say so if more bits do not lower the error, which then has no exponent β in u·κ^β."""
     first = next((s.log10_errors[measure] for s in samples if s.log10_errors), -math.inf)
     if first < experiment.log10_u + 3 or not (runs := errors_in_two_precisions(experiment, measure)):
         return None
@@ -137,7 +137,7 @@ def _not_rounding(experiment: Experiment, samples: Sequence[Sample], measure: st
 
 
 def _find_failure(experiment: Experiment, good: float, bad: float) -> tuple[list[Sample], Sample | None]:
-    """A scan, then bisection: Cholesky may survive by luck far past its first failure."""
+    """Find the first failure. A scan comes before the bisection, since Cholesky may survive by luck."""
     samples, failure, step = [], None, (bad - good) / 6
     for target in (good + i * step for i in range(7 if step else 1)):
         samples.append(experiment.sample(target))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 LogPair = tuple[float, float]
-"""(log₁₀ κ, log₁₀ error)."""
+"""A point of a curve: log₁₀ of κ or of a size, and log₁₀ of the error."""
 
 LOG10_SATURATION = -1.0
 """A relative error of 0.1 cannot grow much further, so it says nothing about a slope."""
@@ -33,7 +33,7 @@ class Fit:
 
     @property
     def span(self) -> float:
-        """Decades of the variable that the line rests on."""
+        """The number of decades of the variable that the line rests on."""
         return self.pairs[-1][0] - self.pairs[0][0]
 
     def interval(self, confidence: float = CONFIDENCE) -> tuple[float, float]:
@@ -54,7 +54,7 @@ class Fit:
 
 
 def fit_line(pairs: Sequence[LogPair]) -> Fit | None:
-    """None if there are too few points, or they lie too close together, to give a slope."""
+    """Fit a line, or return None if the points are too few or too close together to give a slope."""
     pairs = sorted(pairs)
     if len(pairs) < _MIN_POINTS or pairs[-1][0] - pairs[0][0] < _MIN_SPAN:
         return None

@@ -29,7 +29,7 @@ BUDGET = 300
 
 _DECADES = 16
 _CONTEXT = "mp640"
-"""Room for exponents up to 12 over those decades."""
+"""This precision has room for exponents up to 12 over those decades."""
 
 
 def hardest_family(
@@ -71,14 +71,14 @@ def hardest_family(
 
 
 def _budget(subject: Subject, X: Array, block_size: int, most: int) -> int:
-    """Fewer matrices where each takes long, so that a search takes some ten seconds."""
+    """Return the number of matrices to try: fewer if each is slow, so that a search takes some 10 s."""
     seconds = count_cost(subject, [X], block_size, limit=1).seconds + 1.5e-6 * X.shape[1] ** 3
     return max(10, min(most, int(10 / seconds)))
 
 
 @dataclass(eq=False)
 class SearchedFamily:
-    """Builds like the hardest family, which it looks for on first use, after all input has been checked."""
+    """The hardest family. It is searched for on first use, after all input has been checked."""
 
     subject: Subject
     measure: str

@@ -22,14 +22,14 @@ _ENTRIES_AT_MOST = 20_000_000
 _SIZE_THAT_IS_SURELY_SMALL = 200
 _LOG10_LARGEST_KAPPA = 300
 _SECONDS_FOR_ANY_RUN, _SECONDS_PER_INPUT_ENTRY, _SECONDS_PER_MATRIX_PRODUCT_TERM = 1.4e-3, 4e-6, 1.5e-6
-"""What a count of operations does not see: calling the functions, converting the inputs, and measuring κ."""
+"""Costs that a count of operations does not see: calls, the conversion of inputs, and measuring κ."""
 _FEWEST_RUNS = 24
 """A range of a few sizes gets more trials, until it has about as many runs as a long one."""
 
 
 def within_means(experiment: Experiment, statement: Statement) -> tuple[Experiment, list[str]]:
-    """Refuses a run that would take too long, and ends an open range of sizes where it gets slow. Also
-    returns what the report must say of that."""
+    """Refuse a run that would take too long, and end an open range of sizes where it gets slow. Return the
+    experiment, and the notes that the report must give on that."""
     low, high = statement.log10_range(experiment.log10_u + (0 if statement.explicit else LOG10_MARGIN))
     if experiment.axis.is_measured:
         _refuse_if_slow(experiment)
@@ -49,12 +49,12 @@ def _over_kappa(experiment: Experiment, statement: Statement, low: float) -> Exp
 
 
 def log10_top_kappa(log10_limit: float, experiment: Experiment) -> float:
-    """A hypothesis that sets no limit is followed to 1/u², where even doubled precision gives out."""
+    """Return the top of a sweep over κ. With no limit it is 1/u², where doubled precision gives out."""
     return min(log10_limit if math.isfinite(log10_limit) else -2 * experiment.log10_u, _LOG10_LARGEST_KAPPA)
 
 
 def up_to_kappa(experiment: Experiment, log10_top: float) -> Experiment:
-    """The usual reference has bits for an amplification of κ² up to κ = 1/u, and past that it needs more."""
+    """Extend a sweep past κ = 1/u, where the reference needs more bits for an amplification of κ²."""
     extra_bits = math.ceil(2 * (log10_top + experiment.log10_u) * math.log2(10))
     if extra_bits <= 0:
         return experiment

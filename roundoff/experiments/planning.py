@@ -52,7 +52,7 @@ class ClaimProblem:
     claim: Claim
     algorithm: Algorithm | None
     bound: object
-    """The user's, in place of the claim's."""
+    """The user's bound, which replaces the claim's, or None."""
     given_sizes: Mapping[str, int]
 
     def statement(self, experiment: Experiment) -> Statement:
@@ -72,7 +72,7 @@ class ClaimProblem:
         return replace(statement, powers_of_eps=powers)
 
     def stated_range(self, letter: str, log10_u: float) -> Span:
-        """What the hypothesis allows for a size, whatever the other sizes and the data are."""
+        """Return the range that the hypothesis allows for a size, whatever the other sizes and data are."""
         return log10_range_of(self.claim.hypotheses, letter, {"eps": log10_u})
 
     def states_lower_limit(self, letter: str) -> bool:
@@ -99,12 +99,12 @@ class Planned(NamedTuple):
     measure: str
     statement: Statement
     notes: tuple[str, ...]
-    """What was chosen on the user's behalf."""
+    """Sentences that say what was chosen on the user's behalf."""
     problem: ClaimProblem
 
 
 def plan_experiments(claim: Claim, settings: Settings, searches: bool) -> list[Planned]:
-    """One for each variant, context and family. `searches` says whether the search is the default."""
+    """Plan an experiment for each variant, context and family. `searches` makes the search the default."""
     contexts = list(map(context, several(claim.contexts if settings.ctx is None else settings.ctx)))
     sources = _sources(claim, settings)
     if not (contexts and sources):
@@ -191,8 +191,8 @@ def _at_a_stated_size(problem: ClaimProblem, experiment: Experiment) -> Experime
 
 
 def _with_its_scale(experiment: Experiment, measure: str) -> Experiment:
-    """Tells a relative error from one that is not. A user's own measure is taken to be relative unless it is
-    past saturation on the easiest inputs, as a count of ulps is."""
+    """Find out whether the error is relative, and if not, its scale. A user's own measure counts as relative
+    unless it is past saturation on the easiest inputs, as a count of ulps is."""
     subject = experiment.subject
     if not isinstance(subject, FunctionSubject) or (subject.error is None and measure == "forward"):
         return experiment
@@ -234,7 +234,7 @@ def _largest_quick_shape(subject: QRSubject, shapes: Sequence[Shape]) -> Shape:
 def _shape_for(
     subject: Subject, sources: Sequence[Source], claim: Claim, settings: Settings
 ) -> tuple[Shape, list[str]]:
-    """A user's QR function may take only square matrices, or be too slow for the usual ones."""
+    """Choose the shape, with notes on it: a user's QR function may be slow, or need square matrices."""
     is_tall_matrix = isinstance(subject, QRSubject) or any(source.is_ours for source in sources)
     shape = settings.shape(claim.shape, Shape if is_tall_matrix else Sizes)
     if not (isinstance(subject, QRSubject) and sources[0].is_ours and sources[0].axis.is_measured):
@@ -262,7 +262,7 @@ def _shape_for(
 
 
 def measured_claim(method: Choice | Claim, options: Mapping[str, Any]) -> tuple[Claim, dict[str, Any]]:
-    """The options that a `Claim` knows describe the problem; the others, also returned, are the method's."""
+    """Make a claim of the method and of the options that a `Claim` knows. Return the others too."""
     stated = {name: value for name, value in options.items() if name in _PROBLEM}
     others = {name: value for name, value in options.items() if name not in _PROBLEM}
     method = CLAIMS.get(method, method) if isinstance(method, str) else method

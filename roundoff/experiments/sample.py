@@ -10,7 +10,7 @@ from roundoff.experiments.fit import LOG10_SATURATION
 
 @dataclass(frozen=True)
 class Sample:
-    """`log10_errors` is empty after a breakdown or a fault."""
+    """The errors at one point of a sweep. `log10_errors` is empty after a breakdown or a fault."""
 
     log10_x: float
     log10_errors: Mapping[str, float]
@@ -24,9 +24,9 @@ class Sample:
     trials: tuple["Sample", ...] = ()
     """The runs of which this is the worst."""
     fingerprint: int = 0
-    """Equal for equal inputs."""
+    """A hash of the inputs, which tells whether two runs had the same ones."""
     inputs: Sequence[Array] = field(default=(), compare=False, repr=False)
-    """Kept only if they are small, and come from a function, which may not give them a second time."""
+    """The inputs, if they are small and come from a function, which may not give them a second time."""
     log10_saturation: float = LOG10_SATURATION
 
     @property

@@ -45,15 +45,15 @@ class Experiment:
     trials: int = 1
     progress: Progress | None = None
     log10_span: Span = (0, math.inf)
-    """Outside it no input is ever asked for."""
+    """The range outside which no input is ever asked for."""
     needs_kappa: bool = False
     """Whether κ is measured although it is not swept."""
     log10_top_kappa: float = 0
     """κ is swept up to this or to 1/u, whichever is more."""
     is_relative: bool = True
-    """Whether the error is: it then has a floor near u, and saturates near 1."""
+    """Whether the error is relative. It then has a floor near u, and saturates near 1."""
     log10_scale: float = 0
-    """Of an absolute error: the size of the data, which a hidden constant may hold."""
+    """For an absolute error, the size of the data, which a hidden constant may hold."""
 
     @property
     def variable(self) -> str:
@@ -71,7 +71,7 @@ class Experiment:
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        """Those that the family or the algorithm is given, without the one that is swept."""
+        """The sizes that the family or the algorithm is given, without the one that is swept."""
         letters = {*self.source.parameters}
         if isinstance(self.subject, ClaimedSubject) and self.subject.takes_block_size:
             letters.add("s")
@@ -86,7 +86,7 @@ class Experiment:
 
     @cached_property
     def log10_range(self) -> Span:
-        """What the source can give and the claim asks for."""
+        """The range of the variable that the source can give and the claim asks for."""
         lowest, highest = self.source.log10_range(self.shape, self.seed)
         if self.axis.is_measured:
             highest = min(highest, max(-self.log10_u, self.log10_top_kappa))
@@ -126,14 +126,14 @@ class Experiment:
         return self.axis.fit(pairs, self.log10_floor, self.log10_saturation)
 
     def with_finer_reference(self, extra_bits: int) -> "Experiment":
-        """The same, with errors, quantities and κ measured in that many more bits."""
+        """Return a copy that measures errors, quantities and κ in that many more bits."""
         subject, source = self.subject, replace(self.source, extra_bits=self.source.extra_bits + extra_bits)
         if isinstance(subject, ClaimedSubject):
             subject = replace(subject, extra_bits=subject.extra_bits + extra_bits)
         return replace(self, subject=subject, source=source)
 
     def without_range_limits(self) -> "Experiment | None":
-        """The same, in precisions in which nothing overflows or underflows."""
+        """Return a copy in precisions in which nothing overflows or underflows, if there are such."""
         other = self.in_precision(self.ctx.accurate_bits)
         if other is None or not isinstance(subject := other.subject, ClaimedSubject):
             return other
@@ -142,7 +142,7 @@ class Experiment:
         return replace(other, subject=replace(subject, precisions=wide))
 
     def in_precision(self, bits: int) -> "Experiment | None":
-        """The same, with any further precisions in proportion. None if the context has no such relative."""
+        """Return a copy in that precision, and any others in proportion; None if the context has none."""
         ctx, subject = in_format(self.ctx, Format(bits)), self.subject
         if isinstance(subject, ClaimedSubject):
             subject = replace(subject, made_for=subject.made_for or self.ctx.accurate_bits)
@@ -175,7 +175,7 @@ class Experiment:
         return replace(sound[0], log10_x=max(run.log10_x for run in sound), log10_errors=worst, trials=sound)
 
     def runs(self, target: float) -> Iterator[Sample]:
-        """One trial after another."""
+        """Yield the run of each trial with the variable near 10^target."""
         if self.progress:
             self.progress(
                 f"{self.subject.label}, {self.ctx.name}, {self.source.name}: {self.variable} ≈ 1e{target:.0f}"
@@ -197,8 +197,8 @@ class Experiment:
         return self.source.draw(self.shape, target, self.seed, trial, ctx)
 
     def inputs_of(self, run: Sample) -> Inputs:
-        """Drawn again, which also restarts random rounding. A family that has random numbers of its own would
-        give others, so then they are those that the run has kept."""
+        """Draw a run's inputs again, which also restarts random rounding. If the family has random numbers of
+        its own and gives other inputs, return those that the run has kept."""
         inputs, log10_x = self.draw(run.target, run.trial)
         if run.inputs and _fingerprint(inputs) != run.fingerprint:
             return list(run.inputs), run.log10_x
@@ -250,8 +250,8 @@ class Experiment:
 
     @cached_property
     def _doubles_matter(self) -> bool:
-        """A double may be mere data, or a shift that any value would serve. If it spoils the result, more
-        bits do not lower the error."""
+        """Whether doubles spoil the result, so that more bits do not lower the error. They need not: a double
+        may be mere data, or a shift that any value would serve."""
         if (finer := self.in_precision(2 * self.ctx.precision + 200)) is None:
             return True
         inputs, log10_x = finer.draw(self.log10_range[0], 0)
@@ -261,7 +261,7 @@ class Experiment:
     def sweep(
         self, log10_limit: float, beyond: int = 0, inside: Callable[[Sample], bool] = lambda sample: True
     ) -> list[Sample]:
-        """Samples up to the limit, and `beyond` more past it."""
+        """Sample the variable up to the limit, and at `beyond` more points past it."""
         return self.axis.sweep(Course(self.sample, self.log10_range, log10_limit, beyond, inside))
 
 

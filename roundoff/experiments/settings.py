@@ -14,7 +14,7 @@ _USUAL_ROWS = 40
 
 @dataclass(frozen=True)
 class Settings:
-    """None leaves the choice to the claim. `ctx` and `family` may be lists."""
+    """The options of a check or a measurement. None leaves the choice to the claim."""
 
     ctx: ContextLike | Iterable[ContextLike] | None = None
     family: FamilyLike | Iterable[FamilyLike] | None = None

@@ -27,7 +27,7 @@ Inputs = tuple[list[Array], float]
 """An algorithm's inputs, and log₁₀ of the value that the swept variable has on them."""
 
 _TRIAL_STRIDE = 2**32
-"""Keeps the seeds of repeated trials clear of those that people choose."""
+"""This step keeps the seeds of repeated trials clear of those that people choose."""
 _LOG10_END_OF_DOUBLES = 14
 
 
@@ -39,7 +39,7 @@ class Source:
     log10_held_kappa: float = 2
     """Where a size is swept, this κ is asked for."""
     extra_bits: int = 0
-    """For `condition`, beyond those of a usual reference."""
+    """The bits that `condition` gets beyond those of a usual reference."""
     complex: bool = False
     """Whether complex inputs are asked for."""
 
@@ -114,7 +114,7 @@ class Source:
         return 0  # such a family is then found not to deliver its κ
 
     def draw(self, shape: Shape, target: float, seed: int, trial: int, ctx: Context) -> Inputs:
-        """Inputs whose variable is near 10^target."""
+        """Draw inputs whose variable is near 10^target."""
         if not isinstance(self.family, Family):
             # Along an axis all points share their random numbers, so that they lie on one smooth curve.
             key = (trial,) if self.axis.has_slope else (trial, round(10**target))
@@ -187,7 +187,7 @@ class Source:
         return f" at {self.variable} = {10**target:.3g}" if self.axis.has_slope else ""
 
     def _require_variable(self) -> None:
-        """A family that is not given the variable cannot be swept."""
+        """Refuse a family that has no parameter for the swept variable."""
         takes = self.has_columns if self.variable == "p" else self.variable in self.parameters
         if takes or not self.axis.has_slope:
             return

@@ -11,12 +11,12 @@ from roundoff.experiments.sample import Sample
 from roundoff.experiments.sampling import Experiment
 
 LogBound = Callable[[float, float, Mapping[str, float]], float]
-"""From log₁₀ of ε, of κ and of a run's data to log₁₀ of the bound."""
+"""A function that takes log₁₀ of ε, of κ and of a run's data, and returns log₁₀ of the bound."""
 
 _PRECISIONS = ("mp400", "mp800")
 _SCAN_STEPS = 10
 _RESOLUTION = 0.3
-"""Decades of κ; it leaves an uncertainty of at most 0.03 in θ = 3."""
+"""The bisection ends at this many decades of κ, which leaves an uncertainty of at most 0.03 in θ = 3."""
 _HELD_LOG10_KAPPA = 4
 _EPS_PRECISIONS = (96, 128, 192, 256, 384, 512)
 
@@ -24,7 +24,7 @@ _EPS_PRECISIONS = (96, 128, 192, 256, 384, 512)
 def measure_threshold(
     experiment: Experiment, measure: str, log10_bound: LogBound, trials: int = 5
 ) -> float | None:
-    """θ, such that the error leaves the bound at κ = c·u^(−1/θ); None if it stays inside up to κ = 1/u.
+    """Return θ such that the error leaves the bound at κ = c·u^(−1/θ); None if it stays in up to κ = 1/u.
 
     Two precisions give two such κ, and their ratio is free of the unknown c. Past its limit a Cholesky
     factorization survives on about every other matrix, so each κ is tried on several.
@@ -75,7 +75,7 @@ def measure_eps_exponent(experiment: Experiment, measure: str) -> float | None:
 
 
 def errors_in_two_precisions(experiment: Experiment, measure: str) -> list[tuple[float, Sample]] | None:
-    """log₁₀ u and the worst run, at one easy point in two precisions: enough to tell the power of u.
+    """Return log₁₀ u and the worst run at one easy point, in two precisions. That shows the power of u.
 
     Doubles may sum exactly in high precision, and then two low ones serve. None if neither pair does.
     """

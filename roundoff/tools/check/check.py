@@ -92,12 +92,12 @@ def verify(
             see `context`. It may be a list, and defaults to the claim's own, like the family and the sizes.
         family: "piled", "piled_hard", "nested", "glued", "default", "monomial" or "lauchli", a function, or
             a list of them.
-        seed: of all that is random.
+        seed: the seed of the random numbers.
         bound: a formula to judge in place of the claim's, such as "eps*kappa".
         threshold: also measure θ and the exponent of ε.
-        m: rows.
-        p: blocks.
-        s: columns in a block; also called `block_size`.
+        m: the number of rows.
+        p: the number of blocks.
+        s: the number of columns in a block; also called `block_size`.
         progress: called with a line of text as the work goes on.
         search: hunt for a counterexample among the inputs that the family can make. By default that is done
             for a claim or a bound of your own. False is for a claim about typical inputs. A QR claim also
@@ -117,8 +117,8 @@ def verify(
 
 
 def assert_consistent(claim: str | Claim, *, sharp: bool = False, **options: Any) -> Report:
-    """For tests: `verify` with these options, failing with the whole report unless the claim is
-    consistent and, if asked, sharp. An inconclusive check fails too, since it has shown nothing.
+    """Run `verify` in a test, and fail with the whole report unless the claim is consistent and, if asked,
+    sharp. An inconclusive check fails too, since it has shown nothing.
 
     Examples:
         >>> import roundoff as ro

@@ -1,4 +1,4 @@
-"""Before a run may refute a claim: is it the algorithm's doing, and not the reference's or the range's?"""
+"""Confirming that a refutation is caused by the algorithm, and not by the reference or the range."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -23,14 +23,14 @@ _STREAMS = 5
 class Repeated(NamedTuple):
     run: JudgedRun
     experiment: Experiment
-    """With the finer reference."""
+    """The experiment with the finer reference."""
 
 
 def repeated(
     gauge: Gauge, inputs: Sequence[Array], log10_x: float, fresh_streams: bool = False
 ) -> Repeated | None:
-    """The run again, with its error, its κ and its hypothesis measured in far more bits. None if it then
-    turns out to lie outside the hypothesis."""
+    """Repeat the run, and measure its error, its κ and its hypothesis in far more bits. Return None if it
+    then turns out to lie outside the hypothesis."""
     ctx = gauge.experiment.ctx
     binades = binades_spanned([part.data for part in inputs])
     finer = gauge.experiment.with_finer_reference(6 * ctx.precision + 128 + 4 * binades)
@@ -59,7 +59,7 @@ def is_spoilt_by_range(
     matters: Callable[[Reading], bool],
     slack: float = 0,
 ) -> bool:
-    """Bounds assume that nothing overflows or underflows, so the run is repeated with an unlimited exponent.
+    """Whether overflow or underflow, which bounds rule out, is to blame. An unlimited exponent tells.
 
     The range is not to blame if that run `matters` too, or if the limits change nothing. Where the two runs
     cannot round alike, their errors may differ by `slack` decades.

@@ -19,13 +19,15 @@ _ENTRIES_TO_PRINT = 6
 
 @dataclass(frozen=True)
 class Counterexample:
+    """Inputs that refute a claim, with the error and the bound on them."""
+
     inputs: tuple[Array, ...] = field(repr=False)
     ctx: Context
     error: Real | None
-    """None after a breakdown."""
+    """The error on these inputs, or None after a breakdown."""
     bound: Real
     kappa: Real | None = None
-    """None if the claim has no κ."""
+    """The condition number of these inputs, or None if the claim has no κ."""
     breakdown: str | None = None
     measure: str = "loo"
     experiment: Experiment | None = field(default=None, repr=False, compare=False)
@@ -48,8 +50,7 @@ class Counterexample:
 
     def save(self, path: FilePath) -> list[Path]:
         """Write the first input to `path`, and the others to x-2.mtx and so on beside it, with all their
-        bits.
-        Numbers that no double holds go to .mtx files, whatever binary format was asked for."""
+        bits. Numbers that no double holds go to .mtx files, whatever binary format was asked for."""
         target = check_output(path, MATRIX_SUFFIXES)
         if self.inputs[0].data.dtype.hasobject and target.suffix.lower() not in TEXT_SUFFIXES:
             target = unused(target.with_suffix(".mtx"))

@@ -12,7 +12,7 @@ from roundoff.tools.check.gauge import Gauge
 
 @dataclass(frozen=True)
 class Coverage:
-    """Of the runs that met the hypothesis. Ranges are in log₁₀, by the name of κ or of a size."""
+    """What the runs that met the hypothesis cover. Ranges are in log₁₀, by the name of κ or of a size."""
 
     covered: Mapping[str, Span] = field(default_factory=dict, hash=False)
     claimed: Mapping[str, Span] = field(default_factory=dict, hash=False)
@@ -27,7 +27,7 @@ class Coverage:
 
     @property
     def inputs(self) -> int:
-        """How many distinct ones were run."""
+        """The number of distinct inputs that were run."""
         return len(self.fingerprints)
 
     def __or__(self, other: "Coverage") -> "Coverage":

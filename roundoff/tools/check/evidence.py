@@ -1,4 +1,4 @@
-"""What the rules are shown: plain numbers, all as log₁₀. Nothing here runs anything."""
+"""The evidence that the rules judge: plain numbers, all as log₁₀. Nothing here runs anything."""
 
 import math
 from collections.abc import Sequence
@@ -16,18 +16,18 @@ class Reading:
 
     x: float
     error: float | None
-    """None after a breakdown; −∞ if the error is exactly zero."""
+    """The error. It is None after a breakdown, and −∞ if it is exactly zero."""
     bound: float
-    """NaN if it could not be computed."""
+    """The bound for this run, or NaN if it could not be computed."""
     margin: float = math.inf
     """The hypothesis holds with this constant in front of ε."""
     is_overflow: bool = False
     is_singular: bool = False
-    """Whether κ is so near 1/u that a breakdown is the input's due, whatever the hypothesis says."""
+    """Whether κ is so near 1/u that the input excuses a breakdown, whatever the hypothesis says."""
 
     @property
     def ratio(self) -> float:
-        """Of error to bound. A breakdown counts as an error of 1."""
+        """The ratio of error to bound. A breakdown counts as an error of 1."""
         if self.error == -math.inf:
             return -math.inf
         return (self.error or 0) - self.bound
@@ -35,18 +35,18 @@ class Reading:
 
 @dataclass(frozen=True)
 class ClaimTerms:
-    """How a claim is to be read."""
+    """The terms on which a claim is judged: which constants and which failures it allows."""
 
     explicit: bool
     constant: float
-    """The largest that O(·) may plausibly hide, in a bound or in a hypothesis."""
+    """The largest constant that O(·) may plausibly hide, in a bound or in a hypothesis."""
     promises_result: bool = False
     """Whether a breakdown counts even where the bound is too large to say anything."""
     saturation: float = LOG10_SATURATION
 
     @property
     def margin(self) -> float:
-        """The one with which a run must meet the hypothesis to be judged at all."""
+        """The constant in front of ε with which a run must meet the hypothesis to be judged at all."""
         return 0 if self.explicit else LOG10_MARGIN
 
     @property
@@ -57,7 +57,7 @@ class ClaimTerms:
 
 @dataclass(frozen=True)
 class Evidence:
-    """A sweep of one family in one context."""
+    """What the sweep of one family in one context has shown."""
 
     axis: Axis
     terms: ClaimTerms
@@ -74,7 +74,7 @@ class Evidence:
     end: float = math.inf
     """Where the hypothesis ends for all practical purposes."""
     erring_runs: int = 0
-    """Distinct inputs inside the hypothesis on which the error is not zero."""
+    """The number of distinct inputs inside the hypothesis on which the error is not zero."""
     has_faults: bool = False
     is_undelivered: bool = False
     """Whether the family's κ fails to follow the κ that is asked for."""
@@ -93,13 +93,13 @@ class Evidence:
 
     @cached_property
     def fit(self) -> Fit | None:
-        """It never sees the bound. A short range gets none, since its slope can be off by whole powers."""
+        """The line through the errors, found without the bound. A short range, which misleads, gets none."""
         if decades(self.unsaturated) < self.axis.fewest_decades:
             return None
         return self.axis.fit(self.pairs, self.floor, self.terms.saturation)
 
     def ratio_fit(self, skip: float = 0) -> Fit | None:
-        """Of error/bound over the fitted points, without the first share `skip` of them."""
+        """Fit a line to error/bound over the fitted points, without the first share `skip` of them."""
         if self.fit is None:
             return None
         fitted = {x for x, _ in self.fit.pairs[int(skip * len(self.fit.pairs)) :]}

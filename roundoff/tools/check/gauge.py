@@ -1,4 +1,4 @@
-"""Holding runs against a statement, so that they become numbers for the rules."""
+"""Comparing runs with a statement, which turns them into numbers for the rules."""
 
 import math
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ class JudgedRun(NamedTuple):
 
 @dataclass(frozen=True)
 class Gauge:
-    """One measure of an experiment, and its bound; None for that if the claim does not cover the case."""
+    """One error of an experiment with its bound. The bound is None if the claim does not cover the case."""
 
     experiment: Experiment
     statement: Statement
@@ -38,7 +38,7 @@ class Gauge:
 
     @cached_property
     def log10_limit(self) -> float:
-        """Of the points that are judged."""
+        """Points up to this value of the variable are judged."""
         margin = 0 if self.statement.explicit else LOG10_MARGIN
         stated = self.statement.log10_limit(self.experiment.log10_u + margin)
         return min(stated, self.experiment.log10_underflow_limit)
@@ -63,7 +63,7 @@ class Gauge:
         return sample.data.get("kappa")
 
     def read(self, sample: Sample) -> JudgedRun:
-        """For a sample that is judged."""
+        """Set a sample beside its bound. The sample must be one that `is_judged`."""
         terms, kappa = self.terms, self.log10_kappa(sample)
         spare = (one for one in (terms.constant, terms.common_constant) if self.holds(sample, one))
         margin = next(spare, terms.margin)

@@ -37,7 +37,7 @@ _OVERTIME, _LEAST_OVERTIME = 2.5, 1.0
 _LOG10_HUNTED_CONSTANT = 3
 """A hunt raises constants tenfold over those of typical inputs, so it must pass at least this one."""
 _FALSE_LEADS = 12
-"""Refutations that fail to be confirmed, before a site is given up. Each costs several runs."""
+"""A site is given up after this many refutations that are not confirmed. Each costs several runs."""
 _RECORDS_TO_CONFIRM = 4
 
 
@@ -53,9 +53,9 @@ class Find(NamedTuple):
 class ClaimHunter:
     site: Site
     key: tuple[int, ...]
-    """With the seed, it decides all that is random."""
+    """This and the seed decide all the random numbers of the hunt."""
     samples: list[Sample] = field(default_factory=list)
-    """Those that counted."""
+    """The runs that count as evidence."""
     hunted: int = 0
     best: Find | None = None
     """The confirmed run that comes nearest to the bound, or that refutes it."""
@@ -73,7 +73,7 @@ class ClaimHunter:
 
     @cached_property
     def seconds(self) -> float:
-        """Of one run, estimated from a count."""
+        """The time of one run, estimated from a count of operations."""
         return seconds_of_a_run(self.site.experiment, self.site.target)
 
     @cached_property
@@ -150,7 +150,7 @@ class ClaimHunter:
         deadline = time.process_time() + _LEAST_OVERTIME + _OVERTIME * steps * self.seconds
 
         def objective(point: Drawn[Inputs]) -> float | None:
-            """Infinity ends the climb."""
+            """Return the point's score, or infinity to end the climb."""
             with self._watched():
                 score = self._score(point.made)
             if score is not None:
@@ -239,8 +239,8 @@ class ClaimHunter:
 
 
 def _counts(gauge: Gauge, reading: Reading, is_hunted: bool) -> bool:
-    """A hunt pushes against the constant that a hypothesis hides as well, so it must leave all of it spare.
-    An infinite error means a true answer of zero, where no relative error is defined."""
+    """Whether a run is evidence. A hunted one must meet the hypothesis with the whole hidden constant to
+    spare. An infinite error means a true answer of zero, where no relative error is defined."""
     if reading.error is None or reading.error == math.inf or math.isnan(reading.ratio):
         return False
     if gauge.terms.explicit:

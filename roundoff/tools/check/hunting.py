@@ -21,21 +21,21 @@ from roundoff.tools.check.trial import Trial
 from roundoff.tools.check.verdicts import Case, Verdict
 
 SECONDS = 5.0
-"""For all the climbs on one claim. They are estimated from counts of operations, so a seed repeats."""
+"""The time for all the climbs on one claim. It is estimated from counts of operations, so a seed repeats."""
 STRUCTURED = ("lauchli", "piled_hard", "nested", "monomial")
 
 _FIRST_ROUND = 0.5
-"""Of a case's time, shared by all its sites. The rest goes to the one that comes nearest to the bound."""
+"""The share of a case's time for all its sites. The rest goes to the one that comes nearest to the bound."""
 _WEIGHT_OF_A_WIDE_CONTEXT = 0.25
 """Draws are doubles, so a climb cannot set the last bits of anything finer."""
 _FEWEST_STEPS = 4
 _OWN_DRAWS, _SECONDS_FOR_OWN_DRAWS = 16, 0.03
-"""At an edge. A bound that fails there on a third of the inputs is missed once in 600 times."""
+"""The draws at an edge. A bound that fails there on a third of the inputs is missed once in 600 times."""
 
 
 def hunted_cases(trials: Sequence[Trial], cases: Sequence[Case], progress: Progress | None) -> list[Case]:
-    """The cases with what else was covered, up to the first that is refuted. A structured family that refutes
-    the claim becomes a further case."""
+    """Hunt each case until one is refuted, and return them all with what else was covered. A structured
+    family that refutes the claim becomes a further case."""
     cases = list(cases)
     if any(case.verdict == Verdict.VIOLATED for case in cases):
         return cases
@@ -105,7 +105,7 @@ class _Hunt:
         return True
 
     def _turns(self, climbers: Sequence[ClaimHunter]) -> Iterator[tuple[ClaimHunter, float]]:
-        """Each hunter with its share of the time. The later turns depend on how the earlier ones went."""
+        """Yield each hunter with its share of the time. Later turns depend on how the earlier ones went."""
         for hunter in climbers:
             yield hunter, _FIRST_ROUND / len(climbers)
         if self._outgrows():  # the smaller sizes get a second chance to show that it is only a constant
@@ -207,7 +207,7 @@ def _refuted(case: Case, find: Find, reason: str, is_special: bool) -> Case:
 def _with_structured_families(
     trials: Sequence[Trial], cases: list[Case], progress: Progress | None
 ) -> list[Case]:
-    """Each is run at three values of κ, for each algorithm and context of a QR claim that names no family."""
+    """Run each structured family at three κ, for each algorithm and context that is to try them."""
     seen = set()
     for index, (trial, case) in enumerate(zip(trials, cases, strict=True)):
         key = case.algorithm, case.context

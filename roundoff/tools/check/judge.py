@@ -19,7 +19,7 @@ from roundoff.tools.check.rules import Finding, Reason
 from roundoff.tools.check.verdicts import Case, Verdict
 
 _SCATTER = 2
-"""Decades by which the error on one input may change when the roundings fall differently."""
+"""The error on one input may change by this many decades when the roundings fall differently."""
 
 
 def judge(gauge: Gauge, samples: Sequence[Sample]) -> Case:
@@ -66,7 +66,7 @@ def judge(gauge: Gauge, samples: Sequence[Sample]) -> Case:
 
 
 def worst_run(gauge: Gauge, sample: Sample) -> JudgedRun:
-    """Of those of a point's runs that meet the hypothesis. It takes the point's place on the axis."""
+    """Return the worst of a point's runs that meet the hypothesis, at the point's place on the axis."""
     runs = [gauge.read(run) for run in sample.runs if gauge.is_judged(run)]
     if gauge.bound is not None and any(r.error is not None and math.isnan(r.bound) for _, r in runs):
         raise ValueError(f"the bound {gauge.bound} is not a positive number everywhere inside the hypothesis")
@@ -125,7 +125,7 @@ def _point(gauge: Gauge, sample: Sample, fit: Fit | None) -> Point:
 
 
 def _confirmed(gauge: Gauge, reason: Reason, witness: JudgedRun) -> tuple[Reason, Counterexample | None]:
-    """The reason as it stands once its witness has been run again."""
+    """Run the witness again, and return the reason that then stands, with any counterexample."""
 
     def matters(reading: Reading) -> bool:
         if reason == Reason.GROWS_FASTER:

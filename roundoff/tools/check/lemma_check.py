@@ -54,7 +54,7 @@ class LemmaSubject(Subject):
     lemma: Lemma
     algorithm: Algorithm
     runs: TracedRuns | None = field(default=None, compare=False, repr=False)
-    """By their matrices. Lemmas about one algorithm may share this, and with it the quantities measured."""
+    """The runs so far. Lemmas about one algorithm may share them, and so the quantities measured."""
 
     def __post_init__(self) -> None:
         for routine in self.algorithm.routines.values():
@@ -68,7 +68,7 @@ class LemmaSubject(Subject):
         return self.algorithm.label
 
     def errors(self, result: list[BlockStep], inputs: Sequence[Array], block_size: int) -> Mapping[str, Real]:
-        """For each inequality, the worst of the blocks that meet the lemma's assumptions."""
+        """Return each inequality's error on the worst of the blocks that meet the lemma's assumptions."""
         u = exact_entries(np.array([inputs[0].ctx.unit_roundoff], object))[0]
         values = {"eps": u}
         if first := self.algorithm.routines.get("io_1"):

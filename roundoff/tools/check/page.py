@@ -66,7 +66,7 @@ def verification_html(result: Verification, command: str | None = None) -> list[
 
 
 def page(results: Sequence[Verification], command: str | None = None) -> str:
-    """One page for several checks. `command` is how it was made, if not by the commands that they spell."""
+    """Return one page for several checks. A given `command` is shown as the way to repeat them."""
     if len(results) > 1:
         parts = [scrolling(tables.summary_table(results).to_html())]
     else:
@@ -79,7 +79,7 @@ def page(results: Sequence[Verification], command: str | None = None) -> str:
 
 
 def _command_to_repeat(result: Verification) -> str | None:
-    """None if the check involved Python objects, which a command line cannot name."""
+    """Return the command that repeats a check; None if it had Python objects, which no command can name."""
     name = result.claim.name
     if CLAIMS.get(name) is not result.claim:
         return None

@@ -23,7 +23,7 @@ from roundoff.tools.check.wording import claim_title, claim_verdict, inequality_
 
 _PANEL_WIDTH, _PANEL_HEIGHT = 3.5, 2.0
 _LOG10_LOWEST = -3.0
-"""Ratios may fall by a hundred decades, which would flatten those that matter."""
+"""Smaller ratios are drawn here. They may fall by 100 decades, which would flatten those that matter."""
 
 
 def plot_checks(
@@ -34,7 +34,7 @@ def plot_checks(
 
 
 def draw_checks(canvas: Canvas, results: Sequence[Verification]) -> str:
-    """Returns the usual title."""
+    """Draw the checks, and return the plot's usual title."""
     if len(results) == 1 and isinstance(lemma := results[0].claim, Lemma):
         _draw_lemma(canvas, lemma, results[0].cases)
     else:
@@ -66,7 +66,7 @@ def _draw_claim(axes: Axes, curves: Sequence[Case]) -> None:
 
 
 def _draw_find(axes: Axes, point: Point) -> None:
-    """A counterexample from outside the sweep, joined to its own bound, which may be that of another size."""
+    """Mark a counterexample from outside the sweep, joined to its own bound, which may be of another size."""
     bottom, top = axes.get_ylim()
     height = top - 0.1 * (top - bottom) if point.log10_error is None else point.log10_error
     if point.log10_bound is not None and math.isfinite(point.log10_bound):

@@ -17,17 +17,17 @@ THREE_DIGITS = math.log10(1.001)
 _CERTAINTY = 0.999
 """A check has up to a dozen cases, and one false alarm in any of them would call a theorem violated."""
 _DOUBTFUL_GAIN = 0.5
-"""Decades. The largest of a few dozen errors scatters by less than this threefold."""
+"""A gain of this many decades is a doubt. The largest of a few dozen errors scatters by less."""
 _DOUBTFUL_SLOPE, _DOUBTFUL_DECADES = 0.15, 0.25
 """A logarithm passes for a power of up to 0.15, and on a short range so does a gain of less than twofold."""
 _STILL_GAINING = 1 / 4
-"""Of the whole slope, in the upper half. An error far below a true bound may climb, and then follow it."""
+"""The upper half still gains if it keeps this share of the slope. An error may climb, then follow a bound."""
 _RESOLVING_POWER = 0.4
 """False bounds are off by half a power or more, and an experiment that could hide 0.4 has not tested that."""
 _EVIDENT_SHARE = 1 / 3
 """Where fewer of the points err at all, the inputs do not fill the bits of the context."""
 _SHARP_WITHIN = 0.15
-"""Of the exponent: the usual radius of its interval in fp64."""
+"""A slope this near to the bound's exponent attains it. That is the usual radius of an interval in fp64."""
 _NEARLY_ATTAINED = math.log10(1 / 2)
 """An explicit bound that is met within a factor of two cannot lose even one bit."""
 _HUNTED_SLOPE, _HUNTED_GAIN, _HUNTED_RATIO = 0.25, 0.7, math.log10(4)
@@ -85,7 +85,7 @@ def allowed_ratio(terms: ClaimTerms) -> float:
 
 
 def refutation(readings: Sequence[Reading], terms: ClaimTerms) -> Finding | None:
-    """One run that no plausible constant excuses. Bounds assume that nothing overflows."""
+    """Find one run that no plausible constant excuses. Bounds assume that nothing overflows."""
     allowed, hidden = allowed_ratio(terms), 0 if terms.explicit else terms.constant
     above = [reading for reading in readings if reading.error is not None and reading.ratio > allowed]
     if above:
@@ -124,7 +124,7 @@ def _trend(evidence: Evidence) -> Finding | None:
 
 
 def _doubtful_failure(evidence: Evidence) -> Finding | None:
-    """A breakdown or a total loss that only an uncommonly large constant would excuse."""
+    """Find a breakdown or a total loss that only an uncommonly large constant would excuse."""
     terms = evidence.terms
     if terms.explicit:
         return None

@@ -22,12 +22,12 @@ class Site:
     """One place in the hypothesis: an experiment with its sizes, and a value to ask for on its axis."""
 
     gauges: tuple[Gauge, ...]
-    """One for the bound, and one for any bound on the residual."""
+    """The gauge of the bound, and that of any bound on the residual."""
     target: float
     log10_size: float | None = None
-    """Of the size that differs from site to site, if one does."""
+    """log₁₀ of the size that differs from site to site, if one does."""
     is_hunted: bool = True
-    """If not, only the family's own draws are run."""
+    """Whether a hunt climbs here. If not, only the family's own draws are run."""
     is_rung: bool = False
     """Whether it belongs to the ladder of sizes on which the growth of the worst cases is measured."""
     is_stated: bool = True
@@ -45,7 +45,7 @@ class Terrain:
     problem: ClaimProblem
     gauges: tuple[Gauge, ...]
     targets: Sequence[float]
-    """Those of the sweep at which a hunt can still refute something, in rising order."""
+    """The points of the sweep at which a hunt can still refute something, in rising order."""
 
     @cached_property
     def experiment(self) -> Experiment:
@@ -89,7 +89,7 @@ class Terrain:
 
     @cached_property
     def _largest_columns(self) -> float:
-        """As many as the hypothesis names, if a run can be afforded; else the sweep's own."""
+        """log₁₀ of the most columns that the hypothesis names and time allows, or else of the sweep's own."""
         experiment, high = self.experiment, self._stated_columns[1]
         if high > 6 or self.problem.given_sizes.keys() & {
             "p",
@@ -105,7 +105,7 @@ class Terrain:
         return math.log10(max(size, experiment.shape.n))
 
     def _other_sizes(self, target: float) -> Iterator[Site]:
-        """A size that the user fixed stays, unless the claim says how the error depends on it."""
+        """Yield sites of other sizes. A size that the user fixed stays, unless the bound depends on it."""
         experiment, problem = self.experiment, self.problem
         claims_growth = problem.bound_names("n") and not problem.claim.explicit
         is_fixed = problem.given_sizes.keys() & {"p", "s"} and not claims_growth
@@ -154,7 +154,7 @@ class Terrain:
                 yield from self._at_other_kappas(math.log10(size), size >= first, is_hunted=size <= top)
 
     def _at_other_kappas(self, target: float, is_stated: bool, is_hunted: bool) -> Iterator[Site]:
-        """The largest κ that the hypothesis allows, and one halfway, where the bound is still small."""
+        """Yield sites at the largest κ allowed, and at smaller ones, where the bound is still small."""
         experiment, gauge = self.experiment, self.gauges[0]
         top = log10_top_kappa(self._top_kappa(gauge, target), experiment)
         for held in (top / 4, top / 2, top):

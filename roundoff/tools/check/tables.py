@@ -21,7 +21,7 @@ def _formula(expression: Expression | None) -> Math | None:
 
 
 def _bound(result: Verification, case: Case) -> Math | None:
-    """A lemma's case is judged against ε, which must not read as what the lemma states."""
+    """Return the bound to show. A lemma's case is judged against ε, but that is not what it states."""
     if not isinstance(result.claim, Lemma):
         return _formula(case.bound)
     if result.claim.inequalities[label_of(case)].order is None:
@@ -30,7 +30,7 @@ def _bound(result: Verification, case: Case) -> Math | None:
 
 
 def _constant(result: Verification, case: Case) -> str | None:
-    """An explicit bound is judged to three digits, so more of them are shown."""
+    """Return the largest error/bound as text, with more digits if the bound is explicit."""
     if case.log10_constant is None:
         return None
     return short_from_log10(case.log10_constant, 4 if result.claim.explicit else 2)

@@ -37,7 +37,7 @@ class _Batch:
 
 
 def run_together(checks: Sequence[Check], workers: int | None, progress: Progress) -> list[Verification]:
-    """The checks must have been planned without a `progress`, which cannot go to another process."""
+    """Run the checks on workers. They must be planned without `progress`, which no worker can take."""
     groups: dict[tuple[int, str, str], dict[TrialIndex, tuple[Trial | LemmaTrial, bool, bool]]] = defaultdict(
         dict
     )

@@ -24,13 +24,13 @@ _STEADY_SLOPE = 0.03
 """A standard error at which the interval of a slope is half as wide as the rules' tolerance of 0.15."""
 _MOST_TRIALS, _SECONDS_FOR_MORE_TRIALS = 8, 2.0
 _EPS_WITHIN, _SCATTER = 0.1, 1.3
-"""Of the power of ε; or more, where that many decades of scatter between two precisions would pass for it."""
+"""Powers of ε this close are equal, and so are those that this many decades of scatter would explain."""
 _FIXED_POWER = 0.25
 """An error that falls more slowly than this power of ε is set by the code, and not by rounding."""
 
 
 class Powers(NamedTuple):
-    """Of ε."""
+    """The powers of ε with which the error and the bound fall."""
 
     error: float
     bound: float
@@ -53,7 +53,7 @@ class Trial:
 
     @cached_property
     def gauges(self) -> tuple[Gauge, ...]:
-        """For the bound, and for any bound on the residual."""
+        """The gauge of the bound, and that of any bound on the residual."""
         statement, is_covered = self.statement, self.statement.not_covered is None
         bound = statement.bound if is_covered or self.problem.bound is not None else None
         first = Gauge(self.experiment, statement, self.measure, bound)
@@ -96,8 +96,8 @@ class Trial:
         return _with_residual(case, others[0]) if others else case
 
     def _targets(self, samples: Sequence[Sample]) -> tuple[float, ...]:
-        """Those at which a hunt could refute the claim: the hypothesis has its constant to spare, and a
-        relative error has room above the bound."""
+        """Return the points at which a hunt could refute the claim: the hypothesis has its constant to spare,
+        and a relative error has room above the bound."""
         gauge = self.gauges[0]
         if undelivered(self.experiment, samples):  # the κ of a hunted input could not be trusted either
             return ()
@@ -109,7 +109,7 @@ class Trial:
         return tuple(sorted({run.sample.target for run in with_room or runs}))
 
     def in_other_precisions(self, case: Case, probe: bool) -> Case:
-        """One precision cannot show the power of ε, nor a low one the last word on that of κ."""
+        """Try other precisions: one alone cannot show the power of ε, nor can a low one settle that of κ."""
         if case.verdict != Verdict.CONSISTENT or self.statement.explicit or not (case.sharp or probe):
             return case
         powers = self._powers_of_eps()

@@ -71,7 +71,7 @@ def _plan_lemma(lemma: Lemma, settings: Settings) -> list[LemmaTrial]:
 
 
 def needs_probe(trials: Sequence[Trial | LemmaTrial]) -> bool:
-    """Only a sweep over κ in high precision tests the power of ε by itself."""
+    """Whether other precisions must be tried: only a sweep over κ in high precision tests the power of ε."""
     experiments = [trial.experiment for trial in trials]
     return not any(one.axis.is_measured and one.ctx.precision >= _HIGH_PRECISION for one in experiments)
 
@@ -85,7 +85,7 @@ def run_trials(claim: Claim, trials: Sequence[Trial | LemmaTrial], settings: Set
 def concluded(
     claim: Claim, trials: Sequence[Trial | LemmaTrial], cases: Sequence[Case], settings: Settings
 ) -> Verification:
-    """From the cases of all the trials."""
+    """Hunt the cases of all the trials, and return the whole check."""
     if plain_trials := [trial for trial in trials if isinstance(trial, Trial)]:
         cases = hunted_cases(plain_trials, cases, settings.progress)
     return Verification(claim, tuple(cases), settings.given())

@@ -42,8 +42,8 @@ class Gap(StrEnum):
 
 
 def combined(cases: Sequence["Case"]) -> Verdict:
-    """Consistent only if every algorithm is, on every family that has usable points. A family is settled by
-    a context in which it is consistent, unless one that is at least as precise leaves a doubt."""
+    """Return the verdict on a claim. It is consistent only if every algorithm is, on every family with usable
+    points. One consistent context settles a family, unless one at least as precise leaves a doubt."""
     if any(case.verdict == Verdict.VIOLATED for case in cases):
         return Verdict.VIOLATED
     passed = [case for case in cases if case.verdict == Verdict.CONSISTENT]

@@ -37,7 +37,7 @@ def _quantity_in_latex(shown: str) -> str:
 _LATEX_NAMES |= {sympy.Symbol(shown): _quantity_in_latex(shown) for shown in QUANTITIES.values()}
 
 Phrase = list[str | Expression]
-"""Text and SymPy formulas in turn."""
+"""A sentence, as a list of pieces of text and SymPy formulas."""
 
 
 def latex(expression: Expression) -> str:
@@ -195,7 +195,7 @@ def _reasons(result: Verification) -> list[str]:
 
 
 def notes(result: Verification) -> list[str]:
-    """Whatever the table leaves unsaid."""
+    """Return the sentences that say what the table does not."""
     lines = _reasons(result)
     lines += dict.fromkeys(note for case in result.cases for note in case.notes)
     if broken := sum(
@@ -243,7 +243,7 @@ def claim_verdict(result: Verification) -> str:
 
 
 def claim_title(result: Verification) -> str:
-    """A verdict on the user's bound must not read as one on the theorem."""
+    """Return the claim's title, marked if the bound is the user's, so that the theorem is not blamed."""
     title = result.claim.title
     if result.options.get("bound") is None:
         return title

@@ -32,7 +32,7 @@ INCREMENTAL_METHODS = (
 DEFAULT_METHODS = (*INCREMENTAL_METHODS, "HouseQR", "TSQR", "CholQR", "CholQR2")
 DEFAULT_CONTEXTS = ("bf16", "fp16", "fp32", "fp64")
 ONE_SYNC_ROUTINE = "TSQR"
-"""As stable as HouseQR, which as an inner routine would drown the outer method's syncs in its own."""
+"""TSQR is as stable as HouseQR, whose many syncs as an inner routine would hide the outer method's."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +42,7 @@ class Comparison:
     shape: tuple[int, ...]
     block_size: int
     tol: Real | None
-    """None stands for √u of each context."""
+    """The tolerance. None stands for √u of each context."""
     algorithms: Mapping[str, Algorithm]
     contexts: Mapping[str, Context]
     runs: tuple[MethodRun, ...]
@@ -109,7 +109,7 @@ class Comparison:
 def choose_algorithms(
     methods: Choice | Iterable[Choice], io_a: Choice | None, io: Choice | None
 ) -> dict[str, Algorithm]:
-    """By their labels. `io_a` and `io` fill the slots that a method has and its name leaves open."""
+    """Return the algorithms by label. `io_a` and `io` fill the slots that a method's name leaves open."""
     algorithms = []
     for method in several(methods):
         if isinstance(method, str) and method.casefold() == "all":

@@ -45,7 +45,7 @@ class ComparisonReport(Comparison, Result):
         return [run.kappa for run in self._row(self.runs[0].method)]
 
     def _syncs(self, label: str) -> str:
-        """A range for methods that adapt to what they meet."""
+        """Return a method's sync points as text: a range, if the method adapts to what it meets."""
         counts = [run.syncs for run in self._row(label) if run.syncs is not None]
         return "-".join(map(str, sorted({min(counts), max(counts)}))) if counts else ""
 
@@ -120,7 +120,7 @@ class ComparisonReport(Comparison, Result):
         return [scrolling(self._overview().to_html()), preformatted(self._explanation())]
 
     def table(self) -> Table:
-        """One row for each run, with all its figures."""
+        """Return a table with a row for each run, and all its figures."""
         header = ["method", "context", "kappa", "syncs", "loo", "residual", "cholesky_residual"]
         rows = []
         for run in self.runs:
@@ -143,7 +143,7 @@ class ComparisonReport(Comparison, Result):
         title: Title = None,
         ax: Any = None,
     ) -> "Figure":
-        """A heat map of loo, residual or cholesky_residual. Cells that meet the tolerance are framed.
+        """Plot a heat map of loo, residual or cholesky_residual. Cells that meet the tolerance are framed.
 
         The other options are those of `Report.plot`.
         """
@@ -216,13 +216,13 @@ def compare(
         X: a matrix with at least as many rows as columns.
         methods: names, such as "HouseQR", "TSQR", "MGS", "CGS", "CholQR", "CholQR2", "BCGSI+A-1S" or
             "BCGSI+A:CholQR" (`roundoff methods` lists all); functions; or "all". By default, 15 usual ones.
-        block_size: columns in a block; also called `s`.
+        block_size: the number of columns in a block; also called `s`.
         ctx: a context or its name: "fp16", "bf16", "fp32", "fp64", "mp256", "fp16:rounding=up" and so on;
             see `context`. It may be a list.
         tol: the most that the LOO and the residual may be; by default √u.
         io_a: the routine for the first block, wherever a name leaves it open: TSQR for the default methods
             and for "all", else HouseQR.
-        io: likewise for the other blocks.
+        io: the routine for the other blocks, with the same defaults.
         progress: called with a line of text as the work goes on.
 
     Examples:

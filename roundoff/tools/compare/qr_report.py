@@ -77,7 +77,7 @@ class QRProblem:
 
 
 class BlockErrors(NamedTuple):
-    """Blocks and columns count from 1. `kappa` and `loo` are those of all columns up to the block's last."""
+    """One block's errors, counted from 1. `kappa` and `loo` are those of all columns up to its last."""
 
     block: int
     first_column: int

@@ -20,13 +20,13 @@ SCALE_HINT = "--scale matrix or --scale columns scales by powers of two, which i
 class RoundedMatrix:
     X: Array
     kappa: Real
-    """Of the rounded entries, which are the ones that get factored."""
+    """The condition number of the rounded entries, which are the ones that get factored."""
     singular_as_given: bool
     notes: tuple[str, ...]
 
 
 def round_matrix(entries: Storage, ctx: Context) -> RoundedMatrix:
-    """`entries` have passed `finite_matrix`."""
+    """Round entries that have passed `finite_matrix`, and note what that does to the matrix."""
     m, n = entries.shape
     nonzero = are_nonzero_entries(entries)
     if not nonzero.any():

@@ -25,7 +25,7 @@ HIDDEN_CONSTANT = "Bounds and limits on κ leave out the constant in O(ε), whic
 
 @dataclass(frozen=True)
 class Guarantee:
-    """Hypothesis and bound are evaluated with the constant in O(ε) taken as 1."""
+    """What a theorem says of a run. The constant in O(ε) is taken as 1 in its hypothesis and its bound."""
 
     name: str
     """The claim's name, as `roundoff check` knows it, or the place in `source`."""
@@ -76,10 +76,10 @@ class MethodRun:
     cholesky_residual: Real | None = None
     guarantee: Guarantee | None = None
     failure: str | None = None
-    """breakdown, or overflow or underflow if the matrix does not fit the format."""
+    """How the run failed: "breakdown", or "overflow" or "underflow" if the matrix does not fit the format."""
     reason: str | None = None
     spoilt_by: str | None = None
-    """underflow, or an overflow that gave no infinity, if it spoilt the result. No theorem covers that."""
+    """"underflow" or "overflow", if that spoilt the result with no infinity. No theorem covers such a run."""
 
     @property
     def underflow(self) -> bool:
@@ -117,8 +117,8 @@ def describe_run(algorithm: Algorithm, matrix: RoundedMatrix, block_size: int, o
 def _range_spoils(
     algorithm: Algorithm, matrix: RoundedMatrix, block_size: int, outcome: Outcome, error: Real
 ) -> str | None:
-    """Tiny numbers underflow harmlessly all the time, and an overflow need not give infinity. Either matters
-    if a wider exponent lowers the error."""
+    """Return "underflow" or "overflow" if a wider exponent lowers the error. Only that tells: tiny numbers
+    underflow harmlessly all the time, and an overflow need not give infinity."""
     ctx, u = matrix.X.ctx, matrix.X.ctx.unit_roundoff
     if not ctx.smallest_normal or error <= 4 * u or (outcome.cause and outcome.cause.reason == OVERFLOW):
         return None

@@ -19,7 +19,7 @@ _BREAKDOWN = "×"
 def pairings_heatmap(
     pairings: Pairings, name: str = "", *, width: Width = None, title: Title = None
 ) -> Figure:
-    """One map for each measure, one above the other. `name` is the matrix's, for the title."""
+    """Draw a map for each measure, one above the other. `name` is the matrix's, for the title."""
     width = 2 + 0.085 * max(map(len, pairings.methods)) + 0.7 * len(pairings.routines)
     height = max(1.2 + 0.28 * len(pairings.methods), 2.6)
     canvas = Canvas(width, title)
@@ -33,7 +33,7 @@ def pairings_heatmap(
 
 
 def pairings_grid(pairings: Pairings, measure: str, name: str = "") -> Table:
-    """One map as a table."""
+    """Return the map of one measure as a table."""
     rows = [
         [method, *(cell if isinstance(cell, str) else short_from_log10(cell, 1) for cell in cells)]
         for method, cells in zip(pairings.methods, _cells(pairings, measure), strict=True)
@@ -42,7 +42,7 @@ def pairings_grid(pairings: Pairings, measure: str, name: str = "") -> Table:
 
 
 def pairings_table(pairings: Pairings) -> Table:
-    """One row for each pair."""
+    """Return a table with a row for each pair of method and routine."""
     rows = [
         [method, routine, *outcome_cells(outcome, pairings.measures)]
         for method, outcomes in zip(pairings.methods, pairings.outcomes, strict=True)

@@ -26,7 +26,7 @@ USUAL_ROUTINES = ("CGS", "CGSI+", "CGSS+rpl", "MGS", "MGS-SVL", "HouseQR", "Chol
 
 @dataclass(frozen=True)
 class Pairings:
-    """`outcomes[i][j]` is that of the i-th method with the j-th routine."""
+    """The runs of a heat map. `outcomes[i][j]` is that of the i-th method with the j-th routine."""
 
     setting: str
     log10_kappa: float

@@ -52,7 +52,8 @@ _BREAKDOWN_ROW = 0.028
 
 @dataclass(frozen=True, repr=False)
 class Curves(Result):
-    """For each algorithm's label, one outcome at each κ. The κ are measured, and in rising order.
+    """What `kappa_curves` returns: for each algorithm's label, an outcome at each measured κ, in rising
+    order.
 
     Examples:
         >>> import roundoff as ro
@@ -68,17 +69,17 @@ class Curves(Result):
     outcomes: Mapping[str, tuple[Outcome, ...]]
 
     def log10_errors(self, label: str, measure: str = "loo") -> list[float]:
-        """One curve, with NaN at its breakdowns."""
+        """Return log₁₀ of one algorithm's errors, with NaN at its breakdowns."""
         measure = choose("measure", measure, self.measures)
         outcomes = self.outcomes[self._label(label)]
         return [outcome.log10_errors.get(measure, math.nan) for outcome in outcomes]
 
     def only(self, *labels: str) -> Curves:
-        """Some of the curves, to be drawn without running anything again."""
+        """Return only the named curves, so that they can be drawn without running anything again."""
         return replace(self, outcomes={label: self.outcomes[self._label(label)] for label in labels})
 
     def breakdowns(self) -> dict[int, list[float]]:
-        """For the index of each curve that has breakdowns, log₁₀ κ at them."""
+        """Return log₁₀ κ at the breakdowns, by the index of each curve that has any."""
         places = (
             [x for x, outcome in zip(self.log10_kappas, outcomes, strict=True) if outcome.breakdown]
             for outcomes in self.outcomes.values()
@@ -86,7 +87,7 @@ class Curves(Result):
         return {index: xs for index, xs in enumerate(places) if xs}
 
     def table(self) -> Table:
-        """One row for each point."""
+        """Return a table with a row for each point."""
         return curves_table({("", ""): self})
 
     def __repr__(self) -> str:
@@ -130,18 +131,18 @@ def kappa_curves(
     measures: str | Iterable[str] = MEASURES,
     progress: Progress | None = None,
 ) -> Curves:
-    """The errors of each method on each matrix, for `kappa_plot`.
+    """Measure the errors of each method on each matrix, for `kappa_plot`.
 
     Args:
         methods: names, such as "HouseQR", "TSQR", "MGS", "CGS", "CholQR", "CholQR2", "BCGSI+A-1S" or
             "BCGSI+A:CholQR" (`roundoff methods` lists all), or functions.
         matrices: a list of matrices, or a family: "piled", "piled_hard", "nested", "glued", "default",
             "monomial" or "lauchli".
-        kappas: to which a family is steered; by default 16 values from 10 to 1/u.
-        m: rows.
-        p: blocks.
-        s: columns in a block; also called `block_size`.
-        seed: of all that is random.
+        kappas: the condition numbers to which a family is steered; by default 16 values from 10 to 1/u.
+        m: the number of rows.
+        p: the number of blocks.
+        s: the number of columns in a block; also called `block_size`.
+        seed: the seed of the random numbers.
         ctx: a context or its name: "fp16", "bf16", "fp32", "fp64", "mp256", "fp16:rounding=up" and so on;
             see `context`.
         measures: any of "loo", "residual" and "cholesky_residual".
@@ -229,10 +230,10 @@ def kappa_plot(
     title: Title = None,
     ax: Any = None,
 ) -> Figure:
-    """A figure of the errors against κ, with a panel for each measure and a shared legend.
+    """Plot the errors against κ, with a panel for each measure and a shared legend.
 
     Args:
-        curves: from `kappa_curves`. Several, of the same methods, get a row of panels each.
+        curves: a result of `kappa_curves`. Several, of the same methods, get a row of panels each.
         measures: any of "loo", "residual" and "cholesky_residual"; by default all that were taken.
         width: "column", "page", inches, or a length such as "8.5cm".
         title: text, or True for the usual one.
@@ -250,7 +251,7 @@ def kappa_plot(
 
 
 def _draw_curves(canvas: Canvas, studies: Sequence[Curves], measures: str | Iterable[str] | None) -> str:
-    """Returns the usual title."""
+    """Draw a row of panels for each study, and return the plot's usual title."""
     from roundoff.output.figures import literal_text
 
     if not studies or any(list(study.outcomes) != list(studies[0].outcomes) for study in studies):
@@ -276,8 +277,8 @@ def _draw_curves(canvas: Canvas, studies: Sequence[Curves], measures: str | Iter
 
 
 def _draw_panel(axes: Axes, curves: Curves, measure: str) -> list[Line2D]:
-    """One panel. Returns the lines for a legend: the curves, then the guides. A singular matrix has no place
-    on the κ axis, and an error of exactly zero none on the other."""
+    """Draw one panel, and return the lines for a legend: the curves, then the guides u·κ and u·κ². A singular
+    matrix has no place on the κ axis, and an error of exactly zero none on the other."""
     from matplotlib.ticker import MaxNLocator
 
     from roundoff.output.figures import curve_style, decade_axes, literal_text
@@ -311,7 +312,7 @@ def _draw_panel(axes: Axes, curves: Curves, measure: str) -> list[Line2D]:
 
 
 def _draw_breakdowns(axes: Axes, curves: Curves, floor: float, step: float) -> float:
-    """A band above the curves, with a row of filled markers for each that broke down. Returns its top."""
+    """Draw a band above the curves, with a row of markers for each that broke down. Return its top."""
     from roundoff.output.figures import curve_style
 
     broken = curves.breakdowns()

@@ -131,7 +131,7 @@ def measure_exponent(
     complex: bool = False,
     **routines: object,
 ) -> ExponentReport:
-    """The β in error ≈ u·κ^β.
+    """Measure how fast a method's error grows: the exponent β in error ≈ u·κ^β.
 
     Args:
         method: a name, such as "HouseQR", "TSQR", "MGS", "CGS", "CholQR", "CholQR2", "BCGSI+A-1S" or
@@ -141,10 +141,10 @@ def measure_exponent(
             see `context`. It may be a list.
         family: "piled", "piled_hard", "nested", "glued", "default", "monomial" or "lauchli", a function, or
             a list. Without it, the result is the worst over four families and a search.
-        m: rows.
-        p: blocks.
-        s: columns in a block; also called `block_size`.
-        seed: of all that is random.
+        m: the number of rows.
+        p: the number of blocks.
+        s: the number of columns in a block; also called `block_size`.
+        seed: the seed of the random numbers.
         progress: called with a line of text as the work goes on.
         search: whether to add that search.
         complex: use the complex form of each family.

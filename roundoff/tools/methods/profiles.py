@@ -34,14 +34,14 @@ SHAPE = Shape(40, 5, 4)
 SEED = 0
 SLOPE_CONTEXT = "mp800"
 LOG10_SLOPE_LIMIT = 20
-"""u^(−1/12) in that context, so that the slope is that of the first regime for any θ up to 12."""
+"""This κ is u^(−1/12) in that context, so the slope is that of the first regime for any θ up to 12."""
 THRESHOLD_TRIALS = 6
 
 _SCATTER = 0.1
 """Exponents this close together are the same."""
 _COUNTED_BLOCKS = (3, 4, 5, 6)
 _COUNTED_KAPPAS = {"default": 2, "piled": 1e12}
-"""An easy matrix and a hard one, for the methods whose work depends on the data."""
+"""Syncs are counted on an easy and a hard matrix, since the work of some methods depends on the data."""
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,9 @@ class Profile:
     proof: tuple[Claim, Statement] | None
     beta: float
     family: str
-    """The first that shows this slope."""
+    """The first family that shows this slope."""
     theta: float | None
-    """None if the error keeps to its slope for as far as the search goes, which is κ = u^(−0.9)."""
+    """The measured θ; None if the error keeps its slope up to κ = u^(−0.9), where the search ends."""
 
 
 @dataclass(frozen=True)

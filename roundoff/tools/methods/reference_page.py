@@ -104,7 +104,7 @@ def _proof_cells(profile: Profile) -> list[str]:
 
 
 def reference_page(profiles: Sequence[Profile]) -> str:
-    """Markdown."""
+    """Return the page as Markdown."""
     ordered = sorted(profiles, key=lambda profile: METHODS.index(profile.algorithm.method))
     blocked, routines = (
         profiles_table([profile for profile in ordered if profile.algorithm.method.blocked == kind])

@@ -21,7 +21,7 @@ from roundoff.measures.accurate import two_norm
 from roundoff.measures.qr_errors import condition_number
 
 KAPPA_TOLERANCE = 0.01
-"""Relative, and of the matrix as it is after rounding."""
+"""The relative tolerance on κ, which is measured after the matrix is rounded."""
 
 _AIMS = 3
 _MAX_STRETCH = 64
@@ -33,7 +33,7 @@ Candidate = tuple[Array, Real]
 
 
 def aim_at(log10_kappa: float, build: Callable[[float], Array | None]) -> Candidate | None:
-    """Aim off by what the last matrix missed, until one has the wanted κ; None if none does."""
+    """Correct the aim by each miss until a matrix has the wanted κ. Return None if none does."""
     aim = log10_kappa
     for _ in range(_AIMS):
         if not 0 < aim < math.inf or (X := build(aim)) is None:
@@ -47,7 +47,7 @@ def aim_at(log10_kappa: float, build: Callable[[float], Array | None]) -> Candid
 
 
 class Regrading:
-    """Gives the matrix for each point of `hunt.gradings`."""
+    """The regradings of one start matrix: there is one for each point of `hunt.gradings`."""
 
     def __init__(self, X: Array, log10_kappa: float, rng: np.random.Generator) -> None:
         self._ctx, self._log10_kappa = X.ctx, log10_kappa

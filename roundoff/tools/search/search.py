@@ -30,7 +30,7 @@ _ATTEMPTS = {"start": "start matrix", "worst": "worst matrix", "first_breakdown"
 class Saved(NamedTuple):
     path: Path
     command: str
-    """It factors the saved matrix again."""
+    """The command that factors the saved matrix again."""
 
 
 def search_text(result: SearchResult, saved: Mapping[str, Saved]) -> str:
@@ -138,15 +138,15 @@ def search(
             see `context`.
         family: where the search starts: "piled", "piled_hard", "nested", "glued", "default", "monomial" or
             "lauchli", or a function.
-        m: rows.
-        p: blocks.
-        s: columns in a block; also called `block_size`.
-        seed: of all that is random.
+        m: the number of rows.
+        p: the number of blocks.
+        s: the number of columns in a block; also called `block_size`.
+        seed: the seed of the random numbers.
         budget: how many matrices to try.
         measure: "loo", "residual" or "cholesky_residual".
         optimizer: "evolution", "nelder-mead" or "powell".
         progress: called with a line of text as the work goes on.
-        **routines: those of `qr`.
+        **routines: the inner routines and other options of `qr`.
 
     Examples:
         >>> import roundoff as ro

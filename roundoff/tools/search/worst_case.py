@@ -43,14 +43,14 @@ class SearchResult:
     block_size: int
     measure: str
     worst: Attempt | None = None
-    """The largest error; None if the method broke down on every matrix."""
+    """The attempt with the largest error; None if the method broke down on every matrix."""
     start: Attempt | None = None
     """The family's own matrix, regraded if it cannot have the wanted κ; None if that fails too."""
     first_breakdown: Attempt | None = None
     tried: int = 0
     breakdowns: int = 0
     rejected: int = 0
-    """Matrices that were not factored because their κ was not the wanted one."""
+    """The number of matrices that were not factored because their κ was not the wanted one."""
     interrupted: bool = False
     records: tuple[tuple[int, float], ...] = ()
     """For each error above all before it: how many matrices had been tried, and its log₁₀."""
@@ -88,7 +88,7 @@ class _EndOfSearch(Exception):
 
 @dataclass
 class _Objective:
-    """−log₁₀ of the error at a point. It keeps the record, so nothing depends on how the optimizer ends."""
+    """The loss, −log₁₀ of the error. It keeps the record, so nothing depends on how the optimizer ends."""
 
     algorithm: Algorithm
     regrading: Regrading

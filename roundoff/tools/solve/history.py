@@ -122,8 +122,7 @@ class History(Result):
 
     @cached_property
     def basis_condition(self) -> Doubles | None:
-        """For GMRES, κ₂ of the cycle's B with unit columns. Up to fp64, one above 1e14 is only roughly
-        right."""
+        """For GMRES, κ₂ of the cycle's B with unit columns. Up to fp64, values above 1e14 are rough."""
         return self._of_basis(BasisFigures.condition, self._entries)
 
     def _summary(self) -> dict[str, Real | None]:
@@ -171,7 +170,7 @@ class History(Result):
         )
 
     def _log10_errors(self) -> Doubles:
-        """An error of zero is drawn at u/1000."""
+        """Return log₁₀ of the backward errors for a plot, in which an error of zero lies at u/1000."""
         floor = log10(self.ctx.unit_roundoff) - 3
         return np.array(
             [log10(entry.backward_error) if entry.backward_error else floor for entry in self._entries]
@@ -182,8 +181,7 @@ class History(Result):
 
 
 class Solves(Result):
-    """Several solves of one system. `refused` has those whose context cannot hold it, each with the
-    reason."""
+    """Several solves of one system. `refused` has the contexts that cannot hold it, with the reasons."""
 
     def __init__(
         self, histories: Sequence[History], refused: Sequence[tuple[str, Exception]], system: str

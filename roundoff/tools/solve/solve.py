@@ -57,13 +57,13 @@ def gmres(
         ctx: a context or its name. By default that of A or b, or fp64.
         method: any method of `qr`, or a function. By default MGS, or BCGSI+A for s > 1; with a sketch, RGS
             or RBGS.
-        s: steps in a block; also called `block_size`.
+        s: the number of steps in a block; also called `block_size`.
         polynomial: the polynomials in the basis of a block, "monomial" or "newton".
         shifts: the shifts of Newton's basis. By default Ritz values from s steps of Arnoldi, in Leja's order.
         arnoldi: "classical"; or "modified", which orthonormalizes each block of the basis first.
         lookahead: a one-sync method needs its next block early. True builds that on the unfinished block.
             False waits for the finished one, which costs a second sync point.
-        restart: steps in a cycle.
+        restart: the number of steps after which GMRES restarts.
         sketch: a matrix S, or its number of rows. Then ‖S(b − Ax)‖ is minimized.
         M: a preconditioner, which is near A⁻¹ and is applied from the right: a matrix, a function of a vector
             that `run` takes, or "jacobi".
@@ -73,7 +73,7 @@ def gmres(
         maxiter: the most steps (n, or 10n with restarts).
         solution: the true x, for the history of the error.
         progress: called with a line of text as the work goes on.
-        **routines: those of `qr`, and its `high`.
+        **routines: the inner routines and `high`, as in `qr`.
 
     Examples:
         >>> import roundoff as ro

@@ -35,7 +35,7 @@ AXES = ("algorithm", "context", "family", "log10_target", "seed")
 RESULTS = ("log10_kappa", *(f"log10_{name}" for name in QR_MEASURES))
 COLUMNS = ("index", *AXES, *RESULTS, "status", "message")
 SOLVE_COLUMNS = ("log10_backward_error", "steps", "syncs")
-"""Further ones in the rows of a solver, at its best iterate."""
+"""The further columns in the rows of a solver, which describe its best iterate."""
 STATUSES = ("ok", "breakdown", "error")
 
 SweepRow = dict[str, Any]
@@ -44,7 +44,7 @@ SweepRow = dict[str, Any]
 
 @cache
 def versions() -> dict[str, str]:
-    """Of the code that decides a row's digits, in this process."""
+    """Return this process's versions of the packages that decide a row's digits."""
     return {"roundoff": __version__, **{name: version(name) for name in ("numpy", "gmpy2", "numba")}}
 
 
@@ -60,7 +60,7 @@ def _subject(method: Choice) -> Subject:
 
 
 def _systems(methods: Sequence[str], family: FamilyLike) -> FamilyLike:
-    """For solvers, the families of tall matrices give way to those of systems."""
+    """Return the family of linear systems that solvers use in place of a family of tall matrices."""
     if not all(map(names_a_solver, methods)):
         raise ValueError("a sweep runs either solvers or QR methods; make two sweeps")
     if family == "piled":  # the default
@@ -74,7 +74,7 @@ def _systems(methods: Sequence[str], family: FamilyLike) -> FamilyLike:
 
 @dataclass(frozen=True)
 class GridPoint:
-    """All that a worker needs for one row, which so does not depend on who computes it or when."""
+    """All that a worker needs for one row, so that the row does not depend on who computes it or when."""
 
     index: int
     method: Choice
@@ -177,7 +177,7 @@ class SweepGrid:
 
 
 def _axis(values: object) -> list[Any]:
-    """Reads just past the limit, so that a vast range is refused before it takes any memory."""
+    """List an axis's values, but only just past the limit, so that a vast range takes no memory."""
     if isinstance(values, Iterable) and not isinstance(values, str):
         return list(islice(values, MAX_POINTS + 1))
     return [values]

@@ -52,7 +52,7 @@ class Store:
 
 @contextmanager
 def resume(path: Path | None, grid: Mapping[str, object]) -> Iterator[Store]:
-    """The store of this grid, locked, with the rows that it holds already. Any other file is left alone."""
+    """Open and lock the store of this grid, with the rows that it holds. Any other file is left alone."""
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "grid": grid, "versions": dict(versions())}
     if path is None:
         yield Store(header)
@@ -101,7 +101,7 @@ def is_store(path: Path) -> bool:
 
 
 def _lock(file: FileIO, path: Path) -> None:
-    """The system lifts it when the process ends, in whatever way, so it is never stale."""
+    """Lock the file. The system lifts the lock however the process ends, so it is never stale."""
     if sys.platform != "win32":
         import fcntl
 
@@ -126,7 +126,7 @@ def _object(text: bytes) -> dict[str, Any]:
 
 
 def _read_lines(file: BinaryIO, path: Path) -> tuple[Store, int]:
-    """Also the length of the whole lines: a kill may have cut the last one short."""
+    """Read a store, and return the length of its whole lines too: a kill may have cut the last one."""
     first = file.readline(_LONGEST_HEADER)
     header = _checked_header(_object(first) if first.endswith(b"\n") else {}, path)
     lines = [line for line in file if line.endswith(b"\n")]

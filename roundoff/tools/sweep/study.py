@@ -50,7 +50,8 @@ _SKETCHED = {method.name for method in BUILT_IN if method.orthonormalizes_sketch
 
 @dataclass(frozen=True, repr=False)
 class Study(Result):
-    """One row for each point that has been run, in the grid's order. `header` has the grid and versions.
+    """What `sweep` returns: a row for each point run, in the grid's order. `header` has the grid and
+    versions.
 
     Examples:
         >>> import roundoff as ro
@@ -81,7 +82,7 @@ class Study(Result):
         return pandas.DataFrame(self.rows, columns=list(self._columns)).astype(dict.fromkeys(RESULTS, float))
 
     def save(self, path: FilePath) -> None:
-        """The rows with all their digits, as .csv or .json."""
+        """Save the rows with all their digits, as .csv or .json."""
         if check_export(path).suffix.lower() == ".json":
             write_text(path, json.dumps(self._data(), indent=1))
             return
@@ -93,8 +94,8 @@ class Study(Result):
         write_text(path, stream.getvalue())
 
     def curves(self, measure: str = "loo", up_to: Real | None = None) -> list[Curve]:
-        """One for each method, context and family, over all seeds, fitted for κ up to `up_to`. For solvers
-        the measure is the backward error."""
+        """Return a curve for each method, context and family, over all seeds, fitted for κ up to `up_to`. For
+        solvers the measure is the backward error."""
         if self._has_solves:
             measure = choose("measure", "backward_error" if measure == "loo" else measure, ["backward_error"])
         else:
@@ -134,13 +135,13 @@ class Study(Result):
         return curves
 
     def fit(self, measure: str = "loo", up_to: Real | None = None) -> Table:
-        """The exponent of each curve, with its interval."""
+        """Return a table of the exponent of each curve, with its interval."""
         return Table.from_records(
             [run | slope for run, slope in map(curve_columns, self.curves(measure, up_to))]
         )
 
     def table(self) -> Table:
-        """The exponents of the loss of orthogonality: `fit` with its defaults."""
+        """Return the exponents of the loss of orthogonality, as `fit` does by default."""
         return self.fit()
 
     def plot(
@@ -153,7 +154,7 @@ class Study(Result):
         title: Title = None,
         ax: Any = None,
     ) -> "Figure":
-        """A panel for each method and context. The other options are those of `Report.plot`."""
+        """Plot a panel for each method and context. The other options are those of `Report.plot`."""
         from roundoff.output.figures import Canvas
 
         canvas = Canvas(width, title, ax)
@@ -194,7 +195,7 @@ class Study(Result):
 
 
 def check_export(path: FilePath) -> Path:
-    """`path`, if rows can be exported there without replacing the file that a sweep resumes from."""
+    """Return `path`, or refuse it if an export would replace the file that a sweep resumes from."""
     if store.is_store(target := check_output(path, ROW_SUFFIXES)):
         raise ValueError(f"{target} holds the saved rows of a sweep; write to another file")
     return target
@@ -205,7 +206,7 @@ def _study(saved: store.Store) -> Study:
 
 
 def load_sweep(path: FilePath) -> Study:
-    """The rows that a sweep has saved so far, or that a study has exported as JSON.
+    """Load the rows that a sweep has saved so far, or that a study has exported as JSON.
 
     Examples:
         >>> import roundoff as ro
@@ -243,10 +244,10 @@ def sweep(
             see `context`.
         family: "piled", "piled_hard", "nested", "glued", "default", "monomial" or "lauchli".
         kappa: condition numbers.
-        seed: seeds.
-        m: rows.
-        p: blocks.
-        s: columns in a block; also called `block_size`.
+        seed: the seeds of the random numbers.
+        m: the number of rows.
+        p: the number of blocks.
+        s: the number of columns in a block; also called `block_size`.
         path: rows go there as they finish, and the same call resumes from it.
         workers: processes that share the work; one for each core unless given.
         dask: the address of a cluster that does it instead.

@@ -23,14 +23,14 @@ _SHADES = ("#f8d3cb", "#d5ecd2", "#d3e5f5")
 
 @dataclass(frozen=True, repr=False)
 class Bits:
-    """The three fields, as text of 0s and 1s, and what they stand for."""
+    """A stored number: its sign, exponent and fraction as text of 0s and 1s, and their value."""
 
     format: Format
     sign: str
     exponent: str
     fraction: str
     value: Fraction | float
-    """A float if it is infinite or NaN."""
+    """The stored number exactly. It is a float only if it is infinite or NaN."""
     error: float
     """The stored number less the given one, in ulps; NaN if either is not finite."""
 
@@ -80,7 +80,7 @@ def _context_for(format: ContextLike | None, *values: object) -> Context:
 
 
 def bits(value: object, format: ContextLike | None = None) -> Bits:
-    """The sign, exponent and fraction with which a number is stored, and what they stand for.
+    """Show the sign, exponent and fraction with which a number is stored, and what they stand for.
 
     Args:
         value: a number, or text such as "0.1" or "1/3". A float of up to 12 digits stands for that decimal.
@@ -135,7 +135,7 @@ def ulps(a: object, b: object, format: ContextLike | None = None) -> Any:
 
     Args:
         a: numbers or arrays, which are taken exactly, and not rounded. Text such as "0.1" is a decimal.
-        b: likewise.
+        b: the numbers or arrays to compare them with, taken in the same way.
         format: a name such as "fp16" or "mp200", a `Format` or a context. By default that of a or b, or
             fp64.
 
@@ -178,6 +178,6 @@ def _position(x: Fraction, precision: int, emin: int) -> Fraction:
 
 
 def _all_digits(x: Fraction) -> str:
-    """A binary fraction has as many decimal places as binary ones."""
+    """Write x in decimal exactly. A binary fraction has as many decimal places as binary ones."""
     places = x.denominator.bit_length() - 1
     return str(Decimal(f"{x.numerator * 5**places}e-{places}")).lower()

@@ -17,7 +17,7 @@ _PREDICT = "> **Predict.**"
 
 
 def lessons() -> list[Path]:
-    """A wheel has them beside this file, and a checkout at its top."""
+    """Return the lessons' files. A wheel has them beside this file, and a checkout at its top."""
     here = Path(__file__).resolve().parent
     for folder in (here / "lessons", here.parents[2] / "notebooks"):
         if found := sorted(folder.glob("*.ipynb")):
@@ -26,7 +26,7 @@ def lessons() -> list[Path]:
 
 
 def hand_out(folder: FilePath, solutions: bool) -> tuple[list[Path], list[Path]]:
-    """The files that were written, and those that were there already and have been left alone."""
+    """Write the lessons. Return the files written, and those that were there and were left alone."""
     target, written, kept = Path(folder).expanduser(), [], []
     if target.exists() and not target.is_dir():
         raise ValueError(f"cannot write into {target}: it is a file, not a folder")
@@ -45,7 +45,7 @@ def hand_out(folder: FilePath, solutions: bool) -> tuple[list[Path], list[Path]]
 
 
 def for_students(cells: list[NotebookCell]) -> list[NotebookCell]:
-    """No solutions, outputs or assertions, and the answer to each prediction folded away."""
+    """Remove the solutions, outputs and assertions, and fold away the answer to each prediction."""
     kept, answer_is_due = [], False
     for cell in cells:
         text = "".join(cell["source"])
@@ -63,7 +63,7 @@ def for_students(cells: list[NotebookCell]) -> list[NotebookCell]:
 
 
 def _without_assertions(code: str) -> str:
-    """They state the results. A loop that does nothing else goes with them."""
+    """Remove the assertions, which give the results away, and any loop that does nothing else."""
 
     def only_asserts(node: ast.AST) -> bool:
         return isinstance(node, ast.Assert) or (

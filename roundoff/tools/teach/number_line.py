@@ -20,7 +20,7 @@ _NORMAL, _SUBNORMAL, _VALUE = COLOURS[:3]
 
 
 def plot_format(format: str | Format, value: object = None) -> Figure:
-    """The numbers of a format on the line, the gaps between them and, if given, how `value` is rounded.
+    """Plot the numbers of a format, the gaps between them and, if given, how `value` is rounded.
 
     The line shows all of a small format and a stretch of a large one; the gaps cover the whole range.
 

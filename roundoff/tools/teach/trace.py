@@ -55,7 +55,7 @@ class TracedStep:
     context: Context
     file: str | None = None
     lineno: int | None = None
-    """Of the user's line that took the step; None for the rounding of an argument."""
+    """The number of the user's line that took the step; None for the rounding of an argument."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,7 +123,7 @@ def _step(
 
 
 class _Recorder(Relay):
-    """Leaves all arithmetic to the `inner` context, and notes what that did."""
+    """A context that leaves all arithmetic to the `inner` one, and records each step."""
 
     def __init__(self, inner: Context, max_steps: int) -> None:
         super().__init__(inner)
