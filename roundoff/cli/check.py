@@ -92,12 +92,8 @@ def run(args: Namespace) -> int:
 def _list_claims(as_json: bool) -> None:
     if as_json:
         fields = {"claim": "name", "title": "title", "hypothesis": "hypothesis_text", "bound": "bound_text"}
-        print(
-            json.dumps(
-                [{key: getattr(claim, name) for key, name in fields.items()} for claim in CLAIMS.values()],
-                indent=1,
-            )
-        )
+        records = [{key: getattr(claim, name) for key, name in fields.items()} for claim in CLAIMS.values()]
+        print(json.dumps(records, indent=1))
         return
     width = max(map(len, CLAIMS))
     for source in dict.fromkeys(claim.source for claim in CLAIMS.values()):

@@ -49,10 +49,9 @@ def run(args: Namespace) -> int:
     out_of_range = any(
         run.kappa is None or run.spoilt_by or (run.reason or "").endswith(OVERFLOW) for run in report.runs
     )
+    notes = [*given.notes, *report.notes]
     if out_of_range and not args.scale:
-        hint = [f"Against overflow and underflow, {SCALE_HINT}."]
-    else:
-        hint = []
-    report = replace(report, notes=(*given.notes, *report.notes, *hint))
+        notes.append(f"Against overflow and underflow, {SCALE_HINT}.")
+    report = replace(report, notes=tuple(notes))
     finish(report, args, text=f"{given.description}\n{report}", one_line=True)
     return NONE_MEETS_TOLERANCE if tol is not None and report.best() is None else 0

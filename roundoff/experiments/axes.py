@@ -15,6 +15,9 @@ from roundoff.experiments.sample import Sample
 from roundoff.matrices.family import MAX_ENTRIES, Shape
 from roundoff.theory.claim import NO_VARIABLE
 
+LOG10_LARGEST_KAPPA = 300
+"""No larger κ is swept, since a function is given κ as a double."""
+
 Span = tuple[float, float]
 """The two ends of a range, as log₁₀ values."""
 
@@ -89,8 +92,6 @@ class KappaAxis(Axis):
     fewest_decades = 2.0
     clear_gain = 1.0
 
-    _LOG10_LARGEST = 300
-    """A function is given κ as a double."""
     _COARSE_POINTS, _ZOOMS = 7, 4
     _SUBDIVISIONS = ((1.5, 1), (5, 8), (10, 4), (math.inf, 2))
     """Into how many parts each coarse step is cut, by the decades swept. The scatter of log error is the same
@@ -99,7 +100,7 @@ class KappaAxis(Axis):
     """Aim this far below a limit, in decades, since steering is only so exact."""
 
     def span(self, shape: Shape, has_columns: bool) -> Span:
-        return 1, self._LOG10_LARGEST
+        return 1, LOG10_LARGEST_KAPPA
 
     def sweep(self, course: Course) -> list[Sample]:
         """Sample the range, most densely where the method has not yet failed."""

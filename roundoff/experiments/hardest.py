@@ -16,6 +16,7 @@ from roundoff.arithmetic.exact import log10
 from roundoff.arithmetic.factory import context
 from roundoff.experiments.cost import count_cost
 from roundoff.experiments.engine import Subject, run_subject
+from roundoff.experiments.means import SECONDS_PER_PRODUCT_TERM
 from roundoff.experiments.sampling import log10_floor
 from roundoff.hunt.climb import climb
 from roundoff.hunt.gradings import Grades, Gradings
@@ -41,11 +42,8 @@ def hardest_family(
     budget: int = BUDGET,
 ) -> Family:
     # Gram-Schmidt's errors depend on R alone, so the rows beyond a square are saved.
-    small, ctx, rng = (
-        replace(shape, m=min(shape.m, shape.n + 1)),
-        context(_CONTEXT),
-        seeded_generator(seed, 2),
-    )
+    small = replace(shape, m=min(shape.m, shape.n + 1))
+    ctx, rng = context(_CONTEXT), seeded_generator(seed, 2)
     floor = log10_floor(log10(ctx.unit_roundoff), 2 * shape.n)
 
     def family(grades: Sequence[float]) -> Family:
@@ -72,7 +70,8 @@ def hardest_family(
 
 def _budget(subject: Subject, X: Array, block_size: int, most: int) -> int:
     """Return the number of matrices to try: fewer if each is slow, so that a search takes some 10 s."""
-    seconds = count_cost(subject, [X], block_size, limit=1).seconds + 1.5e-6 * X.shape[1] ** 3
+    seconds = count_cost(subject, [X], block_size, limit=1).seconds
+    seconds += SECONDS_PER_PRODUCT_TERM * X.shape[1] ** 3
     return max(10, min(most, int(10 / seconds)))
 
 

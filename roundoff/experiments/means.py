@@ -10,6 +10,7 @@ from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.exact import Real
 from roundoff.arithmetic.factory import context
 from roundoff.experiments.cost import count_cost
+from roundoff.experiments.axes import LOG10_LARGEST_KAPPA
 from roundoff.experiments.engine import Subject
 from roundoff.experiments.sampling import LOG10_MARGIN, Experiment
 from roundoff.experiments.subjects import ClaimedSubject, FunctionSubject
@@ -20,9 +21,10 @@ from roundoff.theory.statement import Statement
 _SECONDS_FOR_THE_LARGEST_SIZE, _SECONDS_AT_MOST = 0.6, 30
 _ENTRIES_AT_MOST = 20_000_000
 _SIZE_THAT_IS_SURELY_SMALL = 200
-_LOG10_LARGEST_KAPPA = 300
-_SECONDS_FOR_ANY_RUN, _SECONDS_PER_INPUT_ENTRY, _SECONDS_PER_MATRIX_PRODUCT_TERM = 1.4e-3, 4e-6, 1.5e-6
-"""Costs that a count of operations does not see: calls, the conversion of inputs, and measuring κ."""
+_SECONDS_FOR_ANY_RUN, _SECONDS_PER_INPUT_ENTRY = 1.4e-3, 4e-6
+"""Costs that a count of operations does not see: calling the functions, and converting the inputs."""
+SECONDS_PER_PRODUCT_TERM = 1.5e-6
+"""Measuring κ and the errors of an m×n matrix in high precision takes about m·n² times this."""
 _FEWEST_RUNS = 24
 """A range of a few sizes gets more trials, until it has about as many runs as a long one."""
 
@@ -50,7 +52,7 @@ def _over_kappa(experiment: Experiment, statement: Statement, low: float) -> Exp
 
 def log10_top_kappa(log10_limit: float, experiment: Experiment) -> float:
     """Return the top of a sweep over κ. With no limit it is 1/u², where doubled precision gives out."""
-    return min(log10_limit if math.isfinite(log10_limit) else -2 * experiment.log10_u, _LOG10_LARGEST_KAPPA)
+    return min(log10_limit if math.isfinite(log10_limit) else -2 * experiment.log10_u, LOG10_LARGEST_KAPPA)
 
 
 def up_to_kappa(experiment: Experiment, log10_top: float) -> Experiment:
@@ -64,7 +66,7 @@ def up_to_kappa(experiment: Experiment, log10_top: float) -> Experiment:
 def _refuse_if_slow(experiment: Experiment) -> None:
     shape, source = experiment.shape, experiment.source
     if not source.own_sizes:
-        seconds = 1.5e-6 * shape.m * shape.n**2 * experiment.trials
+        seconds = SECONDS_PER_PRODUCT_TERM * shape.m * shape.n**2 * experiment.trials
         if experiment.ctx.precision > 53 and seconds > _SECONDS_AT_MOST:
             raise ValueError(
                 f"each of some 30 points would take {seconds:.0f} s in {experiment.ctx.name}; "
@@ -174,7 +176,7 @@ def seconds_of_a_run(experiment: Experiment, target: float) -> float:
     )
     seconds = _SECONDS_FOR_ANY_RUN + count_cost(counted, inputs, block_size, _SECONDS_AT_MOST).seconds
     if first.ndim == 2 and experiment.ctx.precision > 53:
-        seconds += _SECONDS_PER_MATRIX_PRODUCT_TERM * first.size * min(first.shape)
+        seconds += SECONDS_PER_PRODUCT_TERM * first.size * min(first.shape)
     return seconds + _SECONDS_PER_INPUT_ENTRY * sum(part.size for part in inputs)
 
 

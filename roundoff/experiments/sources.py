@@ -29,6 +29,7 @@ Inputs = tuple[list[Array], float]
 _TRIAL_STRIDE = 2**32
 """This step keeps the seeds of repeated trials clear of those that people choose."""
 _LOG10_END_OF_DOUBLES = 14
+"""Past this κ, a family that builds in doubles may miss its target, since they give out near 1e16."""
 
 
 @dataclass(frozen=True)

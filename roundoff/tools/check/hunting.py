@@ -132,11 +132,10 @@ class _Hunt:
             nearest = hunter.log10_ratio if hunter.hunted and hunter.best else None
             part = coverage_of(hunter.site.gauges[0], hunter.samples)
             parts.append(replace(part, claimed={}, hunted=hunter.hunted, log10_nearest=nearest))
-        if stuck := next(
-            (one for one in self.hunters if one.obstacle and one.site.log10_size is not None), None
-        ):
+        stopped = [hunter for hunter in self.hunters if hunter.obstacle]
+        if stuck := next((one for one in stopped if one.site.log10_size is not None), None):
             parts.append(Coverage(gaps=(f"at {self._size(stuck)}, {stuck.obstacle}",)))
-        elif stuck := next((one for one in self.hunters if one.obstacle and one.site.is_hunted), None):
+        elif stuck := next((one for one in stopped if one.site.is_hunted), None):
             parts.append(Coverage(gaps=(f"a hunt ended early: {stuck.obstacle}",)))
         if any(hunter.was_cut_short for hunter in self.hunters):
             parts.append(Coverage(gaps=("runs were slower than expected, so the hunt was cut short",)))

@@ -18,7 +18,7 @@ from roundoff.tools.check.reasons import sentence, verdict_of
 from roundoff.tools.check.rules import Finding, Reason
 from roundoff.tools.check.verdicts import Case, Verdict
 
-_SCATTER = 2
+_DECADES_OF_LUCK = 2
 """The error on one input may change by this many decades when the roundings fall differently."""
 
 
@@ -137,9 +137,11 @@ def _confirmed(gauge: Gauge, reason: Reason, witness: JudgedRun) -> tuple[Reason
     if again is None:
         return Reason.UNCONFIRMED, None
     # An algorithm that draws random numbers of its own errs a little differently each time.
-    is_near = not gauge.terms.explicit and again.run.reading.ratio > max(0, witness.reading.ratio - _SCATTER)
+    is_near = not gauge.terms.explicit and again.run.reading.ratio > max(
+        0, witness.reading.ratio - _DECADES_OF_LUCK
+    )
     if not (matters(again.run.reading) or is_near):
         return Reason.UNCONFIRMED, None
-    if is_spoilt_by_range(gauge, again, inputs, matters, _SCATTER):
+    if is_spoilt_by_range(gauge, again, inputs, matters, _DECADES_OF_LUCK):
         return Reason.SPOILT_BY_RANGE, None
     return reason, from_run(again.experiment, gauge.measure, inputs, again.run)

@@ -13,6 +13,8 @@ MIN_POINTS = 8
 """With six degrees of freedom, Student's interval is only a quarter wider than its limit."""
 THREE_DIGITS = math.log10(1.001)
 """Errors are measured to three digits, so an explicit bound must be passed by more than that."""
+STEERING_DECADES = 0.1
+"""A family meets a κ only roughly, so this much of the range below a limit cannot be used."""
 
 _CERTAINTY = 0.999
 """A check has up to a dozen cases, and one false alarm in any of them would call a theorem violated."""
@@ -157,7 +159,7 @@ def _lack_of_evidence(evidence: Evidence) -> Reason | None:
 
 
 def _why_too_short(evidence: Evidence, usable: Sequence[LogPair]) -> Reason:
-    axis, room = evidence.axis, evidence.limit - evidence.start - 0.1  # steering costs a tenth of a decade
+    axis, room = evidence.axis, evidence.limit - evidence.start - STEERING_DECADES
     if evidence.has_faults:
         return Reason.FAULTS
     if not evidence.readings and room > 0:

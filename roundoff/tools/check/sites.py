@@ -6,15 +6,22 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from roundoff.experiments.means import affordable_size, log10_top_kappa, reach_of, up_to_kappa, whole_sizes
+from roundoff.experiments.means import (
+    SECONDS_PER_PRODUCT_TERM,
+    affordable_size,
+    log10_top_kappa,
+    reach_of,
+    up_to_kappa,
+    whole_sizes,
+)
 from roundoff.experiments.planning import ClaimProblem
 from roundoff.experiments.sampling import Experiment
 from roundoff.tools.check.gauge import Gauge
+from roundoff.tools.check.rules import STEERING_DECADES
 
 _FIRST_RUNG = 8
 """Growth with the size is measured from here, since below it n − 1 is not like n."""
 _SECONDS_FOR_A_HUNTED_RUN, _SECONDS_FOR_A_CORNER = 0.03, 1.0
-_STEERING_SLACK = 0.1
 
 
 @dataclass(frozen=True)
@@ -91,14 +98,12 @@ class Terrain:
     def _largest_columns(self) -> float:
         """log₁₀ of the most columns that the hypothesis names and time allows, or else of the sweep's own."""
         experiment, high = self.experiment, self._stated_columns[1]
-        if high > 6 or self.problem.given_sizes.keys() & {
-            "p",
-            "s",
-        }:  # such as n·ε < 1, which asks for no size
+        # A limit past a million, such as that of n·ε < 1, asks for no size.
+        if high > 6 or self.problem.given_sizes.keys() & {"p", "s"}:
             return math.log10(experiment.shape.n)
         size = whole_sizes(0, high)[1]
         if not experiment.source.own_sizes:  # a matrix costs m·n², in which the rows grow too
-            cost = 1.5e-6 * experiment.shape.m * experiment.shape.n**2
+            cost = SECONDS_PER_PRODUCT_TERM * experiment.shape.m * experiment.shape.n**2
             size = min(size, int(experiment.shape.n * (_SECONDS_FOR_A_CORNER / cost) ** (1 / 3)))
         else:
             size = reach_of(experiment, "n", size, _SECONDS_FOR_A_CORNER)
@@ -127,7 +132,7 @@ class Terrain:
         experiment, terms = gauge.experiment, gauge.terms
         data = None if log10_size is None else {experiment.variable: log10_size}
         margin = 0 if terms.explicit else terms.constant
-        return gauge.statement.log10_range(experiment.log10_u + margin, "kappa", data)[1] - _STEERING_SLACK
+        return gauge.statement.log10_range(experiment.log10_u + margin, "kappa", data)[1] - STEERING_DECADES
 
     # A size is swept
 

@@ -23,7 +23,7 @@ _PROBE_BITS, _PROBE_SHARES = 400, (0.1, 0.25, 0.5, 0.75, 0.9, 1)
 _STEADY_SLOPE = 0.03
 """A standard error at which the interval of a slope is half as wide as the rules' tolerance of 0.15."""
 _MOST_TRIALS, _SECONDS_FOR_MORE_TRIALS = 8, 2.0
-_EPS_WITHIN, _SCATTER = 0.1, 1.3
+_EPS_WITHIN, _DECADES_OF_SCATTER = 0.1, 1.3
 """Powers of ε this close are equal, and so are those that this many decades of scatter would explain."""
 _FIXED_POWER = 0.25
 """An error that falls more slowly than this power of ε is set by the code, and not by rounding."""
@@ -146,7 +146,9 @@ class Trial:
         ]
         errors = coarse.log10_errors[self.measure] - fine.log10_errors[self.measure]
         span = coarse_u - fine_u
-        return Powers(errors / span, (bounds[0] - bounds[1]) / span, max(_EPS_WITHIN, _SCATTER / span))
+        return Powers(
+            errors / span, (bounds[0] - bounds[1]) / span, max(_EPS_WITHIN, _DECADES_OF_SCATTER / span)
+        )
 
     def _refutation_with(self, bits: int) -> str | None:
         if not self.experiment.axis.is_measured or (fine := self.experiment.in_precision(bits)) is None:

@@ -116,7 +116,7 @@ def caveat(result: Verification) -> str:
     return f"{_EVIDENCE} O(·) hides a constant."
 
 
-def coverage_lines(result: Verification) -> list[str]:
+def _coverage_lines(result: Verification) -> list[str]:
     """What the consistent cases rest on, beside what was claimed."""
     passed = [case for case in result.cases if case.verdict == Verdict.CONSISTENT]
     if not passed or result.verdict == Verdict.VIOLATED:
@@ -216,11 +216,11 @@ def notes(result: Verification) -> list[str]:
     if isinstance(result.claim, Lemma):
         return [
             *lines,
-            *coverage_lines(result),
+            *_coverage_lines(result),
             "The ratio is left/right, or (left − right)/(the term in O); the constant is its largest value.",
             "An exponent is that of the ratio: the power of κ by which the left side outgrows its bound.",
         ]
-    return [*lines, "The constant is the largest error/bound, with u for ε.", *coverage_lines(result)]
+    return [*lines, "The constant is the largest error/bound, with u for ε.", *_coverage_lines(result)]
 
 
 def _which(some: Sequence[Case], cases: Sequence[Case]) -> str:

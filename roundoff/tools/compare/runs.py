@@ -130,7 +130,8 @@ def _range_spoils(
     )
     if not (underflows or overflows):
         return None
-    if (wide := in_format(ctx, Format(ctx.accurate_bits, 1023 if ctx.largest < 1e39 else None))) is None:
+    emax = 1023 if ctx.largest < 1e39 else None  # up to the range of fp32, that of fp64 is wide enough
+    if (wide := in_format(ctx, Format(ctx.accurate_bits, emax))) is None:
         return None
     again = run_subject(QRSubject(algorithm, ("loo", "residual")), [wide.array(matrix.X)], block_size)
     if again.breakdown or 4 * max(again.errors.values()) >= min(error, 1):

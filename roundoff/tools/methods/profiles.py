@@ -37,7 +37,7 @@ LOG10_SLOPE_LIMIT = 20
 """This κ is u^(−1/12) in that context, so the slope is that of the first regime for any θ up to 12."""
 THRESHOLD_TRIALS = 6
 
-_SCATTER = 0.1
+_SAME_EXPONENT = 0.1
 """Exponents this close together are the same."""
 _COUNTED_BLOCKS = (3, 4, 5, 6)
 _COUNTED_KAPPAS = {"default": 2, "piled": 1e12}
@@ -98,9 +98,9 @@ def _profile(algorithm: Algorithm, sources: Sequence[Source], search: bool) -> P
     ]
     slopes = {experiment.source.name: _slope(experiment) for experiment in experiments}
     beta = max(slopes.values())
-    family = next(name for name, slope in slopes.items() if slope > beta - _SCATTER)
+    family = next(name for name, slope in slopes.items() if slope > beta - _SAME_EXPONENT)
     # Over hundreds of decades, the scatter in a measured slope would pass for a departure from it.
-    power = round(beta) if abs(beta - round(beta)) < _SCATTER else math.ceil(beta)
+    power = round(beta) if abs(beta - round(beta)) < _SAME_EXPONENT else math.ceil(beta)
     ceiling = LOG10_SATURATION - experiments[0].log10_plausible_constant
 
     def log10_bound(log10_u: float, log10_kappa: float, data: object) -> float:
@@ -118,7 +118,7 @@ def _largest_threshold(experiments: Iterable[Experiment], log10_bound: LogBound)
     ]
     largest = 0.0
     for estimate, experiment in sorted(rough, key=lambda pair: -pair[0]):
-        if estimate > largest + _SCATTER:
+        if estimate > largest + _SAME_EXPONENT:
             largest = max(largest, measure_threshold(experiment, "loo", log10_bound, THRESHOLD_TRIALS) or 0)
     return largest or None
 

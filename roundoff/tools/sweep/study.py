@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 ROW_SUFFIXES = (".csv", ".json")
 MAX_PANELS = 100
 
-_STEERING_SLACK = math.log10(1.05)
+_LOG10_OVERSHOOT = math.log10(1.05)
 """A matrix meets its target κ within 5%, so one that was aimed at `up_to` may lie just past it."""
 
 _SKETCHED = {method.name for method in BUILT_IN if method.orthonormalizes_sketch}
@@ -100,7 +100,7 @@ class Study(Result):
             measure = choose("measure", "backward_error" if measure == "loo" else measure, ["backward_error"])
         else:
             measure = choose("measure", measure, QR_MEASURES)
-        limit = math.inf if up_to is None else log10_of_kappa(up_to) + _STEERING_SLACK
+        limit = math.inf if up_to is None else log10_of_kappa(up_to) + _LOG10_OVERSHOOT
         shape = Shape(*(self.header["grid"][letter] for letter in "mps"))
         groups: dict[tuple[str, str, str], list[tuple[float, float | None]]] = {}
         for row in self.rows:

@@ -25,6 +25,11 @@ _LAYOUTS = {
 }
 
 
+def _digits(step: TracedStep) -> int:
+    """Return enough decimal digits to show what rounding removes."""
+    return significant_digits(step.context.precision) + 3
+
+
 def _decimal(value: ExactNumber, digits: int) -> str:
     if isinstance(value, float):
         entry = value
@@ -62,25 +67,23 @@ def _note(step: TracedStep, trace: Trace) -> str:
     return ", ".join(notes)
 
 
-def steps_table(trace: Trace) -> Table:
-    rows = []
-    for number, step in enumerate(trace.steps, 1):
-        digits = significant_digits(step.context.precision) + 3  # enough to show what rounding removes
-        values = (_decimal(value, digits) for value in (step.exact, step.rounded))
-        rows.append([number, _formula(step, digits), *values, _error(step), step.lineno, _note(step, trace)])
-    header = ["step", "operation", "exact", "rounded", "error / u", "line", "note"]
-    if not any(row[-1] for row in rows):
-        header, rows = header[:-1], [row[:-1] for row in rows]
-    return Table(header, rows, f"{trace.context.name}, u = 2^-{bits_of_u(trace.context)}")
-
-
 class TraceReport(Trace, Result):
     """A trace that prints as a table, and plots the rounding error of each step."""
 
     _notebook_shows_plot = False
 
     def table(self) -> Table:
-        return steps_table(self)
+        rows = []
+        for number, step in enumerate(self.steps, 1):
+            digits = _digits(step)
+            values = (_decimal(value, digits) for value in (step.exact, step.rounded))
+            rows.append(
+                [number, _formula(step, digits), *values, _error(step), step.lineno, _note(step, self)]
+            )
+        header = ["step", "operation", "exact", "rounded", "error / u", "line", "note"]
+        if not any(row[-1] for row in rows):
+            header, rows = header[:-1], [row[:-1] for row in rows]
+        return Table(header, rows, f"{self.context.name}, u = 2^-{bits_of_u(self.context)}")
 
     def __repr__(self) -> str:
         return str(self.table())
@@ -90,7 +93,7 @@ class TraceReport(Trace, Result):
 
     def _data(self) -> dict[str, object]:
         def entry(step: TracedStep) -> dict[str, object]:
-            digits = significant_digits(step.context.precision) + 3
+            digits = _digits(step)
             return vars(step) | {
                 "operands": [_decimal(operand, digits) for operand in step.operands],
                 "exact": _decimal(step.exact, digits),
