@@ -13,7 +13,6 @@ import scipy.sparse
 
 import roundoff as ro
 from roundoff.cli.main import main
-from roundoff.files.readers.load import load_matrix
 
 X = np.random.default_rng(0).standard_normal((20, 7)) + 5
 
@@ -66,7 +65,7 @@ def test_saved_factors_keep_every_bit(roundoff, ctx, q, r):
     roundoff(f"qr X.npy --method MGS --ctx {ctx} --save-q {q} --save-r {r}")
     f = ro.qr(X, "MGS", ctx=ctx)
     for path, factor in ((q, f.Q), (r, f.R)):
-        assert (load_matrix(path, exact=ctx == "mp300") == factor.data).all()
+        assert (ro.load_matrix(path, exact=ctx == "mp300") == factor.data).all()
 
 
 def test_a_wide_context_gets_every_digit_of_the_file(roundoff):
@@ -83,7 +82,7 @@ def test_overflow_names_scaling_which_says_what_it_changes_and_is_undone_in_r(ro
     assert f"changes κ from {np.linalg.cond(large) / 1e6:.2f}e6 to" in text
     u = 2.0**-24
     assert np.abs(np.load("x.npy") / large - 1).max() <= u
-    assert np.abs(np.load("Q.npy") @ load_matrix("R.mat") / large - 1).max() < 2 * X.shape[0] * u
+    assert np.abs(np.load("Q.npy") @ ro.load_matrix("R.mat") / large - 1).max() < 2 * X.shape[0] * u
 
 
 @pytest.mark.parametrize("command", ["qr", "compare --methods=MGS --ctx=fp64"])
@@ -96,6 +95,16 @@ def test_what_was_skipped_is_printed_and_options_are_spelled_as_flags(roundoff, 
     np.savez("two.npz", A=X, B=X[:, :2])
     assert "--var A" in roundoff(f"{command} two.npz", 2)
     assert "20×2" in roundoff(f"{command} two.npz --var B")
+
+
+def test_qr_describes_the_matrix_before_a_breakdown_but_prints_no_json(roundoff, capsys):
+    np.save("singular.npy", X * [1, 1, 0, 1, 1, 1, 1])
+    line = ["qr", "singular.npy", "--method", "CholQR"]
+    assert main(line) == 2
+    out, err = capsys.readouterr()
+    assert "20×7" in out and "column 3 is zero" in out and "BCGSS+rpl" in err
+    assert main([*line, "--json"]) == 2
+    assert capsys.readouterr() == ("", err)
 
 
 def test_wide_and_singular_matrices_are_explained(roundoff):

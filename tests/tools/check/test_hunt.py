@@ -111,13 +111,13 @@ def test_a_size_at_which_the_code_makes_no_sense_is_left_out_and_named():
         "family": claims.uniform,
     }
     report = ro.verify(claim(three_at_once, hypothesis="n <= 60", **options))
-    assert report.verdict == "consistent" and "Not covered: at n = 2" in repr(report)
+    assert report.verdict == "consistent" and report.coverage.gaps[0].startswith("at n = 2,")
     assert ro.verify(claim(three_at_once, hypothesis="2 <= n <= 60", **options)).verdict == "violated"
 
 
 def test_a_family_that_ignores_its_rng_is_named():
     report = ro.verify(summation("n*eps", "n <= 60", family=lambda n: 1 / np.arange(3, n + 3)))
-    assert report.verdict == "consistent" and "does not use its rng" in repr(report)
+    assert report.verdict == "consistent" and "does not use its rng" in report.coverage.gaps[0]
 
 
 def test_a_family_with_random_numbers_of_its_own_still_gives_the_inputs_that_failed():

@@ -1,7 +1,6 @@
 import pytest
 
 import roundoff as ro
-from roundoff.tools.teach.number_line import plot_format
 
 
 def ticks(collection):
@@ -9,18 +8,18 @@ def ticks(collection):
 
 
 def test_a_small_format_shows_every_number_with_subnormals_apart():
-    normal, subnormal = plot_format("e2m1").axes[0].collections
+    normal, subnormal = ro.plot_format("e2m1").axes[0].collections
     assert (ticks(normal), ticks(subnormal)) == ([0, 1, 1.5, 2, 3, 4, 6], [0.5])
 
 
 def test_a_value_is_shown_between_its_neighbours_with_its_chances():
-    axes = plot_format(ro.Format(3, emax=2), 1.3).axes[2]
+    axes = ro.plot_format(ro.Format(3, emax=2), 1.3).axes[2]
     assert [label.get_text() for label in axes.get_xticklabels()] == ["1.25", "1.5"]
     assert [text.get_text() for text in axes.texts] == ["80%", "20%", "50%", "50%"]
 
 
 def test_the_widest_format_can_be_drawn():
-    assert plot_format("fp64")._repr_png_().startswith(b"\x89PNG")
+    assert ro.plot_format("fp64")._repr_png_().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(
@@ -28,4 +27,4 @@ def test_the_widest_format_can_be_drawn():
 )
 def test_what_cannot_be_drawn_is_refused(format, value, fix):
     with pytest.raises(ValueError, match=fix):
-        plot_format(format, value)
+        ro.plot_format(format, value)

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import roundoff as ro
-from roundoff.tools.teach.trace_table import trace_steps
 
 X = np.random.default_rng(0).uniform(1, 2, (5, 2))
 
@@ -15,7 +14,7 @@ def mixed(A):
 
 
 def test_a_lost_addend_is_shown_with_its_exact_value_and_error():
-    trace = trace_steps(lambda a, b: (a + b) - a, 2048, 1)
+    trace = ro.trace_steps(lambda a, b: (a + b) - a, 2048, 1)
     first, second = trace.steps
     assert (first.operation, first.operands, first.exact, first.rounded) == ("add", (2048, 1), 2049, 2048)
     assert (first.error, second.error, trace.result) == (-2048 / 2049, 0, 0)
@@ -35,7 +34,7 @@ def test_a_lost_addend_is_shown_with_its_exact_value_and_error():
     ],
 )
 def test_products_and_sums_are_opened_up_and_every_step_obeys_the_standard_model(name):
-    trace = trace_steps(mixed, X, ctx=name)
+    trace = ro.trace_steps(mixed, X, ctx=name)
     assert np.array_equal(trace.result, mixed(ro.context(name).array(X)))
     assert not {"dot", "sum"} & {step.operation for step in trace.steps}
     assert 0.5 < max(abs(step.error) for step in trace.steps) <= 1
@@ -43,7 +42,7 @@ def test_products_and_sums_are_opened_up_and_every_step_obeys_the_standard_model
 
 @pytest.mark.parametrize("name", ["fp32", "fp16:rounding=stochastic", "mp11:rounding=stochastic,seed=3"])
 def test_products_whose_steps_are_unknown_are_one_step_with_the_real_result(name):
-    trace = trace_steps(mixed, X, ctx=name)
+    trace = ro.trace_steps(mixed, X, ctx=name)
     assert np.array_equal(trace.result, mixed(ro.context(name).array(X)))
     step = next(step for step in trace.steps if step.operation == "dot")
     assert step.exact == sum(x * y for x, y in zip(step.operands[::2], step.operands[1::2], strict=True))
@@ -56,11 +55,11 @@ def test_an_inner_product_matches_a_float16_loop():
     for a, b in zip(x[1:], y[1:], strict=True):
         total = total + a * b
         expected += [a * b, total]
-    assert [step.rounded for step in trace_steps(np.dot, x, y).steps] == list(map(float, expected))
+    assert [step.rounded for step in ro.trace_steps(np.dot, x, y).steps] == list(map(float, expected))
 
 
 def test_entry_overflow_underflow_and_invalid_operations_are_named():
-    trace = trace_steps(lambda a, b: (a * a - a * a, b / 8192, b / 0), 300, Fraction(1, 10))
+    trace = ro.trace_steps(lambda a, b: (a * a - a * a, b / 8192, b / 0), 300, Fraction(1, 10))
     assert (trace.steps[0].operation, trace.steps[0].exact) == ("round", Fraction(1, 10))
     assert trace.steps[1].error == math.inf
     assert [row[-1] for row in trace.table().rows] == ["", "overflow", "overflow", "invalid", "underflow", ""]
@@ -68,4 +67,4 @@ def test_entry_overflow_underflow_and_invalid_operations_are_named():
 
 def test_a_large_computation_is_refused():
     with pytest.raises(ValueError, match="raise max_steps"):
-        trace_steps(lambda A: A @ A, np.ones((300, 300)))
+        ro.trace_steps(lambda A: A @ A, np.ones((300, 300)))
