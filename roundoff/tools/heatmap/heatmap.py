@@ -20,10 +20,10 @@ def pairings_heatmap(
     pairings: Pairings, name: str = "", *, width: Width = None, title: Title = None
 ) -> Figure:
     """Draw a map for each measure, one above the other. `name` is the matrix's, for the title."""
-    width = 2 + 0.085 * max(map(len, pairings.methods)) + 0.7 * len(pairings.routines)
+    wide = 2 + 0.085 * max(map(len, pairings.methods)) + 0.7 * len(pairings.routines)
     height = max(1.2 + 0.28 * len(pairings.methods), 2.6)
     canvas = Canvas(width, title)
-    panels = canvas.panels(len(pairings.measures), 1, max(width, 6.5), height * len(pairings.measures))
+    panels = canvas.panels(len(pairings.measures), 1, max(wide, 6.5), height * len(pairings.measures))
     for axes, measure in zip(panels, pairings.measures, strict=True):
         cells = _cells(pairings, measure)
         draw_heatmap(axes, cells, pairings.methods, pairings.routines, MEASURE_TITLES[measure])

@@ -40,6 +40,7 @@ def test_the_map_holds_each_error_in_its_own_cell():
     axes = pairings_heatmap(found).axes[0]
     assert axes.images[0].get_array()[2, 0] == log10_loo("BMGS", io="MGS")
     assert [label.get_text() for label in axes.get_yticklabels()] == ["BCGS", "BCGSI+", "BMGS"]
+    assert pairings_heatmap(found, width=3.5).get_figwidth() == pytest.approx(3.5)
 
 
 def test_only_stewarts_routine_survives_his_matrix(tmp_path, capsys):
