@@ -24,10 +24,6 @@ def run(args: Namespace) -> int:
     lines = [f"Wrote {len(written)} {lessons} to {args.folder}."]
     if kept:
         lines.append(f"Left as they were: {', '.join(path.name for path in kept)}.")
-    print(
-        fitted(
-            *lines,
-            f"To run them: pip install jupyterlab ipywidgets, then jupyter lab {shlex.quote(args.folder)}",
-        )
-    )
+    command = f"jupyter lab {shlex.quote(args.folder)}"
+    print(fitted(*lines, f"To run them: pip install jupyterlab ipywidgets, then {command}"))
     return 0

@@ -38,15 +38,9 @@ def add_arguments(parser: Parser) -> None:
     add_sizes(parser)
     add_seed(parser)
     option("--budget", type=int, default=1000, help="the number of matrices to try (%(default)s)")
+    option("--measure", default="loo", help="the error to raise: loo, residual or cholesky_residual (loo)")
     option(
-        "--measure",
-        default="loo",
-        help="the error to raise: loo (the default), residual or cholesky_residual",
-    )
-    option(
-        "--optimizer",
-        default="evolution",
-        help="how to search: evolution (the default), nelder-mead or powell",
+        "--optimizer", default="evolution", help="how to search: evolution, nelder-mead or powell (evolution)"
     )
     option(
         "--save",

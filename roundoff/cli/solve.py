@@ -5,16 +5,7 @@ from argparse import BooleanOptionalAction, Namespace
 from typing import TYPE_CHECKING, Any
 
 from roundoff.cli.matrix_options import check_distinct, is_file
-from roundoff.cli.options import (
-    ROUTINES,
-    add_high,
-    add_outputs,
-    add_routines,
-    finish,
-    flag,
-    given,
-    working,
-)
+from roundoff.cli.options import ROUTINES, add_high, add_outputs, add_routines, finish, flag, given, working
 from roundoff.cli.parser import Parser
 from roundoff.cli.user_code import names_a_file, resolve
 

@@ -131,8 +131,7 @@ def _not_rounding(experiment: Experiment, samples: Sequence[Sample], measure: st
         return None
     return (
         f"the error is about 1e{fine.log10_errors[measure]:.0f} in any precision, "
-        "so rounding is not its cause; "
-        "look for a fixed tolerance, a narrower dtype or a slip"
+        "so rounding is not its cause; look for a fixed tolerance, a narrower dtype or a slip"
     )
 
 

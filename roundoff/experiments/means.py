@@ -76,10 +76,8 @@ def _refuse_if_slow(experiment: Experiment) -> None:
     # The size may be that of a vector or of a square matrix, and only running the family tells which.
     for letter in experiment.sizes.keys() & {"m", "n"}:
         size = experiment.sizes[letter]
-        if (
-            size > _SIZE_THAT_IS_SURELY_SMALL
-            and (reach := reach_of(experiment, letter, size, _SECONDS_AT_MOST)) < size
-        ):
+        is_small = size <= _SIZE_THAT_IS_SURELY_SMALL
+        if not is_small and (reach := reach_of(experiment, letter, size, _SECONDS_AT_MOST)) < size:
             raise _too_large(experiment, f"{letter} = {size}", f"{letter} = {reach}")
 
 
@@ -132,10 +130,7 @@ def _over_a_size(
     trials = experiment.trials
     if statement.explicit and end - start < _FEWEST_RUNS // 3:
         trials = max(trials, _FEWEST_RUNS // (end - start + 1))
-    if affordable < top:
-        notes = [f"{letter} was swept up to {affordable} only, to save time."]
-    else:
-        notes = []
+    notes = [f"{letter} was swept up to {affordable} only, to save time."] if affordable < top else []
     return replace(experiment, log10_span=(math.log10(start), math.log10(end)), trials=trials), notes
 
 

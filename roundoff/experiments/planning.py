@@ -39,9 +39,8 @@ _PILOT_RUNS = 4
 """A correctly rounded result is within 0.1 ulps on all four once in 600 times."""
 _PROBLEM = ("error", "reference", "condition", "quantities", "variable", "hypothesis", "trials", "shape")
 _ONLY_ROUNDING = (
-    "Without a reference the algorithm is compared with itself in higher precision: only rounding "
-    "was measured, "
-    "not whether it solves the problem."
+    "Without a reference the algorithm is compared with itself in higher precision: only rounding was "
+    "measured, not whether it solves the problem."
 )
 
 
@@ -79,9 +78,8 @@ class ClaimProblem:
         return any(str(one.gts) == letter and one.lts.is_number for one in self.claim.hypotheses)
 
     def bound_names(self, letter: str) -> bool:
-        return letter in names_in(
-            self.claim.bound if self.bound is None else self.claim.formula(str(self.bound))
-        )
+        bound = self.claim.bound if self.bound is None else self.claim.formula(str(self.bound))
+        return letter in names_in(bound)
 
     def with_columns(self, experiment: Experiment, n: int) -> Experiment:
         """The experiment with about n columns, and rows in proportion unless they were given."""
@@ -118,10 +116,8 @@ def plan_experiments(claim: Claim, settings: Settings, searches: bool) -> list[P
         sized = _with_rows_of(algorithm, settings)
         problem = ClaimProblem(claim, algorithm, settings.bound, sized.given_sizes(claim.shape))
         shape, notes = _shape_for(subject, sources, claim, sized)
-        if measure in AGAINST_THE_TRUE_ANSWER and claim.reference is None:
-            unchecked = [_ONLY_ROUNDING]
-        else:
-            unchecked = []
+        only_rounding = measure in AGAINST_THE_TRUE_ANSWER and claim.reference is None
+        unchecked = [_ONLY_ROUNDING] if only_rounding else []
         pairs = list(product(contexts, sources))
         if _can_search(subject, sources[0], shape) and tries_other_families(claim, settings, searches):
             found = SearchedFamily(subject, measure, shape, settings.seed, settings.progress)
@@ -177,9 +173,8 @@ def tries_other_families(claim: Claim, settings: Settings, by_default: bool) -> 
 
 def _at_a_stated_size(problem: ClaimProblem, experiment: Experiment) -> Experiment:
     """Our usual number of columns gives way to a hypothesis that rules it out."""
-    if problem.given_sizes.keys() & {"p", "s"} or not (
-        experiment.axis.is_measured and experiment.source.has_columns
-    ):
+    is_free = experiment.source.has_columns and not problem.given_sizes.keys() & {"p", "s"}
+    if not (is_free and experiment.axis.is_measured):
         return experiment
     low, high = problem.stated_range("n", experiment.log10_u)
     if low <= math.log10(experiment.shape.n) <= high or low > high:

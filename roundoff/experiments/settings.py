@@ -31,19 +31,13 @@ class Settings:
 
     def given(self) -> dict[str, object]:
         """The choices that decide the result."""
-        choices = {
-            **vars(self),
-            **self.routines,
-            "threshold": self.threshold or None,
-            "complex": self.complex or None,
-        }
+        switches = {"threshold": self.threshold or None, "complex": self.complex or None}
+        choices = {**vars(self), **self.routines, **switches}
         return {k: v for k, v in choices.items() if v is not None and k not in ("routines", "progress")}
 
     def given_sizes(self, preferred: Mapping[str, int]) -> dict[str, int]:
-        return {
-            **preferred,
-            **{letter: size for letter in "mps" if (size := getattr(self, letter)) is not None},
-        }
+        chosen = {letter: size for letter in "mps" if (size := getattr(self, letter)) is not None}
+        return {**preferred, **chosen}
 
     def shape(self, preferred: Mapping[str, int], kind: type[Shape] = Shape) -> Shape:
         """Unless given, there are 40 rows, or twice as many as columns if that is more."""

@@ -201,10 +201,7 @@ class Source:
 
 
 def input_source(
-    family: FamilyLike,
-    variable: str = "kappa",
-    condition: Function | None = None,
-    complex: bool = False,
+    family: FamilyLike, variable: str = "kappa", condition: Function | None = None, complex: bool = False
 ) -> Source:
     chosen = as_family(family)
     if variable == "n" and not callable(chosen):

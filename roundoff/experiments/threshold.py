@@ -65,10 +65,8 @@ def measure_eps_exponent(experiment: Experiment, measure: str) -> float | None:
     for bits in _EPS_PRECISIONS:
         ctx = context(f"mp{bits}")
         sample = experiment.measure([ctx.array(part) for part in inputs], _HELD_LOG10_KAPPA)
-        if (
-            not sample.breakdown
-            and -math.inf < (error := sample.log10_errors[measure]) < experiment.log10_saturation
-        ):
+        error = math.inf if sample.breakdown else sample.log10_errors[measure]
+        if -math.inf < error < experiment.log10_saturation:
             pairs.append((log10(ctx.unit_roundoff), error))
     fit = fit_line(pairs)
     return fit.slope if fit else None

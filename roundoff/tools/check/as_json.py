@@ -67,26 +67,24 @@ def curve_dict(curve: Curve, details: Mapping[str, object]) -> dict[str, object]
 
 def _case(case: Case) -> dict[str, object]:
     residual = case.residual
-    return curve_dict(
-        case,
-        {
-            "verdict": str(case.verdict),
-            "reason": case.reason,
-            "sharp": case.sharp,
-            "only_special_inputs": case.only_special_inputs,
-            "coverage": _coverage(case.coverage),
-            "bound": None if case.bound is None else str(case.bound),
-            "bound_exponent": case.bound_exponent,
-            "log10_constant": _finite(case.log10_constant),
-            "hypotheses": [str(hypothesis) for hypothesis in case.hypotheses],
-            "log10_limit": _finite(case.log10_limit),
-            "threshold_exponent": case.threshold_exponent,
-            "measured_threshold_exponent": case.measured_threshold_exponent,
-            "measured_eps_exponent": case.measured_eps_exponent,
-            "residual": residual
-            and {"verdict": str(residual.verdict), "log10_constant": _finite(residual.log10_constant)},
-        },
-    )
+    details = {
+        "verdict": str(case.verdict),
+        "reason": case.reason,
+        "sharp": case.sharp,
+        "only_special_inputs": case.only_special_inputs,
+        "coverage": _coverage(case.coverage),
+        "bound": None if case.bound is None else str(case.bound),
+        "bound_exponent": case.bound_exponent,
+        "log10_constant": _finite(case.log10_constant),
+        "hypotheses": [str(hypothesis) for hypothesis in case.hypotheses],
+        "log10_limit": _finite(case.log10_limit),
+        "threshold_exponent": case.threshold_exponent,
+        "measured_threshold_exponent": case.measured_threshold_exponent,
+        "measured_eps_exponent": case.measured_eps_exponent,
+        "residual": residual
+        and {"verdict": str(residual.verdict), "log10_constant": _finite(residual.log10_constant)},
+    }
+    return curve_dict(case, details)
 
 
 def _point(point: Point, variable: str) -> dict[str, object]:

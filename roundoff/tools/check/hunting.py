@@ -216,19 +216,16 @@ def _with_structured_families(
         for name in STRUCTURED:
             if progress:
                 progress(f"{case.algorithm}, {case.context}: trying {name} matrices")
-            source = input_source(
-                name, "kappa", trial.experiment.source.condition, trial.experiment.source.complex
-            )
+            own = trial.experiment.source
+            source = input_source(name, "kappa", own.condition, own.complex)
             other = replace(trial, experiment=replace(trial.experiment, source=source))
             for target in dict.fromkeys(case.targets[i] for i in (0, len(case.targets) // 2, -1)):
                 hunter = ClaimHunter(Site(other.gauges, target), ())
                 hunter.look(1)
                 if hunter.best and hunter.has_refuted:
                     words = sentence(_plain_reason(hunter), hunter.best.gauge, hunter.best.run)
-                    return [
-                        *cases,
-                        _refuted(other.judge(other.sweep()), hunter.best, words, is_special=False),
-                    ]
+                    refuted = _refuted(other.judge(other.sweep()), hunter.best, words, is_special=False)
+                    return [*cases, refuted]
                 more = replace(coverage_of(other.gauges[0], hunter.samples), claimed={})
                 cases[index] = replace(cases[index], coverage=cases[index].coverage | more)
     return cases

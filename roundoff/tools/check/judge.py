@@ -78,12 +78,8 @@ def _evidence(
     gauge: Gauge, samples: Sequence[Sample], judged: Sequence[Sample], runs: Sequence[JudgedRun]
 ) -> Evidence:
     experiment, measure = gauge.experiment, gauge.measure
-    erring = (
-        run
-        for sample in judged
-        for run in sample.runs
-        if run.log10_errors.get(measure, -math.inf) > -math.inf
-    )
+    every_run = (run for sample in judged for run in sample.runs)
+    erring = (run for run in every_run if run.log10_errors.get(measure, -math.inf) > -math.inf)
     evidence = Evidence(
         experiment.axis,
         gauge.terms,

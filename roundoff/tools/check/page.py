@@ -67,10 +67,7 @@ def verification_html(result: Verification, command: str | None = None) -> list[
 
 def page(results: Sequence[Verification], command: str | None = None) -> str:
     """Return one page for several checks. A given `command` is shown as the way to repeat them."""
-    if len(results) > 1:
-        parts = [scrolling(tables.summary_table(results).to_html())]
-    else:
-        parts = []
+    parts = [scrolling(tables.summary_table(results).to_html())] if len(results) > 1 else []
     for result in results:
         picture = embedded(plot_checks([result]), result.claim.title)
         parts.append(section([*verification_html(result, command), picture]))
@@ -89,9 +86,8 @@ def _command_to_repeat(result: Verification) -> str | None:
         for item in several(value):
             if isinstance(item, Family) or (callable(item) and option != "bound"):
                 return None
-            words += (
-                [flag if item else f"--no-{option}"]
-                if isinstance(item, bool)
-                else [flag, context(item).name if option == "ctx" else str(item)]
-            )
+            if isinstance(item, bool):
+                words.append(flag if item else f"--no-{option}")
+            else:
+                words += [flag, context(item).name if option == "ctx" else str(item)]
     return shlex.join(words)

@@ -46,22 +46,14 @@ def _draw_claim(axes: Axes, curves: Sequence[Case]) -> None:
     case = curves[0]
     bound = sorted((p.log10_x, p.log10_bound) for c in curves for p in c.points if p.log10_bound is not None)
     if bound:
-        label = f"bound ${latex(case.bound)}$"
-        axes.plot(
-            [x for x, _ in bound],
-            [y for _, y in bound],
-            color="black",
-            linewidth=1.3,
-            label=label,
-            zorder=1.8,
-        )
+        x, y = zip(*bound, strict=True)
+        axes.plot(x, y, color="black", linewidth=1.3, label=f"bound ${latex(case.bound)}$", zorder=1.8)
     for point in (curve.found for curve in curves if curve.found):
         _draw_find(axes, point)
     left, right = axes.get_xlim()
     if case.log10_limit < right:
-        axes.axvspan(
-            max(left, case.log10_limit), right, color="0.88", label="outside the hypothesis", zorder=0
-        )
+        start = max(left, case.log10_limit)
+        axes.axvspan(start, right, color="0.88", label="outside the hypothesis", zorder=0)
         axes.set_xlim(left, right)
 
 

@@ -140,9 +140,8 @@ class Terrain:
         experiment, statement = self.experiment, self.gauges[0].statement
         first, last = whole_sizes(*experiment.log10_range)
         stated = statement.log10_range(experiment.log10_u)[0]
-        least = whole_sizes(
-            max(stated, experiment.source.log10_range(experiment.shape, experiment.seed)[0]), 0
-        )[0]
+        offered = experiment.source.log10_range(experiment.shape, experiment.seed)[0]
+        least = whole_sizes(max(stated, offered), 0)[0]
         states_one = stated == 0 and self.problem.states_lower_limit(experiment.variable)
         if states_one and statement.explicit and experiment.variable == "n":
             least = 1

@@ -82,9 +82,8 @@ class Trial:
         experiment = self.experiment
         if experiment.source.is_ours or experiment.trials > 1 or not experiment.axis.has_slope or not samples:
             return experiment.trials
-        fit = experiment.fit(
-            [(one.log10_x, one.log10_errors[self.measure]) for one in samples if not one.failed]
-        )
+        pairs = [(one.log10_x, one.log10_errors[self.measure]) for one in samples if not one.failed]
+        fit = experiment.fit(pairs)
         if fit is not None and fit.standard_error < _STEADY_SLOPE:
             return experiment.trials
         seconds = sum(seconds_of_a_run(experiment, samples[i].target) for i in (len(samples) // 2, -1))
@@ -113,9 +112,8 @@ class Trial:
         if case.verdict != Verdict.CONSISTENT or self.statement.explicit or not (case.sharp or probe):
             return case
         powers = self._powers_of_eps()
-        case = replace(
-            case, sharp=case.sharp and powers is not None and abs(powers.bound - powers.error) < powers.within
-        )
+        agree = powers is not None and abs(powers.bound - powers.error) < powers.within
+        case = replace(case, sharp=case.sharp and agree)
         if not probe or (reason := self._doubt(case, powers)) is None:
             return case
         return replace(case, verdict=Verdict.INCONCLUSIVE, gap=Gap.DOUBT, sharp=False, reason=reason)
@@ -129,10 +127,10 @@ class Trial:
                     "more bits do not lower the error, so the code has a fixed tolerance or constant; for a "
                     f"claim about {case.context} alone, state the bound with its constant and explicit=True"
                 )
-            slower = (
-                f"with more bits the error falls more slowly than the bound, by {gain:.2f} of a power of ε"
+            return (
+                f"with more bits the error falls more slowly than the bound, by {gain:.2f} of a power of ε; "
+                f"check it in mp{bits}"
             )
-            return f"{slower}; check it in mp{bits}"
         if refuted := self._refutation_with(bits):
             return f"it passes in {case.context}, but in mp{bits} {refuted}; check it in mp{bits}"
         return None

@@ -60,17 +60,11 @@ def statement(result: Verification) -> Phrase:
     opening, closing = (" ≤ ", "") if claim.explicit else (" = O(", ")")
     bound = claim.bound if own_bound is None else claim.formula(str(own_bound))
     lead = ", then" if premises else "On every input of the family,"
-    phrase += [
-        f"{lead} {measure_name(result.cases[0].measure, result.cases[0].space)}{opening}",
-        bound,
-        closing,
-    ]
+    error = measure_name(result.cases[0].measure, result.cases[0].space)
+    phrase += [f"{lead} {error}{opening}", bound, closing]
     if claim.residual_bound_text:
-        phrase += [
-            f" and {measure_name('residual')}{opening}",
-            claim.formula(claim.residual_bound_text),
-            closing,
-        ]
+        residual_bound = claim.formula(claim.residual_bound_text)
+        phrase += [f" and {measure_name('residual')}{opening}", residual_bound, closing]
     return [*phrase, "." if own_bound is None else ". The first bound is yours, in place of the claim's."]
 
 
@@ -198,18 +192,16 @@ def notes(result: Verification) -> list[str]:
     """Return the sentences that say what the table does not."""
     lines = _reasons(result)
     lines += dict.fromkeys(note for case in result.cases for note in case.notes)
-    if broken := sum(
-        point.breakdown and point.in_hypothesis for case in result.cases for point in case.points
-    ):
+    points = (point for case in result.cases for point in case.points)
+    if broken := sum(point.breakdown and point.in_hypothesis for point in points):
         lines.append(f"Breakdowns inside the hypothesis: {broken}.")
         if result.verdict == Verdict.CONSISTENT:
             lines[-1] += " They lie near its end, or where the bound is too large to say anything."
     residuals = [case.residual for case in result.cases if case.residual]
     if constants := [case.log10_constant for case in residuals if case.log10_constant is not None]:
         lines.append(f"The residual is at most {short_from_log10(max(constants))} times its bound.")
-    if result.options.get("threshold") and any(
-        case.measured_threshold_exponent is None for case in result.cases
-    ):
+    thetas = [case.measured_threshold_exponent for case in result.cases]
+    if result.options.get("threshold") and None in thetas:
         lines.append("A blank measured θ means that the error did not leave the bound at any power of 1/u.")
     if result.known_misprint:
         lines.append(f"This lemma is known to fail as printed; {result.claim.name}_corrected is what holds.")

@@ -94,16 +94,11 @@ class Comparison:
             and (self.algorithms[run.method].method.blocked or not blocked)
             and (self.promised(run) or not proven)
         )
-        return min(
-            admitted,
-            key=lambda run: (
-                run.syncs,
-                self.contexts[run.context].accurate_bits,
-                not self.promised(run),
-                run.loo,
-            ),
-            default=None,
-        )
+
+        def rank(run: MethodRun) -> tuple[int | None, int, bool, Real]:
+            return run.syncs, self.contexts[run.context].accurate_bits, not self.promised(run), run.loo
+
+        return min(admitted, key=rank, default=None)
 
 
 def choose_algorithms(
@@ -123,10 +118,7 @@ def choose_algorithms(
 def _with_routines(method: Choice, io_a: Choice | None, io: Choice | None) -> Algorithm:
     name, spelled = parse_algorithm(method) if isinstance(method, str) else (None, {})
     # `high` may be meant for a routine that is yet to be filled in, so the slots are looked up without it.
-    if name is not None:
-        slots = find_method(re.sub(r"(?i)[-_]mp$", "", name)).slots
-    else:
-        slots = ()
+    slots = () if name is None else find_method(re.sub(r"(?i)[-_]mp$", "", name)).slots
     open_slots = set(slots) - spelled.keys() - ({"io_1", "io_2"} if "io" in spelled else set())
     routines: dict[str, Any] = {slot: io_a if slot == "io_a" else io for slot in open_slots}
     return configure(method, **routines)

@@ -126,11 +126,8 @@ class ComparisonReport(Comparison, Result):
         for run in self.runs:
             title = run.guarantee.name if run.guarantee and run.covered else None
             bound = run.guarantee.log10_bound if run.guarantee else None
-            verdict = [
-                "yes" if self.meets(run) else "no",
-                title,
-                None if bound is None else from_log10(bound, 3),
-            ]
+            shown = None if bound is None else from_log10(bound, 3)
+            verdict = ["yes" if self.meets(run) else "no", title, shown]
             rows.append([*(getattr(run, name) for name in header), *verdict, run.reason])
         return Table([*header, "meets_tol", "theorem", "bound", "failure"], rows)
 

@@ -42,7 +42,6 @@ def pairings(
     routines: Iterable[str] = USUAL_ROUTINES,
     *,
     s: int = 2,
-    ctx: ContextLike | None = None,
     high: ContextLike | None = None,
     measures: str | Iterable[str] = MEASURES,
     progress: Progress | None = None,
@@ -53,7 +52,7 @@ def pairings(
     result. `high` goes to the pairs that have a Cholesky factorization.
     """
     measures, s = known_measures(measures), whole_number("block_size", s, 1)
-    ctx = context(ctx or (X.ctx if isinstance(X, Array) else "fp64"))
+    ctx = X.ctx if isinstance(X, Array) else context("fp64")
     second = None if high is None else context(high)
     columns = tuple(find_routine(name).name for name in several(routines))
     rows = [_row(method, columns) for method in several(methods)]

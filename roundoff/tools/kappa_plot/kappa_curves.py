@@ -324,14 +324,6 @@ def _draw_breakdowns(axes: Axes, curves: Curves, floor: float, step: float) -> f
         style = curve_style(index)
         style |= {"linestyle": "none", "markerfacecolor": style["color"], "markersize": 4}
         axes.plot(xs, [ceiling - step * row] * len(xs), **style)
-    middle = (floor + ceiling) / 2
-    axes.text(
-        0.02,
-        middle,
-        "breakdown",
-        transform=axes.get_yaxis_transform(),
-        va="center",
-        fontsize=6.5,
-        color="0.3",
-    )
+    middle, across = (floor + ceiling) / 2, axes.get_yaxis_transform()
+    axes.text(0.02, middle, "breakdown", transform=across, va="center", fontsize=6.5, color="0.3")
     return ceiling

@@ -9,7 +9,6 @@ from itertools import pairwise
 
 from roundoff.algorithms.catalog import find_routine
 from roundoff.algorithms.factorization import Algorithm
-from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.factory import context
@@ -18,7 +17,7 @@ from roundoff.experiments.coverage import applicable_claims
 from roundoff.experiments.fit import LOG10_SATURATION, fit_growth
 from roundoff.experiments.hardest import hardest_family
 from roundoff.experiments.sampling import Experiment
-from roundoff.experiments.sources import Source
+from roundoff.experiments.sources import Inputs, Source
 from roundoff.experiments.subjects import QRSubject
 from roundoff.experiments.threshold import LogBound, measure_threshold
 from roundoff.matrices.catalog import find_family
@@ -60,11 +59,9 @@ class Profile:
 class _Remembered(Source):
     """A family that builds each matrix once: steering takes longer than most factorizations."""
 
-    drawn: dict[object, tuple[list[Array], float]] = field(default_factory=dict, compare=False)
+    drawn: dict[object, Inputs] = field(default_factory=dict, compare=False)
 
-    def draw(
-        self, shape: Shape, target: float, seed: int, trial: int, ctx: Context
-    ) -> tuple[list[Array], float]:
+    def draw(self, shape: Shape, target: float, seed: int, trial: int, ctx: Context) -> Inputs:
         if (key := (shape, target, seed, trial, ctx)) not in self.drawn:
             self.drawn[key] = super().draw(*key)
         return self.drawn[key]
@@ -157,9 +154,8 @@ def sync_cost(algorithm: Algorithm) -> str:
     slope = costs[1][1] - costs[0][1]
     offset, *others = {cost - slope * k for k, cost in costs}
     if slope > 0 and not others:
-        return f"{slope if slope > 1 else ''}k" + (
-            f" {'+' if offset > 0 else '−'} {abs(offset)}" if offset else ""
-        )
+        constant = f" {'+' if offset > 0 else '−'} {abs(offset)}" if offset else ""
+        return f"{slope if slope > 1 else ''}k{constant}"
     return _span([cost for _, cost in costs])
 
 

@@ -163,11 +163,8 @@ class History(Result):
 
     def _data(self) -> dict[str, object]:
         about = {"solver": self.label, "ctx": self.ctx.name, "converged": self.converged, "limit": self.limit}
-        return (
-            about
-            | {"reason": self.reason, "best_step": self._best.steps, "notes": self._notes}
-            | self._arrays()
-        )
+        ending = {"reason": self.reason, "best_step": self._best.steps, "notes": self._notes}
+        return about | ending | self._arrays()
 
     def _log10_errors(self) -> Doubles:
         """Return log₁₀ of the backward errors for a plot, in which an error of zero lies at u/1000."""
@@ -238,10 +235,8 @@ def _draw(canvas: Canvas, histories: Sequence[History], labels: Sequence[str]) -
                 continue
             errors, style = h._log10_errors(), curve_style(index)
             gap = len(x) // _MARKERS + 1
-            style |= {
-                "markevery": (index * gap // len(histories), gap),
-                "linewidth": 1.3 if gap < 20 else 0.7,
-            }
+            first_marker = index * gap // len(histories)
+            style |= {"markevery": (first_marker, gap), "linewidth": 1.3 if gap < 20 else 0.7}
             axes.plot(x, errors, label=literal_text(label) if name == "steps" else None, **style)
             if h.limit not in (None, "precision", "steps"):
                 axes.plot(x[-1], errors[-1], "x", color=style["color"], markersize=8)

@@ -86,13 +86,8 @@ class GridPoint:
     complex: bool = False
 
     def experiment(self) -> Experiment:
-        return Experiment(
-            _subject(self.method),
-            input_source(self.family, complex=self.complex),
-            self.ctx,
-            self.shape,
-            self.seed,
-        )
+        subject, source = _subject(self.method), input_source(self.family, complex=self.complex)
+        return Experiment(subject, source, self.ctx, self.shape, self.seed)
 
     def blank_row(self, status: str, message: str) -> SweepRow:
         run = self.experiment()
@@ -141,10 +136,7 @@ class SweepGrid:
         given = [_axis(values) for values in axes]
         self.size = math.prod(map(len, given))
         if not 0 < self.size <= MAX_POINTS:
-            if max(map(len, given)) > MAX_POINTS:
-                count = f"over {MAX_POINTS:,}"
-            else:
-                count = f"{self.size:,}"
+            count = f"over {MAX_POINTS:,}" if max(map(len, given)) > MAX_POINTS else f"{self.size:,}"
             raise ValueError(f"the grid has {count} points; it needs between 1 and {MAX_POINTS:,}")
         methods, contexts, families, kappas, seeds = given
         if any(map(names_a_solver, methods)):

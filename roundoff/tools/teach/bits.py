@@ -120,14 +120,8 @@ def bits(value: object, format: ContextLike | None = None) -> Bits:
     fields = f"{code:0{width + places}b}"
     error = float(_gap(x, exact_entries(unwrap(value)).item(), layout))
     error = error if math.isfinite(error) else math.nan
-    return Bits(
-        layout,
-        str(int(negative)),
-        fields[:width],
-        fields[width:],
-        Fraction(x) if math.isfinite(x) else x,
-        error,
-    )
+    exact = Fraction(x) if math.isfinite(x) else x
+    return Bits(layout, str(int(negative)), fields[:width], fields[width:], exact, error)
 
 
 def ulps(a: object, b: object, format: ContextLike | None = None) -> Any:

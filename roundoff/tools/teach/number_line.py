@@ -140,10 +140,8 @@ def _draw_roundings(axes: Axes, format: Format, value: object) -> None:
     for place in range(len(neighbours)):
         axes.axvline(place, color="0.4", linewidth=1, zorder=0)
     axes.axvline(position, color=_VALUE, linestyle="--", zorder=0)
-    axes.set_xticks(
-        range(len(neighbours)),
-        [f"{number:.20g}" if format.precision > 40 else repr(number) for number in neighbours],
-    )
+    labels = [f"{number:.20g}" if format.precision > 40 else repr(number) for number in neighbours]
+    axes.set_xticks(range(len(neighbours)), labels)
     axes.set_yticks(range(len(ROUNDINGS)), ROUNDINGS)
     axes.set(xlim=(-0.2, 1.2) if high > low else (-1, 1), ylim=(len(ROUNDINGS) - 0.4, -0.6))
     if isinstance(value, float) and Fraction(repr(float(value))) != value:
