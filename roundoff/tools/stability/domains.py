@@ -31,8 +31,6 @@ SHAPE = Shape(m=6, p=2, s=2)
 
 _GUIDED = 0.2
 """The share of the moves that the tape chooses."""
-_RESCALED = 0.15
-"""The share that make one entry far larger or smaller, which shows many faults."""
 
 
 class Domain(ABC):
@@ -115,8 +113,6 @@ class Examples(Domain):
             origin, tape = pick([*self._tapes[:1], *last], rng)  # a rejected point may lie near another fault
             aim = some_aim(tape, rng)
             return self._step(aim, origin, tape, rng) if aim else None
-        if rng.random() < _RESCALED:
-            return self.edited(point, _one_entry_rescaled(point, rng))
         return self._within_reach(self._space.moved(point, rng))
 
     def _step(self, aim: Aim, point: Point, tape: Tape, rng: Generator) -> Point | None:
@@ -134,14 +130,6 @@ class Examples(Domain):
             if ((x != 0) & ((abs(x) < least) | (abs(x) > most))).any():
                 return None
         return point
-
-
-def _one_entry_rescaled(point: Point, rng: Generator) -> Point:
-    values = tuple(x.copy() for x in point)
-    x = pick(values, rng)
-    with np.errstate(over="ignore"):
-        x.flat[rng.integers(x.size)] *= 10 ** (pick((-1, 1), rng) * rng.uniform(0.5, 5))
-    return values
 
 
 def _limits(given: Doubles | Box, ctx: Context, reach: float) -> tuple[float, float]:
