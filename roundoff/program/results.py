@@ -142,7 +142,8 @@ def results_of(
     untouched: dict[str, Any] = {}
     wholes, parameters = {k: _nested(arguments[k], ctx) for k in before}, names()
     for k, argument in wholes.items():
-        (parts if k in written else untouched).update(_flattened(argument, parameters[k]))
+        name = "argument result" if parameters[k] == "result" else parameters[k]  # "result" is taken
+        (parts if k in written else untouched).update(_flattened(argument, name))
     # An error function gets the first argument if that is written, and else all that are.
     if written[:1] == [0] or len(written) == 1:
         whole = wholes[written[0]]

@@ -55,6 +55,11 @@ def in_place_with_a_count(x, y):
     return len(y)
 
 
+def in_place_with_a_flag(x, result):
+    result += x / 3
+    return True
+
+
 SHAPES = {
     "an array": lambda x, y: y + x / 3,
     "a number": lambda x, y: float(y[0] + x[0] / 3),
@@ -72,6 +77,7 @@ SHAPES = {
     "the first argument": in_the_first,
     "both arguments": in_both,
     "an argument, and a count": in_place_with_a_count,
+    "an argument named result, and a flag": in_place_with_a_flag,
 }
 each_shape = pytest.mark.parametrize("function", SHAPES.values(), ids=SHAPES)
 
