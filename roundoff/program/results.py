@@ -1,8 +1,10 @@
 """The results of a user's function by name, whether it returns them, nests them or writes them in place."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, MappingView, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, is_dataclass
+from io import IOBase
 from types import ModuleType
 from typing import Any, Self
 
@@ -14,9 +16,6 @@ from roundoff.arithmetic.complex.pairs import PARTS, holds_complex, interleaved,
 from roundoff.arithmetic.exact import Storage, exact_entries
 from roundoff.arithmetic.values import has_floats, kind_of, leaves, mapped
 from roundoff.library.sparse import Sparse, is_sparse
-
-_DEEPEST = 30
-"""Results are not sought further down, so that an object which holds itself does no harm."""
 
 
 class PlainDoubles(TypeError):
@@ -175,7 +174,8 @@ def members_of(value: object) -> Named | None:
         return Named.of(value._asdict()) if hasattr(value, "_asdict") else None
     if is_dataclass(value) and not isinstance(value, type):
         return Attributes.of({one.name: getattr(value, one.name) for one in fields(value)})
-    if callable(value) or isinstance(value, Context | ModuleType | list) or _is_numeric(value):
+    is_function = callable(value) and hasattr(value, "__name__")  # unlike a polynomial or a fitted model
+    if is_function or isinstance(value, Context | ModuleType | list) or _is_numeric(value):
         return None
     slots = [name for cls in type(value).__mro__ for name in getattr(cls, "__slots__", ())]
     members = {name: getattr(value, name) for name in slots if hasattr(value, name) and name[:2] != "__"}
@@ -188,20 +188,30 @@ def keyed(parts: Sequence[object]) -> Iterable[tuple[object, object]]:
     return zip(parts._keys, parts, strict=True) if isinstance(parts, Named) else enumerate(parts)
 
 
-def _nested(value: Any, ctx: Context | None, depth: int = 0) -> Any:
-    """With only tuples and lists as containers, and each floating-point part as an array of the context."""
-    if is_sparse(value):
+def _nested(value: Any, ctx: Context | None, holders: tuple[int, ...] = ()) -> Any:
+    """The value with only tuples and lists as containers, and with its floats as arrays of the context.
+
+    `holders` are the ids of the containers around it. Where an object holds itself, None stands for it.
+    """
+    if id(value) in holders:
+        return None
+    given = value
+    if isinstance(value, deque | MappingView):
+        value = list(value)
+    elif is_sparse(value):
         value = value.toarray()
     elif isinstance(value, np.ndarray) and value.dtype == object:
         value = value.tolist()
     if _is_numeric(value) or (isinstance(value, list) and _is_one_array(value)):
         return _in_context(value, ctx) if ctx and any(map(_is_floating, leaves(value))) else value
-    if depth > _DEEPEST:
-        return None
+    if isinstance(value, Iterator) and not isinstance(value, IOBase):
+        kind = type(value).__name__
+        raise TypeError(f"a result is a {kind} object, whose numbers cannot be measured; return a list")
+    holders = (*holders, id(given))
     if (members := members_of(value)) is not None:
-        return type(members).of({k: _nested(x, ctx, depth + 1) for k, x in keyed(members)})
+        return type(members).of({k: _nested(x, ctx, holders) for k, x in keyed(members)})
     if isinstance(value, list | tuple):
-        parts = [_nested(part, ctx, depth + 1) for part in value]
+        parts = [_nested(part, ctx, holders) for part in value]
         return parts if isinstance(value, list) else tuple(parts)
     return value
 

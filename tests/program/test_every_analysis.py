@@ -6,6 +6,7 @@ of its true value is error.
 
 import dataclasses
 import types
+from collections import deque
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -35,6 +36,21 @@ class Slotted:
 
     def __init__(self, total):
         self.total, self.itself = total, self
+
+
+class Slope:
+    def __init__(self, total):
+        self.total = total
+
+    def __call__(self, t):
+        return self.total * t
+
+
+def far_down(x, y):
+    result = y + x / 3
+    for _ in range(40):
+        result = {"inner": result}
+    return result
 
 
 def in_the_second(x, y):
@@ -71,6 +87,10 @@ SHAPES = {
     "a list of objects": lambda x, y: [Fit(y + x / 3), Fit(x)],
     "a namespace": lambda x, y: types.SimpleNamespace(total=y + x / 3),
     "an object that holds itself": lambda x, y: Slotted(y + x / 3),
+    "an object that can be called": lambda x, y: Slope(y + x / 3),
+    "a deque": lambda x, y: deque([y + x / 3]),
+    "the values of a dictionary": lambda x, y: {"total": y + x / 3}.values(),
+    "forty dictionaries deep": far_down,
     "a complex number": lambda x, y: 1j * (y + x / 3),
     "a sparse matrix": lambda x, y: scipy.sparse.eye_array(1, format="csr") * (y + x / 3)[0],
     "the second argument": in_the_second,
@@ -146,6 +166,15 @@ def test_a_forgotten_return_is_named():
         with pytest.raises(TypeError, match="returns nothing"):
             analysis(forgetful, X)
     assert ro.error_bound(forgetful, ro.between(X, 2 * X)).upper is None
+
+
+def test_results_that_are_not_computed_yet_are_refused():
+    def lazy(x):
+        return x, (x / k for k in (3, 5))
+
+    for analysis in (ro.explain, ro.stability, ro.error_bound):
+        with pytest.raises(TypeError, match="generator object"):
+            analysis(lazy, ro.between(1, 2))
 
 
 def test_explain_measures_the_kind_of_error_that_it_names():
