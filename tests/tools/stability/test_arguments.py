@@ -171,7 +171,7 @@ def test_data_that_set_the_length_of_an_array_stay_moderate():
     steps = []
 
     def total(h):
-        steps.append(1e-4 < h)
+        steps.append(1e-4 < abs(h))  # a negative step gives an empty array
         return np.sum(np.arange(0, 1, h))
 
     assert "length of an array" in ro.stability(total, 0.25, budget=30).searched
