@@ -17,6 +17,8 @@ OPERATIONS = (
     *("matmul", "matmul_add", "column_sums", "exact_sum", "spectral_norm"),
 )
 """The methods of a context that may round. The elementary functions go by their own names, such as "exp"."""
+SUMS = ("matmul", "matmul_add", "column_sums")
+"""The operations that round many times for each entry of their result."""
 
 
 def perform(ctx: Context, operation: str, *operands: Any) -> Storage:

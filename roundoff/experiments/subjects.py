@@ -46,9 +46,9 @@ def second_context(choice: Any, ctx: Context, made_for: int | None = None) -> Co
     beside a context of `made_for` bits keeps its proportion when the experiment moves to other precisions."""
     if isinstance(choice, str) and (factor := re.fullmatch(r"(\d+(?:\.\d+)?)x", choice)):
         return context(f"mp{max(2, round(float(factor[1]) * ctx.precision))}")
-    if made_for in (None, ctx.accurate_bits):
+    if made_for is None or made_for == ctx.accurate_bits:
         return context(choice)
-    return context(f"mp{max(2, context(choice).precision * ctx.precision // (made_for or 1))}")
+    return context(f"mp{max(2, context(choice).precision * ctx.precision // made_for)}")
 
 
 @dataclass(frozen=True, kw_only=True)

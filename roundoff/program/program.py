@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -107,7 +107,7 @@ class Program:
         self, call: Callable[[], object], arguments: Sequence[object], ctx: Context | None
     ) -> Results:
         try:
-            with self.repeatably():
+            with self.draws.rewound() if self.draws else nullcontext():
                 return results_of(call, arguments, lambda: self.parameter_names(len(arguments)), ctx)
         except PlainDoubles:
             raise PlainDoubles(
@@ -117,9 +117,6 @@ class Program:
         except TypeError:
             require_callable_on(self.function, arguments, self.options)
             raise
-
-    def repeatably(self) -> AbstractContextManager[None]:
-        return self.draws.rewound() if self.draws else nullcontext()
 
     def finite(self, results: Results) -> Results:
         """Raises `Breakdown` if a result is NaN or infinite."""

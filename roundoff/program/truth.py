@@ -1,14 +1,16 @@
 """The true results of a function: the same code, or a reference, in so many bits that more change nothing."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, is_dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import gmpy2
 import numpy as np
 
+from roundoff.adapter.notes import DoubleWarning
 from roundoff.adapter.running import entered, run_entered
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
@@ -158,6 +160,15 @@ def in_about(bits: int, attempt: Callable[[Context], T]) -> T:
         with suppress(ValueError, ArithmeticError):
             return attempt(context(f"mp{bits + extra}"))
     return attempt(context(f"mp{bits + _ATTEMPTS}"))
+
+
+@contextmanager
+def doubles_allowed(ctx: Context) -> Iterator[None]:
+    """In the block, our finer runs do not warn of a double, unless it is coarser than `ctx` too."""
+    with warnings.catch_warnings():
+        if ctx.precision <= 53:
+            warnings.simplefilter("ignore", DoubleWarning)
+        yield
 
 
 def binades_spanned(arrays: Sequence[Storage]) -> int:

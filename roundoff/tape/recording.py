@@ -5,7 +5,6 @@ So views, stores, sorting and joining need no rules: they move the objects, and 
 
 import math
 import sys
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from itertools import count, repeat
@@ -14,9 +13,8 @@ from typing import Any, Self
 import numpy as np
 
 from roundoff.adapter.lines import USERS_LINES, ByLine, CountedLines, Step
-from roundoff.adapter.notes import DoubleWarning
 from roundoff.adapter.places import Owner, owner_of
-from roundoff.adapter.relay import perform
+from roundoff.adapter.relay import SUMS, perform
 from roundoff.adapter.running import entered, package_folder_of, run_entered
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
@@ -27,8 +25,9 @@ from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.values import mapped
 from roundoff.program.budget import OverBudget, Stop
 from roundoff.program.results import arrays_in
+from roundoff.program.truth import doubles_allowed
 from roundoff.tape.rounding_model import options_of
-from roundoff.tape.tape import SUMS, Nodes, NoTape, Record, Tape, TooLarge
+from roundoff.tape.tape import Nodes, NoTape, Record, Tape, TooLarge
 
 MAX_NUMBERS = 1_000_000
 MAX_OPERATIONS = 100_000
@@ -197,9 +196,8 @@ class Recorder(ByLine):
             operands = (*narrowed, *operands[2:])
         result = perform(self.inner, operation, *operands)
         if operation in _WHOLE_ARRAY and min(operands[0].shape, default=0) < 2:
-            result = self.inner.convert(
-                result
-            )  # a sum of one term is that very object, and of none a shared 0
+            # A sum of one term is that very object, and a sum of none is a shared 0.
+            result = self.inner.convert(result)
         if operation == "ldexp":
             operands = (operands[0], np.array(float(operands[1])))
         return self._recorded(operation, result, *operands)
@@ -218,9 +216,7 @@ class Recorder(ByLine):
         try:
             given = entered(list(arguments), self)
             inputs, graph.takes_inputs = self._nodes_in(given), False
-            with warnings.catch_warnings():
-                if self.target.precision <= 53:  # a double is then no coarser than the run that is meant
-                    warnings.simplefilter("ignore", DoubleWarning)
+            with doubles_allowed(self.target):
                 result = call(*given)
             outputs = self._nodes_in(result)
         except OverBudget as limit:

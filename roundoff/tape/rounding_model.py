@@ -7,22 +7,19 @@ added up and charged to its node.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import gmpy2
 import numpy as np
-from numpy.typing import NDArray
 
+from roundoff.adapter.relay import SUMS
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Storage, log10, map_entries, mpfr_context, to_doubles
+from roundoff.arithmetic.exact import Doubles, Mask, Storage, log10, map_entries, mpfr_context, to_doubles
 from roundoff.arithmetic.floating import FloatingContext
 from roundoff.arithmetic.formats import FORMATS, Format
 from roundoff.arithmetic.options import Options
 from roundoff.arithmetic.units import Unit, find_unit
-from roundoff.tape.tape import SUMS, Record, Tape
-
-Mask: TypeAlias = NDArray[Any]
-"""Of truth values."""
+from roundoff.tape.tape import Record, Tape
 
 _NEVER_ROUND = (
     *("input", "negative", "absolute", "ldexp"),
@@ -95,7 +92,7 @@ class _Model:
     def _own_weight(self, ctx: Context) -> float:
         return self._weight(ctx.precision, "nearest" if ctx.rounds_to_nearest else "directed")
 
-    def _single(self, record: Record) -> NDArray[np.float64]:
+    def _single(self, record: Record) -> Doubles:
         """The weight of each result's one rounding."""
         precision, weight = record.target.precision, self._own_weight(record.target)
         if record.operation == "narrow" and (narrow := options_of(record.target).inputs):

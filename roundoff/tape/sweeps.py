@@ -9,10 +9,11 @@ import gmpy2
 import numpy as np
 
 from roundoff.adapter.lines import Step
+from roundoff.adapter.relay import SUMS
 from roundoff.arithmetic.exact import ONE, Storage, map_entries, mpfr_context
 from roundoff.tape.derivatives import SIGNS, partials, tamed
 from roundoff.tape.rounding_model import Roundings, roundings
-from roundoff.tape.tape import SUMS, Nodes, Record, Tape, joined
+from roundoff.tape.tape import Nodes, Record, Tape, joined
 
 ZERO = gmpy2.mpfr(0)
 

@@ -6,17 +6,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Storage
+from roundoff.arithmetic.exact import Indices, Storage
 
-Nodes: TypeAlias = NDArray[np.intp]
+Nodes: TypeAlias = Indices
 """Each number of a run is a node. Nodes are counted in the order in which they were made."""
-
-SUMS = ("matmul", "matmul_add", "column_sums")
-"""The operations that round many times for each entry of their result."""
 
 
 class NoTape(ValueError):

@@ -1,7 +1,6 @@
 """Running one subject with one line rounded, or with some lines in higher precision."""
 
 import math
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -9,7 +8,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from roundoff.adapter.lines import ByLine, CountedLines, Mixed, Step
-from roundoff.adapter.notes import DoubleWarning
 from roundoff.adapter.relay import Relay
 from roundoff.adapter.running import entered
 from roundoff.algorithms.catalog import BUILT_IN
@@ -26,15 +24,6 @@ from roundoff.program.same_draws import SameDraws
 from roundoff.program.truth import Truth, reference_results
 from roundoff.text.arguments import Function
 from roundoff.tools.explain.contexts import OneLine
-
-
-@contextmanager
-def doubles_allowed(low: Context) -> Iterator[None]:
-    """Our own finer runs are no reason to warn of a double."""
-    with warnings.catch_warnings():
-        if low.precision <= 53:
-            warnings.simplefilter("ignore", DoubleWarning)
-        yield
 
 
 class BenchRun(NamedTuple):

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from roundoff.adapter.lines import ByLine, CountedLines, Step, as_operand
-from roundoff.adapter.relay import perform
+from roundoff.adapter.relay import SUMS, perform
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.formats import Format
 
-_SUMS = ("add", "subtract", "matmul", "column_sums")
-_LINEAR = ("matmul", "matmul_add", "column_sums")
+_MAY_CANCEL = ("add", "subtract", "matmul", "column_sums")
 
 
 class Watch(ByLine):
@@ -49,7 +48,7 @@ class Watch(ByLine):
             and (abs(rounded - exact) > abs(exact).max() * ctx.unit_roundoff).any()
         ):
             yield "underflow"
-        if operation in _SUMS and rounded.isfinite().all():
+        if operation in _MAY_CANCEL and rounded.isfinite().all():
             sizes = getattr(wide, "add" if operation == "subtract" else operation)(
                 *(abs(x).data for x in arrays)
             )
@@ -77,7 +76,7 @@ class OneLine(ByLine):
     def apply(self, operation: str, *operands: Any) -> Storage:
         step = self.running_step()
         is_chosen = step is not None and step == self._chosen
-        if is_chosen and operation in _LINEAR:
+        if is_chosen and operation in SUMS:
             return self.in_context(self._low, operation, *operands)
         result = super().apply(operation, *operands)
         if is_chosen:

@@ -9,8 +9,9 @@ from roundoff.arithmetic.exact import Real
 from roundoff.arithmetic.factory import context
 from roundoff.program.cure import Cure, fewest, usual_high
 from roundoff.program.lines import Line
+from roundoff.program.truth import doubles_allowed
 from roundoff.text.phrases import short_number
-from roundoff.tools.explain.bench import Bench, doubles_allowed
+from roundoff.tools.explain.bench import Bench
 
 
 class Cures:
@@ -53,8 +54,6 @@ class Cures:
 
     def find(self, tol: Real, high: Context | None) -> Cure | None:
         high = high or self.high
-        if high.precision < self._low.precision or high.largest < self._low.largest:
-            raise ValueError(f"high must hold every number of {self._low.name}, and {high.name} does not")
         ranked = sorted(self._lines, key=lambda line: (-(line.error or 0), not line.events))
         reached = cache(partial(self._error, high))
         steps = fewest([], [line.place for line in ranked], lambda steps: bool(reached(steps) <= tol))

@@ -1,9 +1,10 @@
 """`explain` on given inputs: what is run and measured, and the result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from numbers import Integral, Number
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,19 @@ from roundoff.algorithms.factorization import Choice
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.factory import ContextLike, context, finer_than
+from roundoff.arithmetic.values import has_floats, is_plain_sparse, kind_of, leaves
 from roundoff.experiments.engine import run_subject
 from roundoff.experiments.planning import measured_claim
-from roundoff.experiments.subjects import ClaimedSubject, FunctionSubject, claim_subject
+from roundoff.experiments.subjects import ClaimedSubject, FunctionSubject, QRSubject, claim_subject
 from roundoff.program.budget import Budget, cost_of
 from roundoff.program.program import contexts_for_types
 from roundoff.program.results import arrays_in
 from roundoff.program.same_draws import SameDraws
 from roundoff.program.signatures import function_name
+from roundoff.program.truth import doubles_allowed
 from roundoff.text.phrases import Progress, listed, short_number
 from roundoff.theory.claim import Claim
-from roundoff.tools.explain.arguments import readings, require_finite
-from roundoff.tools.explain.bench import Bench, doubles_allowed
+from roundoff.tools.explain.bench import Bench
 from roundoff.tools.explain.cures import Cures
 from roundoff.tools.explain.explanation import Explanation
 from roundoff.tools.explain.notes import notes_on
@@ -100,9 +102,9 @@ def _subject_for(
         return replace(subject, distance="forward"), "forward"
     if not callable(method) or options.keys() & {"error", "reference"}:
         return subject, measure
-    if len(inputs) == 1 and isinstance(X := inputs[0], Array) and X.ndim:
+    if isinstance(subject, QRSubject) and len(inputs) == 1 and isinstance(X := inputs[0], Array) and X.ndim:
         with suppress(Exception):  # whatever the reason, it is then no QR factorization
-            both = replace(subject, measures=("loo", "residual"))  # type: ignore[call-arg]
+            both = replace(subject, measures=("loo", "residual"))
             errors = run_subject(both, both.admit([finer_than(X.ctx).array(X)]), block_size).errors
             if errors and max(errors.values()) < X.ctx.unit_roundoff:
                 return subject, measure
@@ -127,8 +129,8 @@ def _accepted(
     dtypes = contexts_for_types({} if takes_dtypes else options.pop("dtypes", {}), low)
     if dtypes and not options.keys() & {"error", "reference"}:
         options["error"] = "forward"
-    for arguments in readings(inputs, low):
-        require_finite(arguments, inputs, low)
+    for arguments in _readings(inputs, low):
+        _require_finite(arguments, inputs, low)
         subject, measure = _subject_for(method, arguments, block_size, options)
         bench = Bench(subject, measure, block_size, draws)
         if bench.is_forward and bench.function is not None:
@@ -143,3 +145,65 @@ def _accepted(
             return bench, arguments, cost
         refused.append((bench, arguments, cost))
     return refused[0]  # rounding may be the cause; if not, the reference run raises the error again
+
+
+def _readings(inputs: Sequence[Any], ctx: Context) -> Iterator[list[Any]]:
+    """The ways to pass the inputs, the likeliest first.
+
+    The first is that of `run`, but with a list of floats as an array. Integers may be data too, as in
+    `[100, 101, 102]`, and are tried as such first if there are no other data.
+    """
+
+    def converted(is_data: Callable[[Any], bool]) -> list[Any]:
+        return [_as_array(value, ctx) if is_data(value) else value for value in inputs]
+
+    everything = converted(lambda value: True)
+    sequences = converted(lambda value: not isinstance(value, Integral))
+    if any(map(_holds_floats, inputs)):
+        ways = [converted(_holds_floats), sequences, everything]
+    elif arrays_in(sequences):
+        ways = [sequences, everything]
+    else:
+        ways = [everything]
+    ways += [[everything[0], *inputs[1:]], list(inputs)]
+    seen = []
+    for way in ways:
+        if (kinds := list(map(type, way))) not in seen:
+            seen.append(kinds)
+            yield entered(way, ctx)
+
+
+def _holds_floats(value: Any) -> bool:
+    """Or other numbers that are no counts: fractions, and those of mpmath."""
+    if isinstance(value, dict):
+        return any(map(_holds_floats, value.values()))
+    return bool(arrays_in(value)) or any(
+        has_floats(leaf)
+        or (hasattr(leaf, "rows") and hasattr(leaf, "cols"))
+        or (isinstance(leaf, Number) and kind_of(leaf) == "-")
+        for leaf in leaves(value)
+    )
+
+
+def _as_array(value: Any, ctx: Context) -> Any:
+    """`value` itself if it is no array of numbers, or if `run` takes it for one anyway."""
+    if kind_of(value) in "bfc" or isinstance(value, Array) or is_plain_sparse(value):
+        return value
+    try:
+        return ctx.array(value)
+    except (TypeError, ValueError):
+        return value
+
+
+def _require_finite(arguments: Sequence[Any], inputs: Sequence[Any], low: Context) -> None:
+    """An infinite input may be meant, as a mask or a limit. One that has overflowed is not."""
+    for rounded, given in zip(arguments, inputs, strict=True):
+        if all(part.isfinite().all() for part in arrays_in(rounded)):
+            continue
+        originals = arrays_in(next(_readings([given], context("mp53"))))
+        for part, original in zip(arrays_in(rounded), originals, strict=True):
+            if np.any(part != part) or np.any(part.isfinite() != original.isfinite()):
+                raise ValueError(
+                    f"the inputs are not finite in {low.name}; "
+                    "scale them by a power of two, or use a wider format"
+                )

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from roundoff.adapter.relay import SUMS
 from roundoff.arithmetic.exact import mpfr_context, to_doubles
 from roundoff.hunt.moves import pick, small
 from roundoff.hunt.regions import Point
 from roundoff.tape.sweeps import Linearization
-from roundoff.tape.tape import SUMS, Tape, joined
+from roundoff.tape.tape import Tape, joined
 
 _STEEP_AT_ONE = ("asin", "acos", "atanh", "acosh")
 _CANCELLING = ("add", "subtract", "fma", "sin", "cos", "log", *SUMS, *_STEEP_AT_ONE)

@@ -1,6 +1,7 @@
 """What is said about a witness: its simplest form, its guilty lines, their cure, and the way to it."""
 
 import math
+from collections.abc import Iterator
 from functools import cache, partial
 from itertools import pairwise
 from typing import Any
@@ -12,8 +13,9 @@ from roundoff.arithmetic.exact import Doubles, log10, mpfr_context
 from roundoff.matrices.boxes import Box
 from roundoff.program.cure import Cure, fewest, usual_high
 from roundoff.program.lines import Line
+from roundoff.text.phrases import listed, plural
 from roundoff.tools.stability.calls import Call
-from roundoff.tools.stability.domains import Examples
+from roundoff.tools.stability.domains import REACH, Examples, InsideFamily
 from roundoff.tools.stability.evidence import attempt, measured
 from roundoff.tools.stability.examples import Prepared
 from roundoff.tools.stability.grading import Grade, GradeFinding
@@ -28,7 +30,6 @@ from roundoff.tools.stability.report import (
 )
 from roundoff.tools.stability.runs import Runs, comparable
 from roundoff.tools.stability.simpler import FARTHEST, Simplifier, on_the_way
-from roundoff.tools.stability.writing import names_of, searched
 
 _STATIONS = 24
 _GUILTY_SHARE = 0.05
@@ -153,8 +154,68 @@ def _lost_dominance(setup: Prepared, call: Call) -> list[str]:
 
     if not isinstance(setup.domain, Examples):
         return []
-    arrays = zip(names_of(setup.runs, call), setup.domain.given, call.data, strict=True)
+    arrays = zip(_names_of(setup.runs, call), setup.domain.given, call.data, strict=True)
     return [name for name, A, B in arrays if not isinstance(A, Box) and is_dominant(A) and not is_dominant(B)]
+
+
+def _names_of(runs: Runs, call: Call) -> list[str]:
+    """One for each array of data: that of its parameter, with a number if that holds several."""
+    parameters, owners = (
+        runs.program.parameter_names(len(call.template)),
+        [slot.argument for slot in call.slots],
+    )
+    return [
+        parameters[owner] + (f"_{owners[: k + 1].count(owner)}" if owners.count(owner) > 1 else "")
+        for k, owner in enumerate(owners)
+    ]
+
+
+def _is_or_are(names: list[str], one: str, several: str) -> str:
+    return f"{listed(names)} {one if len(names) == 1 else several}"
+
+
+def _about_examples(setup: Prepared, domain: Examples) -> Iterator[str]:
+    call = domain.call(domain.start)
+    names = _names_of(setup.runs, call)
+    shapes = [
+        f"{name} of {x.size} entries" if x.ndim == 1 else f"{name} of {'×'.join(map(str, x.shape))}"
+        for name, x in zip(names, call.data, strict=True)
+        if x.ndim
+    ]
+    if shapes:
+        yield listed(shapes) + (", cut from the larger example" if setup.cut else "")
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for name, words in zip(names, domain.kept, strict=True):
+        if words:
+            alike.setdefault(words, []).append(name)
+    for words, group in alike.items():
+        yield f"{_is_or_are(group, 'stays', 'stay')} {listed(words)}"
+    if domain.ordered:
+        yield " ≤ ".join(names[k] for k in domain.ordered) + " holds"
+    if domain.reach < REACH:
+        yield f"sizes stay within a factor of {domain.reach:g}, since they set the length of an array"
+    varied = {slot.argument for slot in call.slots}
+    fixed = [
+        name
+        for k, name in enumerate(setup.runs.program.parameter_names(len(call.template)))
+        if k not in varied
+    ]
+    if fixed:
+        yield f"{_is_or_are(fixed, 'is', 'are')} fixed, since only floats are varied"
+
+
+def _searched(setup: Prepared, hunter: Hunter, in_doubles: int) -> str:
+    count, domain = hunter.tried + in_doubles, setup.domain
+    parts = [f"{count} {plural('input', count)}"]
+    if in_doubles:
+        parts[0] += f" ({in_doubles} of them in fp64)"
+    if isinstance(domain, InsideFamily):
+        parts[0] += f" from the family {domain.name}"
+    if isinstance(domain, Examples):
+        parts += _about_examples(setup, domain)
+    if failed := hunter.failures.total():
+        parts.append(f"{failed} lay outside the function's domain")
+    return "; ".join(parts)
 
 
 def described(
@@ -173,7 +234,7 @@ def described(
         return Shown(
             call.in_numpy(),
             runs.as_code(call),
-            dict(zip(names_of(runs, call), call.data, strict=True)),
+            dict(zip(_names_of(runs, call), call.data, strict=True)),
         )
 
     guilty: tuple[Line, ...] = ()
@@ -203,7 +264,7 @@ def described(
         cure=cure,
         tried=hunter.tried + in_doubles,
         seed=seed,
-        searched=searched(setup, hunter, in_doubles),
+        searched=_searched(setup, hunter, in_doubles),
         way=_way(hunter, witness) if witness else (),
         _witness=shown(call),
         _has_arrays=any(x.size > 1 for x in (*call.data, *setup.tape.outputs)),

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
+from roundoff.adapter.relay import SUMS
 from roundoff.hunt.climb import climb
-from roundoff.tape.tape import SUMS, Tape, TooLarge
+from roundoff.tape.tape import Tape, TooLarge
 from roundoff.text.phrases import Progress
 from roundoff.tools.stability.calls import Call
 from roundoff.tools.stability.domains import Domain

@@ -68,7 +68,7 @@ class ShownRangeFailure(NamedTuple):
     value: Real
 
 
-class Row(NamedTuple):
+class _ReportRow(NamedTuple):
     label: str
     text: str
     is_code: bool = False
@@ -177,48 +177,50 @@ class Stability(Result):
         faults += ["break down"] if self._breakdown else []
         return f"{title}. However, it can {' and '.join(faults)}." if faults else f"{title}."
 
-    def _rows(self) -> Iterator[Row]:
+    def _rows(self) -> Iterator[_ReportRow]:
         if self.verdict == Grade.BACKWARD and self._entry:
-            yield Row(
+            yield _ReportRow(
                 "worst found", f"a change of the inputs and the result by {_rough(self.excess)} u explains it"
             )
         elif self._entry:
-            yield Row("input", self.code, is_code=True)
+            yield _ReportRow("input", self.code, is_code=True)
             yield from self._error_rows(self._entry)
             yield from self._line_rows()
-        yield Row("searched", self.searched)
+        yield _ReportRow("searched", self.searched)
         if self.verdict in (Grade.BACKWARD, Grade.FORWARD):
             note = "This is evidence, not proof."
             if self._has_arrays and not self.componentwise:
                 note += " Entries are measured against the largest in their array; see componentwise."
-            yield Row("", note)
+            yield _ReportRow("", note)
         yield from self._warning_rows()
 
-    def _error_rows(self, entry: WorstEntry) -> Iterator[Row]:
+    def _error_rows(self, entry: WorstEntry) -> Iterator[_ReportRow]:
         in_numpy = "" if self.excess_in_numpy is None else "; plain NumPy shows it too"
         if self.verdict != Grade.FORWARD:
             where = "" if entry.name == "result" else f"{entry.name} = "
-            yield Row("computed", f"{where}{entry.computed}, in place of {entry.exact}{in_numpy}")
+            yield _ReportRow("computed", f"{where}{entry.computed}, in place of {entry.exact}{in_numpy}")
         held = -log10(self.ctx.unit_roundoff)
         lost, own = (round(min(max(log10(x), 0), held)) for x in (self.error, self.condition))
-        yield Row("digits lost", f"{lost} of {held:.0f}; the problem itself would lose {own}")
+        yield _ReportRow("digits lost", f"{lost} of {held:.0f}; the problem itself would lose {own}")
         if self.verdict == Grade.FORWARD:
             change = f"it takes a change of the inputs by {_rough(self.excess)} u to explain the result"
-            yield Row("however", change + in_numpy)
+            yield _ReportRow("however", change + in_numpy)
 
-    def _line_rows(self) -> Iterator[Row]:
+    def _line_rows(self) -> Iterator[_ReportRow]:
         shown = self.guilty[:_MOST_LINES]
         for k, line in enumerate(shown):
             share = f" ({line.share:.0%})" if len(self.guilty) > 1 else ""
             label = "" if k else plural("guilty line", len(shown))
             source = f": {line.source}" if line.source else ""
-            yield Row(label, f"{self._line_name(line)}{share}{source}", is_code=True)
+            yield _ReportRow(label, f"{self._line_name(line)}{share}{source}", is_code=True)
         if self.cure:
             names = list(dict.fromkeys(map(self._line_name, self.cure)))
             lines = f"{plural('line', len(names))} {', '.join(names)}"
-            yield Row("cure", f"with {lines} in {self.cure.high}, the error on this input is modest")
+            yield _ReportRow("cure", f"with {lines} in {self.cure.high}, the error on this input is modest")
         elif self.guilty:
-            yield Row("cure", "twice the precision on its lines is not enough; it needs another formula")
+            yield _ReportRow(
+                "cure", "twice the precision on its lines is not enough; it needs another formula"
+            )
 
     def _line_name(self, line: Line) -> str:
         files = {one.file for one in (*self.guilty, *(self.cure or ()), line)}
@@ -226,28 +228,28 @@ class Stability(Result):
             return f"{file_name(line.file)}:{line.lineno}"
         return str(line.lineno)
 
-    def _warning_rows(self) -> Iterator[Row]:
+    def _warning_rows(self) -> Iterator[_ReportRow]:
         if self._range:
             inputs, kind, line, value = self._range
             where = f" in line {self._line_name(line)}" if line else ""
-            yield Row(
+            yield _ReportRow(
                 kind, f"a value of {short_number(value)}{where} {kind}s; the inputs and the result fit:"
             )
-            yield Row("", inputs.code, is_code=True)
+            yield _ReportRow("", inputs.code, is_code=True)
         if self._breakdown:
-            yield Row(
+            yield _ReportRow(
                 "breakdown", "this run fails, gives NaN or never ends, although the problem is well posed:"
             )
-            yield Row("", self._breakdown.code, is_code=True)
+            yield _ReportRow("", self._breakdown.code, is_code=True)
         if self._not_in_numpy and self.verdict in (Grade.UNSTABLE, Grade.FORWARD):
-            yield Row("take care", "plain NumPy does not show this; it may do some step in more bits")
+            yield _ReportRow("take care", "plain NumPy does not show this; it may do some step in more bits")
         for name in self._lost_dominance:
-            yield Row(
+            yield _ReportRow(
                 "take care", f"{name} is no longer diagonally dominant; if you presume that, give a family"
             )
         if self._beyond:
-            yield Row("take care", "without what the example shows, its error can be far too large:")
-            yield Row("", self._beyond.code, is_code=True)
+            yield _ReportRow("take care", "without what the example shows, its error can be far too large:")
+            yield _ReportRow("", self._beyond.code, is_code=True)
 
     def __repr__(self) -> str:
         lines = [wrapped(self._headline()), ""]

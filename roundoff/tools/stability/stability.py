@@ -22,7 +22,7 @@ from roundoff.text.phrases import Progress
 from roundoff.tools.stability.domains import SHAPE
 from roundoff.tools.stability.report import Stability
 from roundoff.tools.stability.runs import MethodProgram, Runs
-from roundoff.tools.stability.task import Task
+from roundoff.tools.stability.searches import Searches
 
 
 def stability(
@@ -78,11 +78,11 @@ def stability(
     program = replace(_program(function, options, ctx), draws=SameDraws([function, arguments, options]))
     if isinstance(program, MethodProgram) and family is None:
         arguments = _one_matrix(arguments, program.method, program.block_size, seed)
-    task = Task(Runs(program, ctx), arguments, family, seed, budget, componentwise, progress)
+    searches = Searches(Runs(program, ctx), arguments, family, seed, budget, componentwise, progress)
     with redirect_stdout(_Discard()):  # what the function prints, it would print a thousand times
-        first = task.prepared(task.runs)
+        first = searches.prepared(searches.runs)
         with warnings.catch_warnings(action="ignore"):
-            return task.report(first)
+            return searches.report(first)
 
 
 class _Discard(io.TextIOBase):

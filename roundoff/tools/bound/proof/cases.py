@@ -24,7 +24,7 @@ _DIVIDES_BY = {"divide": 1, "pow": 0, "log": 0}
 """For each operation, the operand by which it or its slope divides."""
 
 
-class Pivots:
+class CasePivots:
     """The values of one path along which a cut may help."""
 
     def __init__(self, schedule: Schedule) -> None:

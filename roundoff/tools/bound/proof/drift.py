@@ -42,7 +42,7 @@ class Drift(NamedTuple):
         return self._replace(absolute=np.fmin(self.absolute, by_rule))
 
 
-Pair = tuple[Any, Any]
+_RelativeAndFloor = tuple[Any, Any]
 """A relative part and a floor."""
 
 
@@ -51,23 +51,23 @@ def _compounded(a: Any, b: Any) -> Doubles:
     return plus(plus(a, b), times(a, b))
 
 
-def _without_cancellation(drift: Drift, X: Interval) -> Pair:
+def _without_cancellation(drift: Drift, X: Interval) -> _RelativeAndFloor:
     return drift.relative.max(axis=0), total(drift.floor)
 
 
-def _product(a: Drift, b: Drift, x: Interval, y: Interval) -> Pair:
+def _product(a: Drift, b: Drift, x: Interval, y: Interval) -> _RelativeAndFloor:
     # The computed y is in its range, and |x|(1 + relative) bounds the part of the computed x without its
     # floor.
     floor = plus(times(a.floor, y.size), times(b.floor, times(x.size, plus(1, a.relative))))
     return _compounded(a.relative, b.relative), floor
 
 
-def _quotient(drift: Drift, X: Interval) -> Pair:
+def _quotient(drift: Drift, X: Interval) -> _RelativeAndFloor:
     below = drift.of(1).only_relative(X[1])
     return over(plus(drift.relative[0], below), less(1, below)), over(drift.floor[0], X[1].least)
 
 
-def _root(drift: Drift, X: Interval) -> Pair:
+def _root(drift: Drift, X: Interval) -> _RelativeAndFloor:
     """|√a − √b| is at most √|a − b|, and at most |a − b|/√a. And 1 − √(1 − r) ≤ r/(2 − r)."""
     relative, floor = drift.relative[0], drift.floor[0]
     floor = np.minimum(Interval(floor).sqrt().hi, over(floor, X[0].sqrt().lo))
@@ -85,7 +85,7 @@ def _decaying(drift: Drift, x: Interval) -> Doubles:
     return np.where(x.hi <= 0, times(error, plus(1, _below_one(drift.floor))), np.inf)
 
 
-_RULES: dict[str, Callable[[Drift, Interval], Pair]] = {
+_RULES: dict[str, Callable[[Drift, Interval], _RelativeAndFloor]] = {
     "multiply": lambda drift, X: _product(drift.of(0), drift.of(1), X[0], X[1]),
     "square": lambda drift, X: _product(drift.of(0), drift.of(0), X[0], X[0]),
     "divide": _quotient,

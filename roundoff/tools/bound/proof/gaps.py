@@ -14,7 +14,7 @@ from roundoff.tools.bound.proof.schedule import Schedule
 _MOST_EXPANSIONS, _MOST_PAIRS = 24, 200
 """Two sides that meet differ in a few operations. These limits end the work on two that do not."""
 
-Terms = dict[Node, Interval]
+_WeightedSum = dict[Node, Interval]
 """A sum of nodes, each with a factor."""
 
 
@@ -43,7 +43,7 @@ class Gaps:
         self._schedule, self._boxes, self._small = schedule, boxes, small
         self._known = Interval.everything((len(schedule.nodes), len(small)))
         self._ranges = self._known
-        self._near: dict[Node, Terms] = {}
+        self._near: dict[Node, _WeightedSum] = {}
         self._gaps: dict[tuple[Node, Node], Interval] = {}
         self.is_impossible = np.zeros(len(small), bool)
         """The boxes in which no input fits all that is presumed."""
@@ -117,11 +117,11 @@ class Gaps:
                     del terms[node]
         return gap
 
-    def _expansion(self, node: Node) -> Terms:
+    def _expansion(self, node: Node) -> _WeightedSum:
         """The node as a sum of others; empty if it is to stay as it is."""
         if node in self._near:
             return self._near[node]
-        operands, terms = node.operands, Terms()
+        operands, terms = node.operands, _WeightedSum()
         if node.operation in LINEAR:
             signs = LINEAR[node.operation] * len(operands)
             for operand, sign in zip(operands, signs, strict=False):

@@ -13,7 +13,7 @@ import numpy as np
 from roundoff.arithmetic.exact import Doubles
 from roundoff.tools.bound.proof.intervals import DOWN, EVERYTHING, ONE, UP, ZERO, Interval
 
-Rule: TypeAlias = Callable[[Interval], tuple[Interval, Interval]]
+_EnclosureRule: TypeAlias = Callable[[Interval], tuple[Interval, Interval]]
 
 _UNDEFINED = Interval(np.nan)
 _UNIT = Interval(-1, 1)
@@ -82,7 +82,9 @@ def _log(number: float) -> Interval:
     return rising("log", Interval(number))
 
 
-def _unary(values: Callable[[Interval], Interval], slope: Callable[[Interval, Interval], Interval]) -> Rule:
+def _unary(
+    values: Callable[[Interval], Interval], slope: Callable[[Interval, Interval], Interval]
+) -> _EnclosureRule:
     """`slope` takes the operand and the result."""
 
     def rule(X: Interval) -> tuple[Interval, Interval]:
@@ -114,7 +116,7 @@ _WITH_POLES: dict[str, Callable[[Interval, Interval], Interval]] = {
 }
 
 
-def _step(function: Callable[[Doubles], Doubles]) -> Rule:
+def _step(function: Callable[[Doubles], Doubles]) -> _EnclosureRule:
     return _unary(
         lambda x: Interval(function(x.lo), function(x.hi)), lambda x, z: ZERO.unless(z.lo < z.hi, EVERYTHING)
     )
@@ -169,7 +171,7 @@ def _atan2(X: Interval) -> tuple[Interval, Interval]:
     return z, Interval.stack([x / squares, -y / squares])
 
 
-RULES: dict[str, Rule] = {
+RULES: dict[str, _EnclosureRule] = {
     "multiply": lambda X: (X[0] * X[1], X[::-1]),
     "square": _unary(Interval.square, lambda x, z: x + x),
     "divide": _divide,

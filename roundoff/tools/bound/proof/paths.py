@@ -21,7 +21,7 @@ from roundoff.arithmetic.values import mapped
 from roundoff.program.budget import OverBudget, Stop
 from roundoff.program.program import Program
 from roundoff.program.results import Results
-from roundoff.tools.bound.proof.cases import Pivots
+from roundoff.tools.bound.proof.cases import CasePivots
 from roundoff.tools.bound.proof.enclosure import Enclosure
 from roundoff.tools.bound.proof.facts import Facts
 from roundoff.tools.bound.proof.graph import Graph, Guard, Node, NoProof
@@ -90,8 +90,8 @@ class Path:
         return Route(route.pins, (*decisions[:-1], not decisions[-1]))
 
     @cached_property
-    def pivots(self) -> Pivots:
-        return Pivots(self.schedule)
+    def pivots(self) -> CasePivots:
+        return CasePivots(self.schedule)
 
     @cached_property
     def result_rows(self) -> Indices:

@@ -17,6 +17,7 @@ from roundoff.adapter.calls.arguments import all_given, holds_data
 from roundoff.adapter.kinds import Float, as_python_has_it, is_data, is_python_number
 from roundoff.adapter.lines import Step
 from roundoff.adapter.operators.table import COMPARISONS, OPERATORS, Operator
+from roundoff.adapter.relay import SUMS
 from roundoff.arithmetic.array import Array, Scalar, ShapedArray
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex.pairs import holds_complex
@@ -28,7 +29,7 @@ from roundoff.library.numpy.registry import ArrayRule
 from roundoff.library.sparse import is_sparse
 from roundoff.tape.rounding_model import options_of
 from roundoff.text.arguments import Function
-from roundoff.tools.bound.proof.tracing import NEVER_ROUND, SUMS, Tracer
+from roundoff.tools.bound.proof.tracing import NEVER_ROUND, Tracer
 
 SAME_BITS: set[Function] = {
     *(np.add, np.subtract, np.multiply, np.divide, np.sqrt, np.square, np.reciprocal, np.ldexp),
@@ -81,7 +82,7 @@ class Doubt(NamedTuple):
     """If allowing for so many ulps would remove it."""
 
 
-class Call(NamedTuple):
+class LibraryCall(NamedTuple):
     """A call of a library's function or method, or an operator on numbers."""
 
     name: str
@@ -93,7 +94,7 @@ class Call(NamedTuple):
     options: Mapping[str, Any]
 
     @classmethod
-    def of_operator(cls, name: str, op: Operator, a: Any, b: Any) -> "Call":
+    def of_operator(cls, name: str, op: Operator, a: Any, b: Any) -> "LibraryCall":
         function: Function = op.ufunc
         if op.name == "pow" and isinstance(a, ShapedArray) and a.ndim and type(b) in (int, float):
             # NumPy has these two shortcuts for arrays alone. Single numbers go to the C library's pow.
@@ -138,7 +139,7 @@ class Doubts:
     def _add(self, words: str, ulps: int = 0) -> None:
         self._found[Doubt(self._tracer.running_step(), words, ulps)] = None
 
-    def judge(self, call: Call, result: Any, operations: set[str]) -> None:
+    def judge(self, call: LibraryCall, result: Any, operations: set[str]) -> None:
         """`operations` are those of the context that the call has used."""
         if self._dtype is None:
             return
@@ -167,7 +168,7 @@ class Doubts:
             return 4 if self._is_narrow else 1
         return 4 if function in WITHIN_FOUR_ULPS else 0
 
-    def _own_rounding(self, call: Call, operations: set[str]) -> str:
+    def _own_rounding(self, call: LibraryCall, operations: set[str]) -> str:
         """Why the library may round otherwise in this call; empty if it does not."""
         function = call.function
         if function is np.finfo or not (operations - _EXACT or function in _OWN_WAY):
@@ -195,7 +196,7 @@ class Doubts:
 
     # Types
 
-    def _other_type(self, call: Call, result: Any, operations: set[str]) -> str:
+    def _other_type(self, call: LibraryCall, result: Any, operations: set[str]) -> str:
         """Why NumPy may do this call in another precision; empty if it does not.
 
         So far each of our arrays would have been of the context's type. NumPy shows what it makes of such.
@@ -216,7 +217,7 @@ class Doubts:
         has_own_source = not rule_for(call.function) and not operations
         return words if self._is_narrow and not has_own_source else ""
 
-    def _gives_own_type(self, call: Call) -> bool:
+    def _gives_own_type(self, call: LibraryCall) -> bool:
         arguments, options = mapped(self._stand_in, (list(call.arguments), dict(call.options)))
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):

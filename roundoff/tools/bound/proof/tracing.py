@@ -15,6 +15,7 @@ import gmpy2
 import numpy as np
 
 from roundoff.adapter.lines import USERS_LINES, ByLine, CountedLines, Step
+from roundoff.adapter.relay import SUMS
 from roundoff.arithmetic import summation
 from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.base import Context, with_first_term
@@ -38,12 +39,11 @@ TRUE_BITS = 2400
 _PARTS_OF_EXP = {"exp.real": "cos", "exp.imag": "sin"}
 """Each part of exp(a + ib) is exp(a) times this function of b."""
 NEVER_ROUND = ("negative", "absolute", "max", "min")
-SUMS = ("matmul", "matmul_add", "column_sums")
 _LOSE_SIGN_OF_ZERO = (*SUMS, "exact_sum", "max", "min")
 """The sign of a zero that these give depends on the order, or on the library."""
 
 
-class Operation(NamedTuple):
+class LoggedOperation(NamedTuple):
     """A call of one of the context's methods, on whole arrays."""
 
     name: str
@@ -113,7 +113,7 @@ class Tracer(ByLine):
         """The error that is allowed to the library's elementary functions."""
         self.is_in_library = False
         """While it is set, that goes for products and square roots too, since `pow` computes them."""
-        self.log: list[Operation] = []
+        self.log: list[LoggedOperation] = []
         self.graph, self._options = graph, options_of(target)
         self._grids = [Grid.of(self._options)]
         self.budget = Budget(10 * MAX_NODES)
@@ -175,7 +175,7 @@ class Tracer(ByLine):
 
     def apply(self, operation: str, *operands: Any) -> Storage:
         step = self.running_step()
-        self.log.append(Operation(operation, step))
+        self.log.append(LoggedOperation(operation, step))
         self._zeros_agree &= operation not in _LOSE_SIGN_OF_ZERO
         if operation == "convert":
             return self.terms(map_entries(lambda entry: self.node(entry, self.grid, step), operands[0]))

@@ -20,7 +20,7 @@ from roundoff.arithmetic.values import is_number, leaves
 from roundoff.library.sparse import Sparse, is_sparse
 from roundoff.text.arguments import Function
 from roundoff.tools.bound.proof.extremes import Extremes
-from roundoff.tools.bound.proof.plain_numpy import Call, Doubts
+from roundoff.tools.bound.proof.plain_numpy import Doubts, LibraryCall
 from roundoff.tools.bound.proof.tracing import Tracer
 
 _LIBRARIES = ("np.", "scipy.", "math.", "cmath.")
@@ -72,7 +72,7 @@ class WatchedRunner(Runner):
     def _call_function(
         self, function: Function, adapted: Function, /, *arguments: Any, **options: Any
     ) -> Any:
-        call = Call(self._outermost or public_name(function), function, function, arguments, options)
+        call = LibraryCall(self._outermost or public_name(function), function, function, arguments, options)
         # Without a rule it runs from its source, whose own calls are watched, or it gives plain numbers.
         return self._judged(call, partial(adapted, *arguments, **options), bool(rule_for(function)))
 
@@ -83,16 +83,18 @@ class WatchedRunner(Runner):
             return getattr(owner, name)(*arguments, **options)
 
         given = (method.__self__, *arguments)
-        call = Call(self._outermost or f".{name}", getattr(np, name, plain), plain, given, options)
+        call = LibraryCall(self._outermost or f".{name}", getattr(np, name, plain), plain, given, options)
         return self._judged(call, partial(adapted, *arguments, **options), is_rule=True)
 
     def _operate(self, op: Operator, hook: Function, a: object, b: object) -> Any:
         are_counts = type(a) is int and type(b) is int and op.name not in ("truediv", "pow")
         if are_counts or not all(is_number(x) or is_sparse(x) for x in leaves((a, b))):
             return hook(a, b)  # the methods of an object are the user's code, which is watched in its turn
-        return self._judged(Call.of_operator(self._outermost, op, a, b), partial(hook, a, b), is_rule=True)
+        return self._judged(
+            LibraryCall.of_operator(self._outermost, op, a, b), partial(hook, a, b), is_rule=True
+        )
 
-    def _judged(self, call: Call, compute: Callable[[], Any], is_rule: bool) -> Any:
+    def _judged(self, call: LibraryCall, compute: Callable[[], Any], is_rule: bool) -> Any:
         if self._is_in_rule:
             return compute()
         tracer, outermost = self._tracer, self._outermost

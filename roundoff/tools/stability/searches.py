@@ -21,7 +21,7 @@ from roundoff.tools.stability.ranges import range_failure
 from roundoff.tools.stability.report import Stability
 from roundoff.tools.stability.runs import MethodProgram, Runs
 
-BUDGET = 1000
+_MOST_STEPS = 1000
 _USUAL_WORK = 8_000_000
 """Without a budget, a costly function gets fewer inputs; see `work_of`."""
 _FEWEST_STEPS, _FEWEST_EDITS = 60, 40
@@ -31,7 +31,7 @@ _FULL_PRECISION = 24
 
 
 @dataclass(frozen=True)
-class Task:
+class Searches:
     runs: Runs
     arguments: Sequence[Any]
     family: str | Family | Function | None
@@ -48,12 +48,12 @@ class Task:
         return prepared(runs, InsideFamily(self.family, shape, runs.ctx, self.seed), self.seed)
 
     def _steps(self, setup: Prepared) -> int:
-        return self.budget or max(_FEWEST_STEPS, min(BUDGET, _USUAL_WORK // work_of(setup.tape)))
+        return self.budget or max(_FEWEST_STEPS, min(_MOST_STEPS, _USUAL_WORK // work_of(setup.tape)))
 
     def _hunter(self, setup: Prepared, steps: int, threshold: float | None = None) -> Hunter:
         """Other inputs may cost more than the example, as in an iteration. So the work has a limit too."""
         usual = max(MODEST, setup.roundings)
-        work = 1.5 * steps * max(work_of(setup.tape), _USUAL_WORK / BUDGET)
+        work = 1.5 * steps * max(work_of(setup.tape), _USUAL_WORK / _MOST_STEPS)
         hunter = Hunter(
             setup.runs, setup.domain, self.componentwise, threshold or usual, False, work, self.progress
         )
