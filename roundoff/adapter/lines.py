@@ -7,7 +7,7 @@ import traceback
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage
 from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.values import mapped
+
+T = TypeVar("T")
 
 _METHODS = PACKAGE + "algorithms" + os.sep
 _PLUMBING = tuple(_METHODS + name for name in ("mixed.py", "spaces.py", "factorization.py", "user.py"))
@@ -33,7 +35,7 @@ class Step(NamedTuple):
 
     @property
     def is_whole_call(self) -> bool:
-        """Line 0 stands for a library function that has no lines to show. The file is then its name."""
+        """Whether it is a library function with no lines to show. Its number is 0, and `file` is its name."""
         return self.lineno == 0
 
     @property
@@ -48,8 +50,8 @@ class Step(NamedTuple):
         return f"line {self.lineno}" + (f" of {file_name(self.file)}" if with_file else "")
 
 
-def as_one_step(routine: Callable[..., Any], *arguments: Any) -> Any:
-    """All that an inner routine does is charged to the line that calls it, by way of this frame."""
+def as_one_step(routine: Callable[..., T], *arguments: object) -> T:
+    """Call an inner routine, so that all its operations are charged to the line that calls it."""
     return routine(*arguments)
 
 
@@ -143,7 +145,7 @@ class Mixed(ByLine):
         libraries = [path for path in (*named, file) if path and owner_of(path) is Owner.LIBRARY]
         super().__init__(high, counted._replace(files=tuple(libraries)))
         self.whole_call = next((x for x in self._high_lines if isinstance(x, Step) and x.is_whole_call), None)
-        self.reached: set[Any] = set()
+        self.reached: set[object] = set()
 
     @property
     def name(self) -> str:
@@ -153,7 +155,7 @@ class Mixed(ByLine):
     def format(self) -> Format | None:
         return self.low.format
 
-    def apply(self, operation: str, *operands: Any) -> Storage:
+    def apply(self, operation: str, *operands: object) -> Storage:
         if chosen := self._high_lines & self._names_of(self.running_step()):
             self.reached |= chosen
             return super().apply(operation, *operands)

@@ -22,6 +22,7 @@ SUMS = ("matmul", "matmul_add", "column_sums")
 
 
 def perform(ctx: Context, operation: str, *operands: Any) -> Storage:
+    """Do an operation by its name. Its operands are raw entries, but for the exponent of "ldexp"."""
     if operation not in OPERATIONS:
         return ctx.function(operation, *operands)
     result: Storage = getattr(ctx, operation)(*operands)
@@ -32,7 +33,7 @@ class Relay(Context):
     """A context that computes as `inner` does. Subclasses override `apply`, which sees all that may round."""
 
     on_operation: Callable[[str, Sequence[Storage], Storage], None] | None = None
-    """If it is set, it is told each operation's name, operands and result."""
+    """A function that is called with the name, the operands and the result of each operation."""
 
     def __init__(self, inner: Context) -> None:
         self.inner = inner
@@ -40,14 +41,14 @@ class Relay(Context):
     def apply(self, operation: str, *operands: Any) -> Storage:
         return perform(self.inner, operation, *operands)
 
-    def function(self, name: str, *operands: Any) -> Storage:
+    def function(self, name: str, *operands: Storage) -> Storage:
         result = self.apply(name, *operands)
         if self.on_operation:
             self.on_operation(name, operands, result)
         return result
 
     def beside(self, second: Context) -> Context:
-        """What stands for a second context that a run in this one asks for."""
+        """Return the context to use when a run in this one asks for a second one."""
         return second.restarted()
 
     convert = partialmethod(function, "convert")

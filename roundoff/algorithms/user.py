@@ -1,6 +1,6 @@
 """A user's function as a QR method."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -11,25 +11,23 @@ from roundoff.algorithms.basis import Factors
 from roundoff.algorithms.method import Method
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.breakdown import Breakdown, require_finite
+from roundoff.arithmetic.exact import Storage
 from roundoff.arithmetic.factory import finer_than
 from roundoff.library.linalg.triangular import divide_right
 from roundoff.library.numpy.registry import enter
 from roundoff.program.program import Program
-from roundoff.program.signatures import (
-    block_size_parameter,
-    function_name,
-    signature_of,
-)
+from roundoff.program.signatures import block_size_parameter, function_name, signature_of
+from roundoff.text.arguments import Function
 
 
-def user_method(function: Callable[..., Any]) -> Method:
+def user_method(function: Function) -> Method:
     """`function(X)` or `function(X, block_size)` as a QR method."""
     return Method(function_name(function), _CheckedQR(function), "the user's")
 
 
 @dataclass(frozen=True)
 class _CheckedQR:
-    function: Callable[..., Any]
+    function: Function
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -41,7 +39,7 @@ class _CheckedQR:
             names.append("high")
         return tuple(names)
 
-    def __call__(self, X: Array, s: int | None = None, **options: Any) -> Factors:
+    def __call__(self, X: Array, s: int | None = None, **options: object) -> Factors:
         program = Program(self.function, options).with_block_size(s, inputs=1)
         return _thin_factors(program.name, X, list(program.run_as_algorithm([X]).parts.values()))
 
@@ -78,9 +76,12 @@ def _thin_factors(name: str, X: Array, results: Sequence[Any]) -> Factors:
     return _best_reading(X, Q, R, results)
 
 
-def _best_reading(X: Array, Q: Array, R: Array, results: Sequence[Any]) -> Factors:
-    """R may belong to permuted columns. A square Q may be the product of the reflections, which is the
-    transpose of the factor."""
+def _best_reading(X: Array, Q: Array, R: Array, results: Sequence[object]) -> Factors:
+    """Choose the reading of Q and R that fits X best.
+
+    R may belong to permuted columns. A square Q may be the product of the reflections, which is the transpose
+    of the factor.
+    """
     m, n = X.shape
     orders = [np.arange(n), *(np.argsort(p) for part in results if (p := _permutation(part, n)) is not None)]
     forms = [Q]
@@ -106,18 +107,19 @@ def _kept_columns(X: Array, matrices: Sequence[Array]) -> int:
     return 0
 
 
-def _doubles(A: Array, exponent: int) -> Any:
+def _doubles(A: Array, exponent: int) -> Storage:
+    """A/2^exponent in plain doubles, cut off so that squares cannot overflow."""
     if A.is_complex:
         return _doubles(A.real, exponent) + 1j * _doubles(A.imag, exponent)
     if A.data.dtype == object:
         entries = A.ldexp(-exponent).to_numpy()
     else:
         entries = np.ldexp(A.to_numpy(), -exponent)
-    return np.clip(entries, -1e100, 1e100)
+    return np.asarray(np.clip(entries, -1e100, 1e100))
 
 
 def _is_r_factor(A: Array, X: Array) -> bool:
-    """Upper triangular but for rounding, with about the size of X. A triangular Q is that only by chance."""
+    """Whether A is upper triangular but for rounding, and has about the size of X. A Q rarely has both."""
     if A.shape not in (X.shape, (X.shape[1],) * 2):
         return False
     a, x = (_doubles(M, X.max_exponent()) for M in (A, X))
@@ -128,7 +130,7 @@ def _is_r_factor(A: Array, X: Array) -> bool:
     )
 
 
-def _permutation(part: Any, n: int) -> Any:
+def _permutation(part: object, n: int) -> Storage | None:
     """The order of the columns, if `part` is one, as a vector or as a matrix."""
     with suppress(TypeError, ValueError):
         if isinstance(part, Array):

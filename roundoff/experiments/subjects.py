@@ -2,11 +2,11 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.breakdown import Breakdown
 from roundoff.arithmetic.exact import Real, to_real
-from roundoff.arithmetic.factory import context, finer_than
+from roundoff.arithmetic.factory import ContextLike, context, finer_than
 from roundoff.arithmetic.matrix_entry import tall_matrix
 from roundoff.experiments.engine import SetupFault, Subject
 from roundoff.experiments.solver_subjects import SolverAsFunction
@@ -27,12 +27,13 @@ from roundoff.program.results import Results
 from roundoff.program.signatures import block_size_parameter, function_name, with_arguments
 from roundoff.program.truth import Truth, reference_results
 from roundoff.solvers.solver import names_a_solver, parse_solver
+from roundoff.text.arguments import Function
 from roundoff.text.names import choose
 from roundoff.theory.claim import AGAINST_THE_TRUE_ANSWER, Claim, ClaimVariant, several
 
 MEASURES = tuple(QR_MEASURES)
 QUANTITY = "quantity "
-"""Marks, among a subject's errors, what is no error but a value for a claim's formulas."""
+"""The prefix of those entries among a subject's errors that are values for a claim's formulas."""
 
 
 def known_measures(names: str | Iterable[str]) -> tuple[str, ...]:
@@ -41,7 +42,7 @@ def known_measures(names: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(chosen))
 
 
-def second_context(choice: Any, ctx: Context, made_for: int | None = None) -> Context:
+def second_context(choice: ContextLike, ctx: Context, made_for: int | None = None) -> Context:
     """The context that `high` or `low` names beside `ctx`: "2x" has twice its bits. One that was chosen
     beside a context of `made_for` bits keeps its proportion when the experiment moves to other precisions."""
     if isinstance(choice, str) and (factor := re.fullmatch(r"(\d+(?:\.\d+)?)x", choice)):
@@ -55,11 +56,11 @@ def second_context(choice: Any, ctx: Context, made_for: int | None = None) -> Co
 class ClaimedSubject(Subject):
     """What a claim may add to any subject: further precisions, and quantities that depend on the data."""
 
-    precisions: Mapping[str, Any] = field(default_factory=dict)
+    precisions: Mapping[str, ContextLike] = field(default_factory=dict)
     made_for: int | None = None
-    quantities: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    quantities: Mapping[str, Function] = field(default_factory=dict)
     extra_bits: int = 0
-    """For the reference, the error and the quantities, beyond their usual precision."""
+    """Bits to add to the usual precision of the reference, the error and the quantities."""
 
     @property
     @abstractmethod
@@ -73,14 +74,14 @@ class ClaimedSubject(Subject):
         B = inputs[1] if algorithm.takes_B_as_input and len(inputs) > 1 else None
         return (replace(algorithm, high=high) if high else algorithm).factor(inputs[0], block_size, B)
 
-    def _quantities(self, results: Sequence[Any], inputs: Sequence[Array]) -> dict[str, Real]:
+    def _quantities(self, results: Sequence[object], inputs: Sequence[Array]) -> dict[str, Real]:
         return {
             QUANTITY + name: accurate_number(function, inputs, results, self.extra_bits)
             for name, function in self.quantities.items()
         }
 
     def quantities_without_result(self, inputs: Sequence[Array]) -> dict[str, Real]:
-        """After a breakdown: those that depend on the inputs alone. The others fail when given no result."""
+        """The quantities that depend on the inputs alone, for use after a breakdown."""
         found = {}
         for name, function in self.quantities.items():
             with suppress(Exception):
@@ -89,9 +90,9 @@ class ClaimedSubject(Subject):
 
 
 class _NoResult:
-    """Unlike None, which NumPy reads as NaN or as nothing, this cannot be used by mistake."""
+    """A result that cannot be used by mistake. NumPy would read None as NaN."""
 
-    def __array__(self, *arguments: Any, **options: Any) -> Any:
+    def __array__(self, *arguments: object, **options: object) -> NoReturn:
         raise TypeError("there is no result")
 
 
@@ -142,9 +143,9 @@ class QRSubject(ClaimedSubject):
 class FunctionSubject(ClaimedSubject):
     """Any function of arrays, with an error measure of the user's own or else one against the true answer."""
 
-    function: Algorithm | Callable[..., Any]
-    error: Callable[..., Any] | None
-    reference: Callable[..., Any] | None = None
+    function: Algorithm | Function
+    error: Function | None
+    reference: Function | None = None
     distance: str = "forward"
     """How the result is compared with the true answer, if there is no `error`."""
 
@@ -186,7 +187,7 @@ class FunctionSubject(ClaimedSubject):
         return {self.measure: error, **self._quantities(given, inputs)}
 
     def _truth(self, inputs: Sequence[Array], block_size: int) -> Truth:
-        """From one run, since there are thousands. A run that would refute is repeated with far more bits."""
+        """The truth from one run, since there are thousands. A run that refutes is repeated in more bits."""
         fine = _reference_context(inputs[0].ctx, self.extra_bits)
         with _as_setup("the reference" if self.reference else f"{self.label} in {fine.name}"):
             if self.reference is None:
@@ -212,7 +213,7 @@ def _as_setup(what: str) -> Iterator[None]:
 
 
 def accurate_number(
-    function: Callable[..., Any], inputs: Sequence[Array], results: Sequence[Any] = (), extra_bits: int = 0
+    function: Function, inputs: Sequence[Array], results: Sequence[object] = (), extra_bits: int = 0
 ) -> Real:
     """`function(result, *inputs)`, or without results `function(*inputs)`, where its own rounding is
     negligible."""

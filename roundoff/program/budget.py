@@ -25,7 +25,7 @@ WORK_PER_ENTRY = _SECONDS_PER_ENTRY / _SECONDS_PER_OPERATION
 
 
 class Stop(BaseException):
-    """Ends a run from the inside. It passes through any `except Exception` of the user's."""
+    """An exception that ends a run from the inside. No `except Exception` of the user's catches it."""
 
 
 class OverBudget(Stop):
@@ -52,7 +52,7 @@ class Budget:
         return self.work * _SECONDS_PER_OPERATION
 
     def metering(self, ctx: Context) -> Relay:
-        """The same arithmetic, with each operation charged to this budget. A relay is changed in place."""
+        """Return `ctx` with each operation charged to this budget. A relay is changed in place."""
         relay = ctx if isinstance(ctx, Relay) else Relay(ctx)
         relay.on_operation = self._charge
         return relay

@@ -16,7 +16,7 @@ from roundoff.program.lines import Line
 from roundoff.text.phrases import short_number
 
 _MOST_SUBSETS = 60
-"""Each subset that is tried takes a real run."""
+"""The most subsets of one size to try, since each takes a real run."""
 
 
 class Cure(list[Line]):
@@ -42,7 +42,7 @@ class Cure(list[Line]):
 
     @property
     def excess(self) -> Real | None:
-        """From `stability`: how far the error is then above what the problem allows."""
+        """For a cure from `stability`, the error that is left over what the problem allows; else None."""
         return self.reached if self._figure == "excess" else None
 
     def __repr__(self) -> str:
@@ -63,7 +63,10 @@ def usual_high(low: Context) -> Context:
 def fewest(
     needed: Sequence[Step], others: Sequence[Step], suffices: Callable[[frozenset[Step]], bool]
 ) -> list[Step] | None:
-    """The `needed` steps and as few `others`, which come most suspect first, as make a set that suffices."""
+    """Return the `needed` steps, with as few `others` as suffice; None if even all do not.
+
+    The `others` come in order, the most suspect first.
+    """
     enough = cache(suffices)
     grown = next((k for k in range(len(others) + 1) if enough(frozenset([*needed, *others[:k]]))), None)
     if grown is None:

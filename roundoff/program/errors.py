@@ -35,7 +35,7 @@ def _absolute(change: Storage, true: Storage, ctx: Context) -> Mpfr:
 
 
 def _in_ulps(change: Storage, true: Storage, ctx: Context) -> Mpfr:
-    """The unit is the gap between the context's numbers where the true answer lies."""
+    """The largest error, in units of the gap between the context's numbers at the true answer."""
 
     def ulps(error: Mpfr, value: Mpfr) -> Mpfr:
         # Rounded to nearest, a value just below a power of two would move up into the next binade.

@@ -27,6 +27,7 @@ class Line(Sequence[Any]):
     exponent: float | None = None
     """From `explain` over a range: the power of κ in the error that it alone causes, if it causes any."""
     constant: Real | None = None
+    """The factor before u·κ^`exponent` in that error."""
     family: str | None = None
     """The family of inputs on which it has that exponent and constant."""
     error: float | None = None
@@ -63,7 +64,7 @@ class Line(Sequence[Any]):
             return self.place, self.source, self.part
         return self.place, self.source, self.step, self.share
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: int | slice) -> Any:
         return self._as_tuple()[index]
 
     def __len__(self) -> int:
@@ -90,7 +91,7 @@ def _step_name(step: Step) -> str | None:
 
 
 def in_source_order(steps: Iterable[Step]) -> list[Step]:
-    """File by file, in the order in which the files first occur."""
+    """Sort the steps by line, file by file, in the order in which the files first occur."""
     steps = list(steps)
     files = list(dict.fromkeys(step.file for step in steps))
     return sorted(steps, key=lambda step: (files.index(step.file), step.lineno, step.part))

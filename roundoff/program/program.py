@@ -36,7 +36,7 @@ _NUMERICAL_FAILURE = re.compile(
     | singular(ity)?\b | \brank\b | definite(ness)?\b | zero\s(norm|pivot) | division\sby\szero
     | domain\serror | expected\sa\s(nonnegative|positive)\sinput | infs\sor\sNaNs"""
 )
-"""What people, Python and SciPy write when the numbers are at fault, and not the program."""
+"""Words in an error message that blame the numbers, and not the program."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Program:
 
     @classmethod
     def of(cls, function: Function, options: Mapping[str, Any], ctx: Context) -> Self:
-        """From the options as `run` takes them, with `dtypes` among them, for an analysis in `ctx`."""
+        """Make a program for an analysis in `ctx`, from options as `run` takes them, `dtypes` too."""
         if isinstance(function, partial) and not function.args:  # so that a report can name it
             options, function = function.keywords | dict(options), function.func
         passed = dict(options)
@@ -73,14 +73,14 @@ class Program:
 
     @cached_property
     def counted(self) -> CountedLines:
-        """The lines of an installed function's package count, or in NumPy and SciPy those of its file."""
+        """The lines that count: those of an installed function's package, or in NumPy and SciPy its file."""
         code = getattr(underlying(self.function), "__code__", None)
         if code is None or owner_of(code.co_filename) is not Owner.LIBRARY:
             return CountedLines()
         return CountedLines(self.package or code.co_filename)
 
     def with_block_size(self, block_size: int | None, inputs: int) -> Self:
-        """With the block size among the options, if the function takes one after so many inputs."""
+        """Add the block size to the options, if the function takes one after so many inputs."""
         name = block_size_parameter(self.function, inputs)
         if name is None or name in self.options or name in self.parameter_names(inputs):
             return self
@@ -91,7 +91,7 @@ class Program:
         return self.call(entered(list(inputs), ctx), ctx)
 
     def call(self, arguments: Sequence[object], ctx: Context, runner: Runner | None = None) -> Results:
-        """The same for arguments that have entered `ctx` already, and that are not copied."""
+        """The results for arguments that have entered `ctx` already. They are not copied."""
         dtypes = {name: beside(ctx, chosen) for name, chosen in self.dtypes.items()}
         runner = runner or Runner(ctx, self.package, dtypes)
         arguments = adopted(runner, arguments)
@@ -119,7 +119,7 @@ class Program:
             raise
 
     def finite(self, results: Results) -> Results:
-        """Raises `Breakdown` if a result is NaN or infinite."""
+        """Return the results, or raise `Breakdown` if one is NaN or infinite."""
         for array in results.arrays.values():
             require_finite(array, f"function {self.name}", reason="a result is NaN or infinite")
         return results
@@ -155,7 +155,7 @@ def contexts_for_types(dtypes: Mapping[DTypeLike, ContextLike], ctx: Context) ->
 
 
 def beside(ctx: Context, second: Context | None) -> Context:
-    """What stands for a second context in a run in `ctx`. None stands for the run's own."""
+    """The context to use for `second` during a run in `ctx`. None means `ctx` itself."""
     if second is None:
         return ctx
     return ctx.beside(second) if isinstance(ctx, Relay) else second.restarted()

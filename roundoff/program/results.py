@@ -1,12 +1,12 @@
 """The results of a user's function by name, whether it returns them, nests them or writes them in place."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, MappingView, Sequence
+from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, is_dataclass
 from io import IOBase
 from types import ModuleType
-from typing import Any, Self
+from typing import Any, Self, SupportsIndex
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class PlainDoubles(TypeError):
     """A result has left the context."""
 
 
-class Named(tuple[Any, ...]):
+class Named(tuple[object, ...]):
     """The values of a dictionary, as a tuple whose entries can also be asked for by their keys."""
 
     _keys: tuple[object, ...]
@@ -33,39 +33,40 @@ class Named(tuple[Any, ...]):
         named._keys = tuple(members)
         return named
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: SupportsIndex | slice | str) -> Any:
         if not isinstance(key, str):
             return super().__getitem__(key)
         if key not in self._keys:
             raise KeyError(key)
         return super().__getitem__(self._keys.index(key))
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         if name not in vars(self).get("_keys", ()):
             raise AttributeError(f"the result has no part named {name}")
         return self[name]
 
 
 class Attributes(Named):
-    """The same for the attributes of an object."""
+    """The attributes of an object, as a tuple whose entries can also be asked for by name."""
 
 
 @dataclass(frozen=True)
 class Results:
     """What one call of a function has given."""
 
-    parts: dict[str, Any]
-    """By names such as "result[0]": arrays of the context, and counts, indices and flags as they came."""
+    parts: dict[str, object]
+    """Each part under a name such as "result[0]". Floats are arrays of the context; counts, indices and flags
+    are as they came."""
     whole: object
     """The same parts, nested as they came."""
-    untouched: dict[str, Any] = field(default_factory=dict)
+    untouched: dict[str, object] = field(default_factory=dict)
     """The parts of arguments that this call has left as they were. Another run may write into them."""
     is_idle: bool = False
     """Whether the function has returned nothing and written nothing. Its arguments then stand as results."""
 
     @classmethod
     def of(cls, **arrays: Array) -> "Results":
-        return cls(arrays, Named.of(arrays))
+        return cls(dict(arrays), Named.of(arrays))
 
     @property
     def arrays(self) -> dict[str, Any]:
@@ -77,7 +78,7 @@ class Results:
         """The other parts, which have no rounding error, but may be wrong."""
         return {name: part for name, part in self.parts.items() if not _holds_floats(part)}
 
-    def get(self, name: str) -> Any:
+    def get(self, name: str) -> object:
         """The part of this name, even if this call has not written it; None if there is none."""
         return self.parts.get(name, self.untouched.get(name))
 
@@ -94,7 +95,7 @@ class Results:
         ) and all(other.get(name) is not None for name in self.parts)
 
     def require_effect(self, name: str) -> None:
-        """An analysis would report no error at all for a function whose `return` was forgotten."""
+        """Raise `TypeError` if a `return` was forgotten, for which an analysis would report no error."""
         if self.is_idle:
             raise TypeError(f"{name} returns nothing, and writes into none of its arguments")
 
@@ -137,8 +138,8 @@ def results_of(
     is_idle = returned is None and not written
     if is_idle:
         written = list(before)
-    parts: dict[str, Any] = {}
-    untouched: dict[str, Any] = {}
+    parts: dict[str, object] = {}
+    untouched: dict[str, object] = {}
     wholes, parameters = {k: _nested(arguments[k], ctx) for k in before}, names()
     for k, argument in wholes.items():
         name = "argument result" if parameters[k] == "result" else parameters[k]  # "result" is taken
@@ -188,7 +189,7 @@ def keyed(parts: Sequence[object]) -> Iterable[tuple[object, object]]:
     return zip(parts._keys, parts, strict=True) if isinstance(parts, Named) else enumerate(parts)
 
 
-def _nested(value: Any, ctx: Context | None, holders: tuple[int, ...] = ()) -> Any:
+def _nested(value: Any, ctx: Context | None, holders: tuple[int, ...] = ()) -> object:
     """The value with only tuples and lists as containers, and with its floats as arrays of the context.
 
     `holders` are the ids of the containers around it. Where an object holds itself, None stands for it.
@@ -196,7 +197,7 @@ def _nested(value: Any, ctx: Context | None, holders: tuple[int, ...] = ()) -> A
     if id(value) in holders:
         return None
     given = value
-    if isinstance(value, deque | MappingView):
+    if isinstance(value, deque | ValuesView | ItemsView):
         value = list(value)
     elif is_sparse(value):
         value = value.toarray()
@@ -228,7 +229,7 @@ def _in_context(value: object, ctx: Context) -> Array:
     return ctx.array(value)
 
 
-def _flattened(value: object, name: str) -> Iterator[tuple[str, Any]]:
+def _flattened(value: object, name: str) -> Iterator[tuple[str, object]]:
     if _is_numeric(value) or (isinstance(value, list) and _is_one_array(value)):
         if len(value) if isinstance(value, list) else getattr(value, "size", 1):
             yield name, value
@@ -250,13 +251,13 @@ def _is_numeric(value: object) -> bool:
 
 
 def _is_one_array(values: list[object]) -> bool:
-    """A list is one array if it holds numbers, or vectors of one length. Matrices stay apart."""
+    """Whether a list is one array: it holds numbers, or vectors of one length. Matrices stay apart."""
     with suppress(ValueError):  # it is ragged
         return all(map(_is_numeric, leaves(values))) and np.ndim(unwrap(part_of(values, "real"))) <= 2
     return False
 
 
-def _entries(part: Any) -> Storage:
+def _entries(part: object) -> Storage:
     if isinstance(part, Array):
         return interleaved(part.data)
     if holds_complex(part):
@@ -272,10 +273,10 @@ def _can_be_written(argument: object) -> bool:
 
 
 def _contents(argument: object) -> list[object]:
-    """All that a write could change. An array's entries are copied, and other things are only held."""
+    """A record of all that a write could change. Arrays are copied, and other things are only held."""
     found: list[object] = []
 
-    def note(value: Any) -> Any:
+    def note(value: object) -> object:
         inside = value.entries if isinstance(value, Sparse) else value
         if isinstance(inside, Array) and not isinstance(inside, Scalar):
             found.append(np.array(interleaved(inside.data)))
@@ -288,7 +289,7 @@ def _contents(argument: object) -> list[object]:
 
 
 def _are_same(before: Sequence[object], after: Sequence[object]) -> bool:
-    """The bytes of an array of objects are their addresses, so there even a write of the same value shows."""
+    """Whether nothing was written. In an array of objects, even a write of the same value shows."""
 
     def same(a: object, b: object) -> bool:
         if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):

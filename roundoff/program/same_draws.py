@@ -14,6 +14,7 @@ import numpy as np
 from roundoff.adapter.places import Owner, owner_of
 
 _OBJECTS_AT_MOST, _ITEMS_AT_MOST = 5000, 100
+"""Limits on the search for generators, in all and in one container, since data may be large."""
 
 
 class SameDraws:
@@ -25,13 +26,14 @@ class SameDraws:
 
     @contextmanager
     def rewound(self) -> Iterator[None]:
-        """In the block, a generator that this thread makes with no seed gets the same one each time too."""
+        """Put the generators back to their first state. In the block, a generator that this thread makes with
+        no seed also gets the same seed each time."""
         for generator, state in self._states:
             _set_state(generator, state)
         module: Any = np.random.bit_generator
         fresh, repeated, thread = module.randbits, random.Random(self._seed), threading.get_ident()
 
-        def entropy(bits: int) -> Any:
+        def entropy(bits: int) -> object:
             return repeated.getrandbits(bits) if threading.get_ident() == thread else fresh(bits)
 
         module.randbits = entropy
@@ -41,7 +43,7 @@ class SameDraws:
             module.randbits = fresh
 
 
-def _state_of(generator: Any) -> Any:
+def _state_of(generator: Any) -> object:
     if isinstance(generator, np.random.BitGenerator):
         return generator.state
     if hasattr(generator, "get_state"):
@@ -70,7 +72,7 @@ def _generators(roots: Iterable[object]) -> Iterator[object]:
             waiting += _referents(value)
 
 
-def _referents(value: Any) -> list[object]:
+def _referents(value: object) -> list[object]:
     if isinstance(value, np.random.Generator):
         return [value.bit_generator]
     if isinstance(value, dict | list | tuple):

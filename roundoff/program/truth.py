@@ -33,7 +33,7 @@ from roundoff.text.arguments import Function
 T = TypeVar("T")
 
 _ATTEMPTS = 8
-"""If the last bit fails half of all runs, so many precisions all fail once in 256 times."""
+"""The precisions to try. If the last bit fails half of all runs, all fail once in 256 times."""
 
 
 class Spoilt(NamedTuple):
@@ -48,7 +48,7 @@ class Truth:
     """The results against which a run is measured."""
 
     arrays: dict[str, Storage]
-    """By name, with gmpy2's numbers as entries."""
+    """The true arrays by name, with gmpy2's numbers as entries."""
     counts: dict[str, Any]
     """Indices, counts and flags. They are the measure only if there are no arrays."""
     is_given: bool = False
@@ -61,7 +61,7 @@ class Truth:
 
     @classmethod
     def of(cls, results: Results, is_given: bool = False) -> "Truth":
-        """From one run, which is taken to have enough bits."""
+        """Take the results of one run for the truth."""
         arrays = {name: gmpy_numbers(array.data) for name, array in results.arrays.items()}
         return cls(arrays, results.counts, is_given)
 
@@ -123,7 +123,7 @@ def reference_results(reference: Function, inputs: Sequence[object], fine: Conte
 
 
 def settled_truth(results: Callable[[Context], Results], bits: int, needed: int, most_bits: int) -> Truth:
-    """From runs in `bits` bits, in twice as many and so on, until two agree to `needed` bits.
+    """The truth from runs in `bits` bits, in twice as many and so on, until two agree to `needed` bits.
 
     Zeros that agree prove nothing, since both runs may have cancelled alike. So a result is taken for zero
     only if it vanishes, or goes on shrinking, up to `most_bits`.

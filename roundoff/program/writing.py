@@ -9,7 +9,7 @@ from roundoff.arithmetic.values import is_plain_sparse
 from roundoff.program.program import Program
 
 _LONGEST_CODE = 1200
-"""About a dozen lines of a terminal."""
+"""The most characters of code in a report, which is about a dozen lines of a terminal."""
 _PREFIXES = {"numpy": "np.", "numpy.linalg": "np.linalg.", "math": "math."}
 
 

@@ -1,27 +1,26 @@
 """The derivatives of each operation by its operands, in the current MPFR context."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import gmpy2
 import numpy as np
 
-from roundoff.arithmetic.exact import Storage, exact_entries, map_entries, to_mpf
+from roundoff.arithmetic.exact import Mpfr, Storage, exact_entries, map_entries, to_mpf
 from roundoff.arithmetic.functions import unrounded
 
 STEEP = gmpy2.mpfr("1e100000")
-"""Stands for an infinite derivative, as of √x at 0. Unlike ∞ it gives 0 when nothing moves the operand."""
+"""A number that stands for an infinite derivative, as of √x at 0. Unlike ∞, it gives 0 when times 0."""
 
 
-def _pow(y: Any, a: Any, b: Any) -> tuple[Any, Any]:
+def _pow(y: Mpfr, a: Mpfr, b: Mpfr) -> tuple[Mpfr, Mpfr]:
     return b * a ** (b - 1), y * gmpy2.log(abs(a))
 
 
-def _bell(x: Any) -> Any:
+def _bell(x: Mpfr) -> Mpfr:
     return 2 * gmpy2.exp(-x * x) / gmpy2.sqrt(gmpy2.const_pi())
 
 
-RULES: dict[str, Callable[..., tuple[Any, ...]]] = {
+RULES: dict[str, Callable[..., tuple[Mpfr, ...]]] = {
     "absolute": lambda y, x: (-1 if x < 0 else 1,),
     "ldexp": lambda y, x, exponent: (gmpy2.exp2(exponent), 0),
     "divide": lambda y, a, b: (1 / b, -y / b),
@@ -57,7 +56,7 @@ RULES: dict[str, Callable[..., tuple[Any, ...]]] = {
     **dict.fromkeys(("remainder", "nearest_remainder", "fmod"), lambda y, a, b: (1, gmpy2.rint((y - a) / b))),
     **dict.fromkeys(("rint", "rint_floor", "rint_ceil", "rint_trunc"), lambda y, x: (0,)),
 }
-"""From the result and the operands, for one entry. Any other function gets a difference quotient."""
+"""The derivatives of one entry, from its result y and its operands. Others get a difference quotient."""
 
 SIGNS = {
     "add": (1, 1),
@@ -70,7 +69,7 @@ SIGNS = {
 
 
 def partials(operation: str, result: Storage, operands: Sequence[Storage]) -> list[Storage]:
-    """For each operand an array of its shape, with no NaN and no ∞."""
+    """The derivatives by each operand, as an array of its shape with no NaN and no ∞."""
     if operation == "multiply":
         return [operands[1], operands[0]]
     if operation == "fma":
@@ -85,8 +84,8 @@ def partials(operation: str, result: Storage, operands: Sequence[Storage]) -> li
     return [map_entries(tamed, _quotient(operation, operands, k)) for k in range(len(operands))]
 
 
-def tamed(number: Any) -> Any:
-    """A finite stand-in. A NaN comes from a value that no finite result can depend on."""
+def tamed(number: Mpfr) -> Mpfr:
+    """Replace ∞ with `STEEP`, and NaN with 0: it comes from a value on which no finite result depends."""
     if gmpy2.is_finite(number):
         return number
     return gmpy2.mpfr(0) if gmpy2.is_nan(number) else STEEP * gmpy2.sign(number)

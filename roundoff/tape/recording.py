@@ -19,7 +19,7 @@ from roundoff.adapter.running import entered, package_folder_of, run_entered
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex.pairs import interleaved
-from roundoff.arithmetic.exact import Real, Storage
+from roundoff.arithmetic.exact import Mpfr, Real, Storage
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.values import mapped
@@ -28,11 +28,12 @@ from roundoff.program.results import arrays_in
 from roundoff.program.truth import doubles_allowed
 from roundoff.tape.rounding_model import options_of
 from roundoff.tape.tape import Nodes, NoTape, Record, Tape, TooLarge
+from roundoff.text.arguments import Function
 
 MAX_NUMBERS = 1_000_000
 MAX_OPERATIONS = 100_000
 MAX_TERMS = 5_000_000
-"""Of all sums and products together."""
+"""The most terms that a tape holds, in all its sums and products together."""
 
 _WHOLE_ARRAY = (*SUMS, "exact_sum", "spectral_norm")
 
@@ -53,14 +54,14 @@ class _Graph:
 
     def __init__(self) -> None:
         self.records: list[Record] = []
-        self.values: list[Any] = []  # keeps each entry alive, and so its id its own
+        self.values: list[Mpfr] = []  # keeps each entry alive, and so its id its own
         self.node_by_id: dict[int, int] = {}
         self.terms = 0
         self.takes_inputs = True
-        self.strangers: dict[int, tuple[Any, str]] = {}
+        self.strangers: dict[int, tuple[Mpfr, str]] = {}
         """By id, the entries that were computed off the tape, each with the reason to refuse its use."""
         self.exit: str | None = None
-        """Says where the user's code first took numbers out of the context."""
+        """Where the user's code first took numbers out of the context, in words."""
 
     def reserve(self, numbers: int, terms: int) -> None:
         self.terms += terms
@@ -75,13 +76,13 @@ class _Graph:
         self.node_by_id.update(zip(map(id, entries), count(start)))
 
     def find(self, entries: Storage) -> Nodes:
-        """−1 for an entry that is not on the tape."""
+        """The node of each entry, or −1 if it is not on the tape."""
         found = map(self.node_by_id.get, map(id, entries.ravel().tolist()), repeat(-1))
         return np.fromiter(found, np.intp, entries.size).reshape(entries.shape)
 
 
 class Recorder(ByLine):
-    """Computes in `bits` bits. To code that asks for its format or its u, it is the `target`."""
+    """A context that computes in `bits` bits and fills a tape. It has the format and the u of `target`."""
 
     def __init__(self, target: Context, bits: int, counted: CountedLines = USERS_LINES) -> None:
         super().__init__(context(f"mp{bits}"), counted)
@@ -114,8 +115,8 @@ class Recorder(ByLine):
         return self._constants[value].copy()
 
     def leaving(self, entries: Storage) -> None:
-        """Called by `to_numpy`. That is harmless for a print or a test, so only a way back is refused,
-        which any number that enters later may have taken."""
+        """Note a call of `to_numpy`. That is harmless for a print or a test, so it is not refused. But any
+        number that enters later is, since it may have come that way."""
         is_ours = owner_of(sys._getframe(2).f_code.co_filename) is Owner.ROUNDOFF
         is_asked_for = not is_ours or getattr(self.conventions, "has_left", False)
         if is_asked_for and self._graph.exit is None:
@@ -151,7 +152,7 @@ class Recorder(ByLine):
         return self._graph.strangers.keys().isdisjoint(map(id, interleaved(array.data).flat))
 
     def nodes(self, entries: Storage) -> Nodes:
-        """An entry that is not on the tape yet becomes a constant."""
+        """The node of each entry. One that is not on the tape yet becomes a constant."""
         if entries.dtype != object:
             entries = self._leaf(entries)
         found = self._graph.find(entries)
@@ -210,7 +211,7 @@ class Recorder(ByLine):
         self._graph.reserve(a.size, 0)
         return self._recorded("absolute", self.inner.absolute(a), a)
 
-    def run(self, call: Callable[..., Any], arguments: Sequence[Any]) -> Tape:
+    def run(self, call: Callable[..., object], arguments: Sequence[object]) -> Tape:
         """The tape of `call(*arguments)`, whose floats enter unrounded. A recorder runs once."""
         graph = self._graph
         try:
@@ -236,7 +237,7 @@ class Recorder(ByLine):
         return array if isinstance(array.ctx, Recorder) else self.array(array)
 
 
-def _size(operation: str, operands: Sequence[Any]) -> tuple[int, int]:
+def _size(operation: str, operands: Sequence[Storage]) -> tuple[int, int]:
     """How many numbers an operation will make, and how many terms it will add."""
     first = operands[0]
     if operation in ("matmul", "matmul_add"):
@@ -250,15 +251,15 @@ def _size(operation: str, operands: Sequence[Any]) -> tuple[int, int]:
 
 
 def default_bits(target: Context) -> int:
-    """Enough for an amplification of 1e120 or so, which is κ⁴ at κ = 1e30."""
+    """The precision of a tape. It allows for errors that grow by about 1e120, which is κ⁴ at κ = 1e30."""
     return max(512, 3 * target.precision + 64)
 
 
 def record(
-    function: Callable[..., Any],
-    arguments: Sequence[Any],
+    function: Function,
+    arguments: Sequence[object],
     target: Context,
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     bits: int | None = None,
 ) -> Tape:
     """The tape of `ro.run(function, *arguments, ctx=target, **options)`, with the inputs unrounded.

@@ -28,11 +28,11 @@ _NEVER_ROUND = (
 _KEEP_ZERO = ("negative", "absolute", "ldexp", "sqrt", "convert", "narrow", "divide")
 _TERMS_AT_ONCE = 1_000_000
 _SAFE = 1e70
-"""Doubles hold the square of a product of two numbers between its reciprocal and it."""
+"""Numbers between 1/_SAFE and _SAFE are safe as doubles: the square of a product of two still fits."""
 
 
 def options_of(ctx: Context) -> Options:
-    """A context that states no order of summation, as with BLAS, is taken to add from first to last."""
+    """The options of any context. One that states no order of summation adds from first to last."""
     options = getattr(ctx, "_options", None)
     if isinstance(ctx, FloatingContext) and isinstance(options, Options):
         return options
@@ -41,7 +41,7 @@ def options_of(ctx: Context) -> Options:
 
 
 class Roundings(NamedTuple):
-    """For each node, as MPFR numbers."""
+    """The sizes of each node's own rounding errors, as MPFR numbers."""
 
     worst: Storage
     """The largest absolute error of its own roundings, in units of u."""
@@ -174,7 +174,7 @@ class _Model:
         return Roundings(worst, spread, peak)
 
     def _terms(self, record: Record) -> Iterator["_Terms"]:
-        """For a few rows of the result at a time, to bound the memory."""
+        """The terms of the sums, for a few rows of the result at a time, to bound the memory."""
         values = [self._doubles[x] for x in record.operands]
         for x, nodes in zip(values, record.operands, strict=True):
             unsafe = ~((abs(x) < _SAFE) & (abs(x) > 1 / _SAFE))
@@ -198,8 +198,11 @@ class _Model:
             yield terms
 
     def _in_unit(self, terms: "_Terms", unit: Unit, options: Options) -> list[tuple[float, Storage]]:
-        """A unit multiplies exactly. It cuts a block's terms and the sum so far to 24 + `extra` bits of the
-        largest among them, and rounds their sum. Interleaving is not modelled."""
+        """The weights and sizes of the roundings in a matrix unit.
+
+        It multiplies exactly. It cuts a block's terms and the sum so far to 24 + `extra` bits of the largest
+        among them, and rounds their sum. Interleaving is not modelled.
+        """
         blocks, present = (_in_runs(x, unit.block) for x in terms[:2])
         totals = np.cumsum(blocks.sum(axis=0), axis=0)
         before = np.concatenate([0 * totals[:1], totals[:-1]])
@@ -216,9 +219,9 @@ class _Terms(NamedTuple):
 
     values: Storage
     present: Mask
-    """Not surely zero."""
+    """True where a term may be other than zero."""
     rounded: Mask
-    """A product that may round."""
+    """True where a term is a product that may round."""
 
 
 def _inner_roundings(terms: _Terms, options: Options) -> list[Storage]:
@@ -244,7 +247,7 @@ def _inner_roundings(terms: _Terms, options: Options) -> list[Storage]:
 
 
 def _in_runs(terms: Storage, length: int) -> Storage:
-    """Axis 0 goes along a run of this length, and axis 1 from run to run. Zeros fill the last one."""
+    """Split the terms into runs, filled up with zeros. Axis 0 goes along a run, and axis 1 across them."""
     runs = max(1, -(-len(terms) // length))
     if missing := runs * length - len(terms):
         terms = np.concatenate([terms, np.zeros((missing, *terms.shape[1:]), terms.dtype)])
@@ -252,7 +255,7 @@ def _in_runs(terms: Storage, length: int) -> Storage:
 
 
 def _partial_sums(terms: Storage, present: Mask) -> Storage:
-    """From first to last. An addition rounds unless one side is surely zero."""
+    """The sizes of the partial sums that round, from first to last. Adding a sure zero rounds nothing."""
     sizes: Storage = abs(np.cumsum(terms, axis=0)) * (present & (np.cumsum(present, axis=0) > 1))
     return sizes
 

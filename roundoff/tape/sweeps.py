@@ -19,7 +19,7 @@ ZERO = gmpy2.mpfr(0)
 
 
 def _has_parents(record: Record) -> bool:
-    """Not an input, a constant, an empty result or an empty sum."""
+    """Whether it is other than an input, a constant, an empty result or an empty sum."""
     return 0 not in record.shape and any(nodes.size for nodes in record.operands)
 
 
@@ -107,20 +107,20 @@ class Linearization:
 
 
 class Jacobians(NamedTuple):
-    """The matrices hold MPFR numbers, and have a row for each entry of the results."""
+    """All first derivatives of a run. Each matrix holds MPFR numbers, in a row for each result entry."""
 
     values: Storage
-    """Of those entries."""
+    """The entries of the results."""
     by_roundings: Storage
     """A column for each node that rounds: what its worst rounding does, in units of u."""
     nodes: Nodes
-    """Those nodes."""
+    """The nodes that round."""
     steps: list[Step | None]
-    """Their lines."""
+    """The line of each of those nodes."""
     by_inputs: list[Storage]
     """For each of the tape's inputs, the plain derivatives by its entries in row order."""
     roundings: Roundings
-    """For every node of the tape."""
+    """The sizes of the rounding errors of all the tape's nodes."""
 
 
 def jacobians(tape: Tape) -> Jacobians:

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -30,12 +30,13 @@ class Record(NamedTuple):
     """A name that `Relay.apply` sees, or one of these: "input"; "constant"; "negative"; "absolute"; and
     "narrow", the rounding of a product's operand to the format that a matrix unit reads."""
     operands: tuple[Nodes, ...]
-    """Those of an entrywise operation have the result's shape. The exponent of "ldexp" is a constant."""
+    """The nodes of each operand; if the operation is entrywise, in the result's shape. The exponent of
+    "ldexp" is a constant."""
     start: int
     shape: tuple[int, ...]
     step: Step | None
     target: Context
-    """The arithmetic that would do it."""
+    """The arithmetic in which the real run does this operation."""
 
     @property
     def results(self) -> slice:
@@ -50,13 +51,13 @@ class Tape:
     bits: int
     records: list[Record]
     values: Storage
-    """Of each node, as MPFR numbers."""
+    """The value of each node, as an MPFR number."""
     inputs: list[Nodes]
     """Each float and array of floats among the arguments, in order and in its shape. A complex array has a
     further axis for its two parts."""
     outputs: list[Nodes]
-    """The same for the result."""
-    result: Any
+    """The nodes of each float and each array of floats in the result."""
+    result: object
     """What the function returned, with its arrays in `bits` bits."""
 
     def step_of(self, node: int) -> Step | None:

@@ -1,17 +1,18 @@
 """The worst that the roundings, or small changes of the inputs, can do to a norm of the result."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import gmpy2
 import numpy as np
 
 from roundoff.adapter.lines import Step
-from roundoff.arithmetic.exact import Storage, mpfr_context
+from roundoff.arithmetic.exact import Mpfr, Storage, mpfr_context
 from roundoff.program.results import arrays_in
 from roundoff.tape.sweeps import ZERO, Linearization
 from roundoff.tape.tape import Tape, joined
 
 _ENOUGH_GAIN = 1.02
+"""A climb goes on only while a round raises the size by more than this factor."""
 
 
 class ChangeGauge(Protocol):
@@ -32,7 +33,7 @@ class ChangeGauge(Protocol):
 class TwoNorm:
     """The 2-norm of one of a tape's outputs, over `scale`. Beyond a matrix, the later axes count as one."""
 
-    def __init__(self, tape: Tape, output: int, scale: Any) -> None:
+    def __init__(self, tape: Tape, output: int, scale: Mpfr) -> None:
         sizes, nodes = [part.size for part in tape.outputs], tape.outputs[output]
         self._count, self._scale = sum(sizes), scale
         self._entries = slice(sum(sizes[:output]), sum(sizes[: output + 1]))
@@ -61,10 +62,9 @@ class TwoNorm:
 
 
 class Worst(NamedTuple):
-    size: Any
-    """An MPFR number."""
+    size: Mpfr
     shares: Storage
-    """Of each node. They add up to the size."""
+    """The share of each node. They add up to the size."""
 
 
 def worst_case(
@@ -111,9 +111,9 @@ def input_reach(tape: Tape) -> Storage:
     return reach
 
 
-def by_step(tape: Tape, amounts: Storage) -> dict[Step | None, Any]:
+def by_step(tape: Tape, amounts: Storage) -> dict[Step | None, Mpfr]:
     """The sum of the nodes' amounts, for each line."""
-    sums: dict[Step | None, Any] = {}
+    sums: dict[Step | None, Mpfr] = {}
     with mpfr_context(64):
         for record in tape.records:
             sums[record.step] = sum(amounts[record.results].tolist(), sums.get(record.step, ZERO))

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout, suppress
 from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -42,14 +41,14 @@ _MOST_ULPS = 1_000_000
 def error_bound(
     function: Function,
     /,
-    *arguments: Any,
+    *arguments: object,
     ctx: ContextLike = "fp64",
     error: str = "absolute",
     rounded_inputs: bool = False,
     budget: int | None = None,
     progress: Progress | None = None,
     ulps: float | None = None,
-    **options: Any,
+    **options: object,
 ) -> ErrorBound:
     """A proven bound on the rounding error of a function over boxes, and an input that comes near it.
 
@@ -89,6 +88,7 @@ def error_bound(
     problem = _problem(
         function, arguments, options, ctx, bool(rounded_inputs), is_relative, _checked_ulps(ulps)
     )
+    # The sum of two subnormal numbers is zero only if the processor flushes them.
     if words := flushing(ctx.name) if not SMALLEST + SMALLEST else why_no_model(ctx):
         return _refused(problem, words)
     with redirect_stdout(io.StringIO()):  # what the function prints, it would print many times
@@ -113,15 +113,15 @@ def _refused(problem: BoundProblem, reason: str) -> ErrorBound:
 
 
 def _past_a_limit(splitting: Splitting) -> Trouble | None:
-    """The first path is that of a real input. If that is too large, no cut can help."""
+    """The limit that the first path passes, if any. That is a real input's path, so no cut can help."""
     path = splitting.paths[Route()]
     return path.ending if path.is_past_limit else None
 
 
 def _problem(
     function: Function,
-    arguments: Sequence[Any],
-    options: Mapping[str, Any],
+    arguments: Sequence[object],
+    options: Mapping[str, object],
     ctx: Context,
     rounded_inputs: bool,
     is_relative: bool,
@@ -132,7 +132,7 @@ def _problem(
     require_callable_on(function, arguments, options)
     boxes: list[Box] = []
 
-    def slot(value: Any) -> Any:
+    def slot(value: object) -> object:
         if not isinstance(value, Box):
             return value
         start = sum(box.lo.size for box in boxes)

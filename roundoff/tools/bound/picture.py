@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -38,7 +37,7 @@ def _label_axis(axes: Axes, letter: str, name: str, edges: Doubles) -> None:
 def over_a_line(
     canvas: Canvas, survey: Survey, names: Sequence[str], label: str, worst: Sequence[float]
 ) -> None:
-    """`worst` is the worst input that was found, and its error."""
+    """Draw the bound and real errors along one input. `worst` is the worst input found, and its error."""
     (axes,), (edges,) = canvas.panels(1, 1, 5.6, 3.6), survey.edges
     low, top, is_logarithmic = _limits(survey.bounds, np.append(survey.errors, worst[-1]))
     is_proven = np.isfinite(survey.bounds)
@@ -78,7 +77,6 @@ def over_a_plane(
         "proven bound (grey: none)" if has_gaps else "proven bound",
         "real errors (★ largest found)" if has_error else "real errors",
     )
-    mesh: Any = None
     for axes, values, title in zip(
         panels, (survey.bounds, np.fmax.reduce(survey.errors, -1)), titles, strict=True
     ):

@@ -18,7 +18,7 @@ from roundoff.tools.bound.proof.tracing import TRUE_BITS
 
 
 class _Reference(Relay):
-    """Tolerances that the code takes from `np.finfo` stay those of the real run."""
+    """The context of the true run. Tolerances from `np.finfo` stay those of the real run."""
 
     def __init__(self, target: Context, bits: int) -> None:
         super().__init__(context(f"mp{bits}"))

@@ -1,7 +1,6 @@
 """A path's error on thousands of inputs at once. It guides the search for a bad input, and proves nothing."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -14,7 +13,7 @@ from roundoff.tools.bound.proof.grids import Grid
 from roundoff.tools.bound.proof.paths import BoundProblem, Path
 
 _SPARE_BITS, _MOST_PATHS = 10, 8
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+_OPERATIONS: dict[str, Callable[..., Storage]] = {
     **UFUNCS,
     **{
         name: getattr(np, name)
@@ -24,7 +23,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "degrees": np.degrees,
     "radians": np.radians,
 }
-_REDUCTIONS: dict[str, Callable[[Storage], Any]] = {
+_REDUCTIONS: dict[str, Callable[[Storage], Storage]] = {
     "max": lambda X: X.max(axis=0),
     "min": lambda X: X.min(axis=0),
     "sum": lambda X: X.sum(axis=0),
@@ -35,7 +34,7 @@ _DOUBLES, _IN_HARDWARE = Grid(FORMATS["fp64"]), ("add", "subtract", "multiply", 
 _HARDWARE = {_DOUBLES: np.float64, Grid(FORMATS["fp32"]): np.float32}
 
 
-def _wide_type(precision: int) -> Any:
+def _wide_type(precision: int) -> type[np.floating] | None:
     """The hardware's quickest type with some bits to spare, if it has one."""
     return next(
         (kind for kind in (np.float64, np.longdouble) if np.finfo(kind).nmant >= precision + _SPARE_BITS),
@@ -52,9 +51,9 @@ def replay_of(problem: BoundProblem, paths: Iterable[Path]) -> "Replay | None":
         for path in (first, *others)
         if path.results and all(group.first.operation in known for group in path.schedule.groups)
     ]
-    if first not in usable or _wide_type(problem.ctx.precision) is None:
+    if first not in usable or (wide := _wide_type(problem.ctx.precision)) is None:
         return None
-    return Replay(problem, usable[:_MOST_PATHS])
+    return Replay(problem, usable[:_MOST_PATHS], wide)
 
 
 def _rounded(values: Storage, grid: Grid) -> Storage:
@@ -65,34 +64,34 @@ def _rounded(values: Storage, grid: Grid) -> Storage:
 
 
 def _are_rounded(nodes: Iterable[Node]) -> bool:
-    """The product inside a fused multiply-add is not."""
+    """Whether all these nodes are rounded. The product inside a fused multiply-add is not."""
     return all(node.grid or node.operation != "multiply" for node in nodes)
 
 
-def _widened(x: Any, wide: Any) -> Any:
+def _widened(x: gmpy2.mpq | None, wide: type[np.floating]) -> np.floating | float:
     if x is None or abs(x) > np.finfo(float).max:
         return np.nan
-    return wide(float(x)) + float(x - gmpy2.mpq(float(x)))
+    value: np.floating = wide(float(x)) + float(x - gmpy2.mpq(float(x)))
+    return value
 
 
 class Replay:
     """Called on inputs, one in each row, it gives the error on each. That is zero off its paths."""
 
-    def __init__(self, problem: BoundProblem, paths: Sequence[Path]) -> None:
-        self._paths = [_PathReplay(problem, path) for path in paths]
+    def __init__(self, problem: BoundProblem, paths: Sequence[Path], wide: type[np.floating]) -> None:
+        self._paths = [_PathReplay(problem, path, wide) for path in paths]
         self.size = max(sum(len(path.schedule.nodes) for path in paths), len(problem.box.lo), 20)
         operations = {group.first.operation for path in paths for group in path.schedule.groups}
         self.is_faithful = not problem.ctx.is_random and operations.isdisjoint({"sum", "norm"})
-        """It does not know how BLAS adds, how a norm is scaled, or what a random rounding will draw."""
+        """False if it would have to know how BLAS adds, how a norm is scaled, or a random rounding."""
 
     def __call__(self, points: Doubles) -> Doubles:
         return np.asarray(np.max([path(points) for path in self._paths], axis=0))
 
 
 class _PathReplay:
-    def __init__(self, problem: BoundProblem, path: Path) -> None:
-        self._path, self._is_relative = path, problem.is_relative
-        self._wide = _wide_type(problem.ctx.precision)
+    def __init__(self, problem: BoundProblem, path: Path, wide: type[np.floating]) -> None:
+        self._path, self._is_relative, self._wide = path, problem.is_relative, wide
         self._constants = {
             row: [_widened(x, self._wide) for x in (node.exact, node.computed[0])]
             for row, node in enumerate(path.schedule.nodes)
@@ -100,7 +99,7 @@ class _PathReplay:
         }
 
     def __call__(self, points: Doubles) -> Doubles:
-        """For each row. It is zero for an input that takes another path."""
+        """The error on the input in each row. It is zero for an input that takes another path."""
         schedule = self._path.schedule
         values = np.empty((len(schedule.nodes), 2, len(points)), self._wide)  # true, and computed
         values[list(self._constants)] = np.reshape(list(self._constants.values()), (-1, 2, 1))

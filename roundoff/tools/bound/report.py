@@ -33,7 +33,7 @@ _MOST_LINES = 8
 
 
 def _figure(value: float, rounding: str = ROUND_CEILING, digits: int = 4) -> str:
-    """A bound is printed so that it still is one."""
+    """The number in print, rounded in one direction so that a bound still is one."""
     if not math.isfinite(value):
         return str(value)
     rounded = Digits(digits, rounding).create_decimal(Decimal(value)).normalize()
@@ -54,11 +54,11 @@ class ErrorBound(Result):
     """
 
     upper: float | None
-    """Proven for every input in the boxes. None if there is no proof."""
+    """The bound, which is proven for every input in the boxes. None if there is no proof."""
     reason: str
-    """Why there is none; else empty."""
+    """Why there is no proof. It is empty if there is one."""
     lines: tuple[Line, ...]
-    """In the order of the source. Their parts add up to `upper`."""
+    """The lines that round, in the order of the source. Their parts add up to `upper`."""
     pieces: int
     """How many pieces of the box were examined. `budget` limits that."""
     stopped: str
@@ -78,8 +78,8 @@ class ErrorBound(Result):
 
     @property
     def inputs(self) -> tuple[Any, ...]:
-        """The arguments, with a plain float or array for each box. Without a proof, those at which it
-        fails."""
+        """The arguments with the largest error found, or those at which the proof fails. Each box is replaced
+        by a plain float or array."""
         return self._problem.as_given(self._witness.point)
 
     @property

@@ -13,20 +13,21 @@ from roundoff.tools.bound.proof.splitting import Splitting
 from roundoff.tools.bound.real_errors import real_error
 
 _CELLS = {1: 300, 2: 24}
-"""Along each axis."""
+"""The most cells along each axis, by the number of axes."""
 _RUNS = {1: 3, 2: 4}
-"""In each cell, if the function is cheap."""
+"""The real runs in each cell, by the number of axes."""
 _WORK = 4e6
+"""The work for one picture, in the units of a schedule's costs. A costly function gets fewer cells."""
 
 
 class Survey(NamedTuple):
     edges: list[Doubles]
-    """Of the cells, along each axis."""
+    """The edges of the cells, along each axis."""
     bounds: Doubles
-    """Proven in each cell; infinite where there is no proof."""
+    """The proven bound in each cell; infinite where there is no proof."""
     points: Doubles
     errors: Doubles
-    """Of real runs. Both have the axes of the cells, and one more for the runs in a cell."""
+    """The errors of real runs at the `points`. Both have the axes of the cells, and one for the runs."""
 
 
 def spans_many_sizes(lo: float, hi: float) -> bool:
@@ -34,7 +35,7 @@ def spans_many_sizes(lo: float, hi: float) -> bool:
 
 
 def surveyed(problem: BoundProblem, axes: list[int]) -> Survey:
-    """`axes` are the inputs that vary."""
+    """The bounds and real errors in the cells of the box. `axes` are the inputs that vary."""
     box, whole = problem.box, Splitting(problem)
     schedule = whole.paths[whole.worst.route].schedule
     work_of_a_run = 300 + 40 * len(schedule.groups) + len(schedule.nodes)

@@ -1,8 +1,7 @@
 """The search for an input whose error comes near the bound.
 
 It begins where the bound is largest. There it looks for last bits with which all roundings push one way,
-which takes far more inputs than the climb of `experiments/hunt` can try: whole generations are scored at
-once.
+which takes far more inputs than the climb in `hunt/` can try: whole generations are scored at once.
 """
 
 from collections.abc import Callable
@@ -11,14 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from roundoff.arithmetic.exact import Doubles, Indices
+from roundoff.text.phrases import Progress
 from roundoff.tools.bound.proof.intervals import Interval
 from roundoff.tools.bound.proof.splitting import Splitting
 from roundoff.tools.bound.real_errors import real_error
 from roundoff.tools.bound.replay import replay_of
 
 _REPLAYED_OPERATIONS, _REAL_OPERATIONS = 4_000_000, 150_000
+"""About how many operations the search spends in replays, and in real runs."""
 _GENERATIONS, _MOST_RUNS = 24, 400
 _CONFIRMED = 6
+"""So many of the best inputs get a real run, since a replay proves nothing."""
 
 Score = Callable[[Doubles], Doubles]
 
@@ -55,7 +57,7 @@ class _Breeding:
         )
 
     def best(self, score: Score, points: Doubles, generations: int, population: int) -> Doubles:
-        """The best come first."""
+        """Breed from these points, and return the best few, the very best first."""
         scores = score(points)
         for generation in range(generations):
             kept = self._fittest(scores, max(1, population >> (3 + 5 * generation // generations)))
@@ -69,12 +71,12 @@ class _Breeding:
         return points[self._fittest(scores, _CONFIRMED)]
 
     def fittest(self, score: Score, points: Doubles, count: int) -> Doubles:
-        """The best come first."""
+        """The `count` best of these points, the very best first."""
         return points[self._fittest(score(points), count)]
 
     @staticmethod
     def _fittest(scores: Doubles, count: int) -> Indices:
-        """Their places. Equal scores are most likely one input."""
+        """The places of the best scores. Equal scores are most likely one input, and count once."""
         return np.unique(-scores, return_index=True)[1][:count]
 
 
@@ -87,7 +89,7 @@ def _joined(parent: Doubles, children: Doubles) -> Doubles:
     return np.reshape(joined[1:], (-1, len(parent)))
 
 
-def worst_found(splitting: Splitting, report: Callable[[str], None]) -> ErrorWitness:
+def worst_found(splitting: Splitting, progress: Progress) -> ErrorWitness:
     """The best of plain random inputs, and of inputs that are bred from those and from the worst pieces."""
     problem, worst, breeding = splitting.problem, splitting.worst, _Breeding(splitting)
     path = splitting.paths[worst.route]
@@ -99,7 +101,7 @@ def worst_found(splitting: Splitting, report: Callable[[str], None]) -> ErrorWit
         return breeding.changed(near, every=1)
 
     def by_real_runs(points: Doubles) -> Doubles:
-        report("looking for an input that comes near the bound")
+        progress("looking for an input that comes near the bound")
         return np.nan_to_num([real_error(problem, point, is_rough=True) for point in points], nan=-1)
 
     runs = max(min(_REAL_OPERATIONS // (size + 100 * groups), _MOST_RUNS), 1)

@@ -48,7 +48,7 @@ def _entry_name(name: str, index: tuple[int, ...]) -> str:
 
 
 def boxes_in_words(problem: BoundProblem) -> str:
-    """Such as: x in [0, 1] and all 8 entries of y in [1, 2]."""
+    """The boxes in a phrase such as "x in [0, 1] and all 8 entries of y in [1, 2]"."""
     phrases = []
     for name, box in named_boxes(problem).items():
         indices = list(np.ndindex(box.lo.shape))
@@ -69,7 +69,7 @@ def _range_of(name: str, ends: Interval) -> str:
 
 
 def _shortest(number: float) -> str:
-    """With every digit that it needs."""
+    """The shortest spelling of a number that has every digit that it needs."""
     spellings = (
         repr(number + 0.0).removesuffix(".0"),
         np.format_float_scientific(number, trim="-", exp_digits=1),

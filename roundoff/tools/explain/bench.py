@@ -45,7 +45,7 @@ class Bench:
     takes_anything: bool = False
     """Whether the function is called as by `run`, with any arguments and results."""
     dtypes: Mapping[str, Context | None] = field(default_factory=dict)
-    """As in `run`. None is the context that is studied, whose part each of our own contexts plays."""
+    """The option `dtypes` of `run`. None stands for the context of each run."""
     whole_call: Step | None = None
     """The one line of a function that shows none."""
     truth: Truth | None = None
@@ -53,12 +53,12 @@ class Bench:
     measuring: Context | None = None
     """An error function of the user's runs in three times these bits, if they are more than the run's."""
     failures: type[Exception] = Breakdown
-    """What counts as rounding's doing."""
+    """The exceptions for which rounding is blamed."""
     most_work: float = math.inf
     """A limit on each run, since rounding may keep a loop from ever ending."""
 
     @cached_property
-    def function(self) -> Any:
+    def function(self) -> Function | None:
         """The user's function that the subject runs; None for one of our methods."""
         method = getattr(self.subject, "algorithm", None) or getattr(self.subject, "function", None)
         if isinstance(method, SolverAsFunction):
@@ -113,8 +113,8 @@ class Bench:
         finally:
             ctx.whole_call = None
 
-    def trial(self, inputs: Sequence[Any], ctx: Context) -> BenchRun:
-        """The result is measured as `ctx` hands it back."""
+    def trial(self, inputs: Sequence[object], ctx: Context) -> BenchRun:
+        """Run the subject in `ctx`, and measure the result as `ctx` hands it back."""
         arguments = entered(list(inputs), ctx)
         if isinstance(ctx, ByLine):
             Budget(self.most_work).metering(ctx)
@@ -135,7 +135,7 @@ class Bench:
         except Breakdown as failure:
             return BenchRun(math.inf, None, failure)
 
-    def steps(self, inputs: Sequence[Any], low: Context, exact: Context) -> list[Step]:
+    def steps(self, inputs: Sequence[object], low: Context, exact: Context) -> list[Step]:
         """The lines that would round."""
         noting = OneLine(low, exact, None, self.counted)
         Budget(self.most_work).metering(noting)
@@ -143,16 +143,16 @@ class Bench:
             self.run(entered(list(inputs), noting), noting)
         return list(noting.steps)
 
-    def alone(self, step: Step, inputs: Sequence[Any], low: Context, exact: Context) -> BenchRun:
+    def alone(self, step: Step, inputs: Sequence[object], low: Context, exact: Context) -> BenchRun:
         return self.trial(inputs, OneLine(low.restarted(), exact, step, self.counted))
 
     def error_with(
-        self, high_steps: Iterable[Step], inputs: Sequence[Any], low: Context, high: Context
+        self, high_steps: Iterable[Step], inputs: Sequence[object], low: Context, high: Context
     ) -> Real:
         return self.trial(inputs, Mixed(low.restarted(), high, high_steps, self.counted)).error
 
     def beside(self, contexts: dict[str, Context]) -> "Bench":
-        """The same, with these as its further precisions."""
+        """The same bench, with these contexts as its further precisions."""
         return replace(self, subject=replace(self.subject, precisions=contexts, made_for=None))
 
     def further_contexts(self, ctx: Context) -> dict[str, Context]:

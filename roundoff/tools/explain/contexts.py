@@ -1,7 +1,6 @@
 """The contexts of an explanation: one that watches a real run, and one in which a single line rounds."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -17,21 +16,22 @@ _MAY_CANCEL = ("add", "subtract", "matmul", "column_sums")
 
 
 class Watch(ByLine):
-    """Notes where overflow, underflow and heavy cancellation happen. It changes no bit of the run."""
+    """A context that notes overflow, underflow and heavy cancellation. It changes no bit of the run."""
 
     def __init__(self, inner: Context, counted: CountedLines) -> None:
         super().__init__(inner, counted)
+        # Doubles hold the products of numbers in the range of fp32.
         self._wide = context("fp64" if inner.largest < 1e39 else "mp53")
         self.events: dict[tuple[str, Step], None] = {}
         """Each kind at each step, in the order in which they first happened."""
 
-    def apply(self, operation: str, *operands: Any) -> Storage:
+    def apply(self, operation: str, *operands: object) -> Storage:
         result = super().apply(operation, *operands)
         if result.size and (step := self.running_step()):
             self.events |= dict.fromkeys((kind, step) for kind in self._kinds(operation, operands, result))
         return result
 
-    def _kinds(self, operation: str, operands: Sequence[Any], result: Storage) -> Iterator[str]:
+    def _kinds(self, operation: str, operands: Sequence[object], result: Storage) -> Iterator[str]:
         wide, ctx = self._wide, self.inner
         arrays = [wide.array(x) for x in operands if isinstance(x, np.ndarray)]
         if not all(array.isfinite().all() for array in arrays):
@@ -60,8 +60,8 @@ class Watch(ByLine):
 
 
 class OneLine(ByLine):
-    """Only the `chosen` step rounds into `low`; all the others are as good as exact. Notes every step that
-    would round."""
+    """A context in which only the `chosen` step rounds into `low`, and the others are as good as exact. If
+    none is chosen, it notes every step that would round."""
 
     def __init__(self, low: Context, exact: Context, chosen: Step | None, counted: CountedLines) -> None:
         super().__init__(exact, counted)
@@ -70,10 +70,10 @@ class OneLine(ByLine):
 
     @property
     def format(self) -> Format | None:
-        """So that tolerances and step sizes from `np.finfo` are those of the real run."""
+        """The format of the real run, so that tolerances and step sizes from `np.finfo` stay the same."""
         return self._low.format or self.inner.format
 
-    def apply(self, operation: str, *operands: Any) -> Storage:
+    def apply(self, operation: str, *operands: object) -> Storage:
         step = self.running_step()
         is_chosen = step is not None and step == self._chosen
         if is_chosen and operation in SUMS:
@@ -81,13 +81,9 @@ class OneLine(ByLine):
         result = super().apply(operation, *operands)
         if is_chosen:
             return self._rounded(result)
-        is_new = self._chosen is None and step not in self.steps
-        if (
-            step
-            and is_new
-            and (operation not in ("convert", "ldexp") or (self._rounded(result) != result).any())
-        ):
-            self.steps[step] = None
+        if step and self._chosen is None and step not in self.steps:
+            if operation not in ("convert", "ldexp") or (self._rounded(result) != result).any():
+                self.steps[step] = None
         return result
 
     def _rounded(self, entries: Storage) -> Storage:

@@ -1,7 +1,5 @@
 """`explain`: over a range of κ, or on given inputs."""
 
-from typing import Any
-
 import numpy as np
 
 from roundoff.algorithms.factorization import DEFAULT_BLOCK_SIZE, Choice
@@ -35,7 +33,7 @@ def explain(
     progress: Progress | None = None,
     search: bool | None = None,
     complex: bool = False,
-    **options: Any,
+    **options: object,
 ) -> Explanation:
     """Which lines of a function, a method or a claim's algorithm cause its error.
 
@@ -58,13 +56,8 @@ def explain(
     """
     _require_sources(method, may_be_one_line=bool(inputs))
     if inputs:
-        for name, value in {
-            "family": family,
-            "m": m,
-            "p": p,
-            "search": search,
-            "complex": complex or None,
-        }.items():
+        for_a_range = {"family": family, "m": m, "p": p, "search": search, "complex": complex or None}
+        for name, value in for_a_range.items():
             if value is not None:
                 raise ValueError(f"{name} describes test inputs, and you have given your own; leave it out")
         block_size = whole_number("block_size", DEFAULT_BLOCK_SIZE if s is None else s, 1)

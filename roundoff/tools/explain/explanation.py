@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from roundoff.adapter.places import file_name
 from roundoff.arithmetic.base import Context
@@ -47,16 +47,16 @@ class Explanation(Result):
     lines: tuple[Line, ...]
     notes: tuple[str, ...]
     exponent: float | None
-    """Of the whole algorithm; None on given inputs."""
+    """The power of κ in the error of the whole algorithm; None on given inputs."""
     error: float | None
-    """On given inputs, that of the real run, in units of u."""
+    """On given inputs, the error of the real run, in units of u."""
     _find_cure: Callable[[float, Context | None], Cure | None] = field(compare=False)
     _why_not: Callable[[Real], str] | None = field(default=None, compare=False)
     worst_case: Real | None = None
     """In units of u and to first order, the error if each operation errs by the worst relative δ up to u.
     Over a range it is the constant before u·κ^`worst_case_exponent`. None if the run has no tape."""
     condition: float | None = None
-    """On given inputs, the same if only each of their entries errs."""
+    """On given inputs, the worst error in units of u if only their entries err, each by a relative u."""
     worst_case_exponent: float | None = None
     _space: str | None = None
 
@@ -123,10 +123,10 @@ class Explanation(Result):
         parts = [self._section(), preformatted(cure)]
         write_text(path, whole_page(f"roundoff: {self.algorithm}", parts))
 
-    def _record(self, line: Line) -> dict[str, Any]:
+    def _record(self, line: Line) -> dict[str, object]:
         where = {"file": file_name(line.file), "lineno": line.lineno, "step": line.step}
         if self.error is None:
-            found: dict[str, Any] = {
+            found: dict[str, object] = {
                 "exponent": line.exponent,
                 "constant": line.constant,
                 "family": line.family,
@@ -137,14 +137,14 @@ class Explanation(Result):
 
     def table(self) -> Table:
         records = list(map(self._record, self.lines))
-        for record in records:
+        for record, line in zip(records, self.lines, strict=True):
             if self.error is None:
-                record["exponent"] = decimals(record["exponent"]) or NO_EFFECT
+                record["exponent"] = decimals(line.exponent) or NO_EFFECT
             else:
-                record["events"] = ", ".join(record["events"])
+                record["events"] = ", ".join(line.events)
         return replace(Table.from_records(records), caption=self._title())
 
-    def _data(self) -> dict[str, Any]:
+    def _data(self) -> dict[str, object]:
         names = ["algorithm", "measure", "variable", "setting", "exponent", "error"]
         names += ["worst_case", "worst_case_exponent", "condition"]
         lines = [self._record(line) | {"file": line.file} for line in self.lines]

@@ -5,14 +5,14 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gmpy2
 
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
-from roundoff.arithmetic.exact import Real, log10, mpfr_context
+from roundoff.arithmetic.exact import Mpfr, Real, log10, mpfr_context
 from roundoff.arithmetic.factory import context
 from roundoff.experiments.hardest import SearchedFamily
 from roundoff.experiments.sampling import Experiment
@@ -25,12 +25,15 @@ from roundoff.tools.explain.first_order import FirstOrder
 from roundoff.tools.explain.source import no_source
 
 AGREEING = 0.15
+"""Two measured exponents that differ by no more than this count as the same."""
 
 _TOPS = (24, 12, 8, 5, 3.5)
 """Decades of κ to try, since an error may be steep, and a function or a family of doubles may give up."""
 _BITS, _FEWER_BITS = 400, 60
+"""The precision of the runs, in which terms in u² are negligible. A second run has so many bits fewer."""
 _TAPE_BITS = 800
 _SHORT_SEARCH, _STEEP = 80, 2.5
+"""The budget of a short search, and the exponent above which the search gets its whole budget."""
 _LOG10_LARGEST_SIZE = 2.5
 
 
@@ -59,7 +62,7 @@ class Series:
     ends: tuple[list[SlopePoint], list[SlopePoint]]
 
     def growth(self, error: Callable[[SlopePoint], Real], log10_u: float) -> Growth | None:
-        """Of the worst trial. None if the error vanishes or the run breaks down."""
+        """The growth of the worst trial. None if the error vanishes or the run breaks down."""
         (y0, x0), (y1, x1) = (max((log10(error(one)), one.log10_x) for one in end) for end in self.ends)
         if not math.isfinite(y1 - y0) or abs(x1 - x0) < 0.5:
             return None
@@ -77,11 +80,8 @@ class Exponents:
         moved = [one.in_precision(_BITS) or replace(one, ctx=context(f"mp{_BITS}")) for one in experiments]
         subject = moved[0].subject
         assert isinstance(subject, ClaimedSubject)
-        self.bench, self.low, self.exact = (
-            replace(bench, subject=subject),
-            moved[0].ctx,
-            context(f"mp{2 * _BITS}"),
-        )
+        self.bench = replace(bench, subject=subject)
+        self.low, self.exact = moved[0].ctx, context(f"mp{2 * _BITS}")
         self._real_errors: dict[int, tuple[SlopePoint, Real]] = {}
         self.log10_u = moved[0].log10_u
         found = [self._series(moved[0])]
@@ -122,12 +122,13 @@ class Exponents:
         return growth.exponent if growth else -math.inf
 
     def _require_lines(self, series: Series) -> None:
-        """Before the search, which takes long."""
+        """Refuse a function that shows no lines. This comes before the search, which takes long."""
         if not self.bench.steps(series.ends[0][0].inputs, self.low, self.exact):
+            assert self.bench.function is not None
             raise no_source(self.bench.function)
 
     def _series(self, experiment: Experiment) -> Series | str:
-        """Or else why there is none."""
+        """The inputs of one family, or else the reason why there are none."""
         self.progress(f"making {experiment.source.name} inputs")
         lowest, highest = experiment.log10_range
         tops = _TOPS if experiment.variable == "kappa" else (_LOG10_LARGEST_SIZE,)
@@ -150,7 +151,7 @@ class Exponents:
     def steepest(
         self, error: Callable[[SlopePoint], Real], is_real: Callable[[Series], bool] = bool
     ) -> Growth | None:
-        """Of the families on which the growth is real. Among equal slopes the first family is named."""
+        """The steepest growth among the families on which it is real. Of equal slopes, the first is taken."""
         found = [(growth, one) for one in self.series if (growth := one.growth(error, self.log10_u))]
         ranked = sorted(found, key=lambda pair: -round(4 * pair[0].exponent))
         return next((growth for growth, one in ranked if is_real(one)), None)
@@ -165,10 +166,10 @@ class Exponents:
 class WorstGrowth(NamedTuple):
     """The worst case is `constant`·u·κ^`exponent`, and the lines' parts add up to the constant."""
 
-    constant: Any
+    constant: Mpfr
     exponent: float
     family: str
-    lines: dict[Step, Any]
+    lines: dict[Step, Mpfr]
 
 
 class LinesByTape:
@@ -177,11 +178,11 @@ class LinesByTape:
     def __init__(self, exponents: Exponents, seed: int) -> None:
         self._exponents, self._seed = exponents, seed
         self._u = gmpy2.mpfr(10) ** exponents.log10_u
-        self._typical: dict[int, dict[Step, Any]] = {}
-        """By the id of a point."""
+        self._typical: dict[int, dict[Step, Mpfr]] = {}
+        """The typical error of each line, by the id of a point."""
         self.steps: dict[Step, None] = {}
         self.worst_case: WorstGrowth | None = None
-        self._rough: dict[int, Any] = {}
+        self._rough: dict[int, Mpfr] = {}
         self.no_worst_case = ""
         best: tuple[Growth, SlopePoint, FirstOrder] | None = None
         for series in exponents.series:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gmpy2
 import numpy as np
@@ -15,7 +15,7 @@ from roundoff.algorithms.spaces import EUCLIDEAN, Sketch, Space, Weighted
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex.pairs import interleaved
-from roundoff.arithmetic.exact import Storage, mpfr_context
+from roundoff.arithmetic.exact import Mpfr, Storage, mpfr_context
 from roundoff.arithmetic.operators import operator_in
 from roundoff.experiments.subjects import FunctionSubject, QRSubject
 from roundoff.library.linalg.triangular import divide_right
@@ -37,17 +37,17 @@ _SMALL_TAPE = 5000
 
 
 class WorstCase(NamedTuple):
-    """In units of u, as MPFR numbers."""
+    """The worst error and each line's part of it, in units of u."""
 
-    total: Any
-    lines: dict[Step, Any]
+    total: Mpfr
+    lines: dict[Step, Mpfr]
 
 
 class FirstOrder:
-    """Raises `NoTape` if the run, or its measure of error, cannot be followed."""
+    """The errors of one run to first order. Raises `NoTape` if the tape cannot follow it or its measure."""
 
     def __init__(
-        self, bench: Bench, inputs: Sequence[Any], target: Context, bits: int, seed: int = 0
+        self, bench: Bench, inputs: Sequence[object], target: Context, bits: int, seed: int = 0
     ) -> None:
         recorder = Recorder(target, bits, bench.counted)
         self._users_error = bench.subject.error if isinstance(bench.subject, FunctionSubject) else None
@@ -61,7 +61,7 @@ class FirstOrder:
         self._floor = gmpy2.exp2(-(bits // 4))  # what is left below it is the tape's own rounding
         self._gauges = self._gauges_for(inputs)
 
-    def _measured(self, recorder: Recorder, given: Sequence[Any]) -> Any:
+    def _measured(self, recorder: Recorder, given: Sequence[Array]) -> object:
         """What the error is a norm of. Operations out here are on no line, so they count as exact."""
         result = self._bench.run(given, recorder)
         if isinstance(result, Results):
@@ -77,7 +77,7 @@ class FirstOrder:
             R = Q.H @ X
         return Q @ R if self._bench.measure == "residual" else R.H @ R
 
-    def _space(self, result: Factorization, given: Sequence[Any]) -> Space:
+    def _space(self, result: Factorization, given: Sequence[Array]) -> Space:
         subject, ctx = self._bench.subject, result.Q.ctx
         if not isinstance(subject, QRSubject):
             return EUCLIDEAN
@@ -86,7 +86,7 @@ class FirstOrder:
             return Weighted(operator) if kind == "B" else Sketch(operator)
         return EUCLIDEAN
 
-    def _gauges_for(self, inputs: Sequence[Any]) -> list[ChangeGauge]:
+    def _gauges_for(self, inputs: Sequence[object]) -> list[ChangeGauge]:
         if self._users_error:
             return [UsersMeasure(self._users_error, self._linear, inputs, self._reach)]
         truth, tape = self._bench.truth, self.tape
@@ -106,7 +106,7 @@ class FirstOrder:
 
     @cached_property
     def _adjoints(self) -> list[Storage]:
-        """For each gauge, those of its probes."""
+        """For each gauge, the adjoints of its probes."""
         count, rng = 4 if self._is_small else 1, seeded_generator(self._seed, 3)
         return [self._linear.backward(gauge.probes(count, rng)) for gauge in self._gauges]
 
@@ -119,17 +119,17 @@ class FirstOrder:
         )
         return [step for step in dict.fromkeys(found) if step]
 
-    def _by_line(self, amounts: Storage, power: float = 1) -> dict[Step, Any]:
+    def _by_line(self, amounts: Storage, power: float = 1) -> dict[Step, Mpfr]:
         with mpfr_context(53):
             sums = {step: amount**power for step, amount in by_step(self.tape, amounts).items() if step}
         return {step: amount for step, amount in sums.items() if amount > self._floor}
 
     @cached_property
-    def typical(self) -> dict[Step, Any]:
+    def typical(self) -> dict[Step, Mpfr]:
         """The error of each line alone if its δ are independent and random, in units of u."""
         if isinstance(measure := self._gauges[0], UsersMeasure):
             return self._typical_in(measure)
-        errors: dict[Step, Any] = {}
+        errors: dict[Step, Mpfr] = {}
         for adjoints in self._adjoints:
             with mpfr_context(53):
                 spread = self._linear.roundings.spread * _TYPICAL_DELTA
@@ -138,7 +138,7 @@ class FirstOrder:
                 errors[step] = max(error, errors.get(step, ZERO))
         return errors
 
-    def _typical_in(self, measure: UsersMeasure) -> dict[Step, Any]:
+    def _typical_in(self, measure: UsersMeasure) -> dict[Step, Mpfr]:
         """A measure such as the largest entry sees one entry through each probe, and so would miss lines.
         Each line therefore gets a sweep of its own."""
         u, rng = gmpy2.mpfr(2) ** -self.tape.target.precision, seeded_generator(self._seed, 4)
@@ -153,8 +153,8 @@ class FirstOrder:
         errors = {step: measure.of(change) / u for step, change in changes.items()}
         return {step: error for step, error in errors.items() if step and error > self._floor}
 
-    def rough_worst_case(self) -> Any:
-        """Along the probes, with no climb. It grows with κ as the worst case does."""
+    def rough_worst_case(self) -> Mpfr:
+        """The worst case along the probes, with no climb. It grows with κ as the true worst case does."""
         with mpfr_context(53):
             return max(max(self._reach @ abs(adjoints)) for adjoints in self._adjoints)
 

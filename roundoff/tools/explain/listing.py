@@ -17,7 +17,7 @@ from roundoff.tools.explain.source import lines_to_show
 
 NO_EFFECT = "no effect"
 _SHADES = ("#e3f2e1", "#fff3c4", "#ffd2a0", "#f8a99c")
-"""From harmless to worst; light enough for black text, and darker in grey too."""
+"""The colours from harmless to worst. They are light enough for black text, and differ in grey too."""
 _ROOM_FOR_CODE = 70
 """If the terminal has less room left, and the code needs it, the findings go below their line."""
 
@@ -74,7 +74,7 @@ def power_of(variable: str, exponent: float | None) -> str:
 
 
 def error_in_words(line: Line) -> str:
-    """On given inputs."""
+    """The error of a line on given inputs, as it is printed."""
     if line.error is None:
         return "not measured"
     if line.error == math.inf:

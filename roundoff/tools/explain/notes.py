@@ -111,7 +111,7 @@ def _order_notes(study: InputStudy, lines: Sequence[Line]) -> Iterator[str]:
 
 
 def _bits_note(study: InputStudy, cures: Cures) -> Iterator[str]:
-    """If the usual high precision is no cure."""
+    """A note for the case that the usual high precision is no cure."""
     limit, high = study.low.unit_roundoff**0.5, cures.high
     if study.real.error <= limit or study.background >= NEGLIGIBLE:
         return

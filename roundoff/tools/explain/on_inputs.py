@@ -39,7 +39,7 @@ _WRONG_ARGUMENTS = (TypeError, LookupError, AttributeError, ValueError)
 
 def explain_on_inputs(
     method: Choice | Claim,
-    inputs: Sequence[Any],
+    inputs: Sequence[object],
     ctx: ContextLike | None,
     block_size: int,
     options: dict[str, Any],
@@ -83,7 +83,7 @@ def _described(part: Array) -> str:
     return f"a vector of {part.size}" if part.ndim else str(part)
 
 
-def _with_a_line(bench: Bench, arguments: Sequence[Any], low: Context) -> Bench:
+def _with_a_line(bench: Bench, arguments: Sequence[object], low: Context) -> Bench:
     """A library function that is compiled, or that we replace with our own, counts as one line."""
     if bench.function is None or has_users_lines(bench.function):
         return bench
@@ -93,7 +93,7 @@ def _with_a_line(bench: Bench, arguments: Sequence[Any], low: Context) -> Bench:
 
 
 def _subject_for(
-    method: Choice | Claim, inputs: Sequence[Any], block_size: int, options: dict[str, Any]
+    method: Choice | Claim, inputs: Sequence[object], block_size: int, options: dict[str, Any]
 ) -> tuple[ClaimedSubject, str]:
     """Unless the error is named, that of a QR factorization is its LOO, and any other the forward error."""
     claim, others = measured_claim(method, options)
@@ -111,18 +111,18 @@ def _subject_for(
     return _subject_for(method, inputs, block_size, options | {"error": "forward"})
 
 
-def _run(bench: Bench, arguments: list[Any], ctx: Context) -> None:
+def _run(bench: Bench, arguments: list[object], ctx: Context) -> None:
     bench.run(entered(arguments, ctx), ctx)
 
 
 def _accepted(
     method: Choice | Claim,
-    inputs: Sequence[Any],
+    inputs: Sequence[object],
     low: Context,
     block_size: int,
     options: dict[str, Any],
     draws: SameDraws,
-) -> tuple[Bench, list[Any], Budget]:
+) -> tuple[Bench, list[object], Budget]:
     """The first reading of the inputs that the function takes, and the cost of a run."""
     refused, options = [], dict(options)
     takes_dtypes = callable(method) and has_parameter(method, "dtypes")
@@ -147,14 +147,14 @@ def _accepted(
     return refused[0]  # rounding may be the cause; if not, the reference run raises the error again
 
 
-def _readings(inputs: Sequence[Any], ctx: Context) -> Iterator[list[Any]]:
+def _readings(inputs: Sequence[object], ctx: Context) -> Iterator[list[Any]]:
     """The ways to pass the inputs, the likeliest first.
 
     The first is that of `run`, but with a list of floats as an array. Integers may be data too, as in
     `[100, 101, 102]`, and are tried as such first if there are no other data.
     """
 
-    def converted(is_data: Callable[[Any], bool]) -> list[Any]:
+    def converted(is_data: Callable[[object], bool]) -> list[object]:
         return [_as_array(value, ctx) if is_data(value) else value for value in inputs]
 
     everything = converted(lambda value: True)
@@ -173,8 +173,8 @@ def _readings(inputs: Sequence[Any], ctx: Context) -> Iterator[list[Any]]:
             yield entered(way, ctx)
 
 
-def _holds_floats(value: Any) -> bool:
-    """Or other numbers that are no counts: fractions, and those of mpmath."""
+def _holds_floats(value: object) -> bool:
+    """Whether it holds floats, or other numbers that are no counts, such as fractions or mpmath's."""
     if isinstance(value, dict):
         return any(map(_holds_floats, value.values()))
     return bool(arrays_in(value)) or any(
@@ -185,7 +185,7 @@ def _holds_floats(value: Any) -> bool:
     )
 
 
-def _as_array(value: Any, ctx: Context) -> Any:
+def _as_array(value: object, ctx: Context) -> object:
     """`value` itself if it is no array of numbers, or if `run` takes it for one anyway."""
     if kind_of(value) in "bfc" or isinstance(value, Array) or is_plain_sparse(value):
         return value
@@ -195,8 +195,8 @@ def _as_array(value: Any, ctx: Context) -> Any:
         return value
 
 
-def _require_finite(arguments: Sequence[Any], inputs: Sequence[Any], low: Context) -> None:
-    """An infinite input may be meant, as a mask or a limit. One that has overflowed is not."""
+def _require_finite(arguments: Sequence[object], inputs: Sequence[object], low: Context) -> None:
+    """Refuse inputs that are NaN or have overflowed. One that was given as infinite may be meant."""
     for rounded, given in zip(arguments, inputs, strict=True):
         if all(part.isfinite().all() for part in arrays_in(rounded)):
             continue

@@ -20,7 +20,7 @@ def no_source(function: Function) -> ValueError:
 
 
 def nothing_rounds(function: Function | None, no_tape: str) -> ValueError:
-    """A library function that we replace with our own never runs its lines."""
+    """The error to raise if no line rounds. A library function that we replace never runs its lines."""
     if function is not None and Program(function).counted.folder:
         return no_source(function)
     complaint = "no line rounds anything, so there is nothing to explain"

@@ -59,7 +59,7 @@ class InputStudy:
     cost: Budget
     """The count for a run in fp64."""
     bits: int
-    """So many stand for exact arithmetic."""
+    """The precision that stands for exact arithmetic."""
     first_order: FirstOrder | None
     no_tape: str
     """Why there is no `first_order`; else empty."""
@@ -137,7 +137,7 @@ def bits_lost(first_order: FirstOrder | NoTape | None) -> int:
 
 
 def _truth_and_tape(setting: _Setting) -> tuple[Bench, int, FirstOrder | NoTape]:
-    """The worst case says how many bits are lost, and so whether the truth has had enough."""
+    """Find the truth and the tape, with more bits if the worst case shows that too many are lost."""
     bench, inputs, low, cost, progress = setting
     binades = binades_spanned([array.data for array in arrays_in(inputs)])
     bits, needed = finer_than(low).precision + min(binades, _MOST_BITS), low.precision + _GUARD_BITS

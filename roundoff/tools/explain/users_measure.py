@@ -1,7 +1,7 @@
 """An error function of the user's, as a gauge for the worst case."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import gmpy2
@@ -9,7 +9,7 @@ import numpy as np
 
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.complex.pairs import interleaved, paired
-from roundoff.arithmetic.exact import Storage, exact_entries
+from roundoff.arithmetic.exact import Mpfr, Storage, exact_entries
 from roundoff.arithmetic.factory import context
 from roundoff.arithmetic.values import mapped
 from roundoff.experiments.subjects import accurate_number
@@ -17,6 +17,7 @@ from roundoff.program.signatures import function_name
 from roundoff.tape.recording import record
 from roundoff.tape.sweeps import Linearization
 from roundoff.tape.tape import NoTape, joined
+from roundoff.text.arguments import Function
 
 
 class UsersMeasure:
@@ -25,9 +26,7 @@ class UsersMeasure:
 
     is_one_number = False
 
-    def __init__(
-        self, error: Callable[..., Any], linear: Linearization, inputs: Sequence[Any], reach: Storage
-    ) -> None:
+    def __init__(self, error: Function, linear: Linearization, inputs: Sequence[Any], reach: Storage) -> None:
         self._error, self._linear, self._inputs, self._reach = error, linear, inputs, reach
         self._values = linear.tape.values[linear.outputs]
         self._fine = context(f"mp{linear.tape.bits}")
@@ -36,7 +35,7 @@ class UsersMeasure:
         with self._linear.precision():
             entries = iter((self._values + change).tolist())
 
-        def moved(part: Any) -> Any:
+        def moved(part: object) -> object:
             if not isinstance(part, Array):
                 return part
             shape = interleaved(part.data).shape
@@ -45,13 +44,13 @@ class UsersMeasure:
 
         return mapped(moved, self._linear.tape.result)
 
-    def of(self, change: Storage) -> Any:
+    def of(self, change: Storage) -> Mpfr:
         """The error of the result after this change, as an MPFR number."""
         error = accurate_number(self._error, self._inputs, [self._result_after(change)])
         return gmpy2.mpfr(exact_entries(error).item())
 
     def probes(self, count: int, rng: np.random.Generator) -> Storage:
-        """They face what random roundings do, and a random relative change of the result."""
+        """Seeds that face the effect of random roundings, and a random relative change of the result."""
         with self._linear.precision():
             moves = [self._reach * rng.uniform(-1, 1, len(self._reach)) for _ in range(max(1, count - 1))]
             relative = self._values * rng.standard_normal(len(self._values))

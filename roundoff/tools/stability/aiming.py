@@ -6,13 +6,12 @@ of them, since the error may fall before it rises.
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from roundoff.adapter.relay import SUMS
-from roundoff.arithmetic.exact import mpfr_context, to_doubles
+from roundoff.arithmetic.exact import Mpfr, mpfr_context, to_doubles
 from roundoff.hunt.moves import pick, small
 from roundoff.hunt.regions import Point
 from roundoff.tape.sweeps import Linearization
@@ -28,17 +27,17 @@ class Aim:
     node: int
     target: int
     """The value that the node is brought near."""
-    wanted: Any
-    """Its distance from that in the end."""
+    wanted: Mpfr
+    """The distance from the target at which the node is to end."""
     order: int
-    """Of the zero that is hoped for. 1 − cos x has one of order 2."""
+    """The order of the zero that is hoped for. 1 − cos x has one of order 2."""
     entry: int | None = None
     """The one entry of the data that moves. A sum is often linear in it, and then one step is exact."""
     steps_left: int = _STEPS
-    distance: Any = math.inf
+    distance: Mpfr = math.inf
 
     def step(self, point: Point, tape: Tape, rng: Generator) -> Point | None:
-        """None when it has arrived, or comes no nearer."""
+        """The point after one step of Newton's method. None when it has arrived, or comes no nearer."""
         if not self.steps_left or self.node >= len(tape.values):
             return None
         with mpfr_context(tape.bits):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import gmpy2
 import numpy as np
@@ -13,13 +13,16 @@ import numpy as np
 from roundoff.adapter.kinds import Float
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.complex.pairs import holds_complex, only_real
-from roundoff.arithmetic.exact import Doubles, exact_entries, to_doubles, unmasked
+from roundoff.arithmetic.exact import Doubles, Storage, exact_entries, to_doubles, unmasked
 from roundoff.arithmetic.values import is_plain_sparse, kind_of, leaves, mapped
 from roundoff.hunt.regions import Point
 from roundoff.library.matrix import as_matrix
 from roundoff.library.sparse import Sparse
 from roundoff.matrices.boxes import Box
 from roundoff.matrices.family import MAX_ENTRIES
+
+Reading: TypeAlias = tuple[tuple[object, ...], list[Doubles | Box]]
+"""One way to split arguments: a template with a `Slot` for each array of data, and those data."""
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,10 @@ class Slot:
     argument: int
     """The position of the argument that it is, or is a part of."""
     form: type[Any] = np.ndarray
-    """Or `np.matrix`, a sparse class, or a list or a tuple for a function that cannot take an array."""
+    """The class of the argument: an array, `np.matrix`, a sparse class, or a list or a tuple for a function
+    that cannot take an array."""
 
-    def filled(self, array: Any, values: Doubles) -> Any:
+    def filled(self, array: Array | Storage, values: Doubles) -> object:
         """The argument that holds `array`, which is `values` in some arithmetic."""
         if issubclass(self.form, list | tuple) or not values.ndim:
             return _nested(array, self.form)
@@ -45,7 +49,7 @@ class Slot:
         return Sparse.at(values.nonzero(), array[values.nonzero()], self.form(values))
 
 
-def _nested(array: Any, container: type) -> Any:
+def _nested(array: Any, container: type) -> object:
     if np.ndim(array):
         return getattr(container, "_make", container)(_nested(row, container) for row in array)
     if isinstance(array, Array):
@@ -55,40 +59,40 @@ def _nested(array: Any, container: type) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Call:
-    template: tuple[Any, ...]
+    template: tuple[object, ...]
     """The arguments, with a `Slot` in place of each array of data."""
     data: Point
 
-    def filled(self, arrays: Sequence[Any]) -> tuple[Any, ...]:
-        def leaf(value: Any) -> Any:
+    def filled(self, arrays: Sequence[Array | Storage]) -> tuple[object, ...]:
+        def leaf(value: object) -> object:
             if isinstance(value, Slot):
                 return value.filled(arrays[value.index], self.data[value.index])
             return value.copy() if isinstance(value, np.ndarray) else value
 
-        arguments: tuple[Any, ...] = mapped(leaf, self.template)
+        arguments: tuple[object, ...] = mapped(leaf, self.template)
         return arguments
 
-    def in_numpy(self, dtype: type = float) -> tuple[Any, ...]:
+    def in_numpy(self, dtype: type = float) -> tuple[object, ...]:
         """The arguments as NumPy arrays and floats."""
         return self.filled([x.astype(dtype) for x in self.data])
 
     @property
     def slots(self) -> list[Slot]:
-        found: list[Any] = []
+        found: list[object] = []
         mapped(found.append, self.template)
         return [value for value in found if isinstance(value, Slot)]
 
 
 def split(
-    arguments: Sequence[Any], whole: Callable[[Doubles], bool] | None = None, lists: bool = False
-) -> tuple[tuple[Any, ...], list[Doubles | Box]]:
+    arguments: Sequence[object], whole: Callable[[Doubles], bool] | None = None, lists: bool = False
+) -> Reading:
     """A template, and its data: each box, float, and array or list of floats.
 
     Integers are data only where `whole` says so. With `lists`, what came as a list or a tuple stays one.
     """
     data: list[Doubles | Box] = []
 
-    def part(value: Any, position: int) -> Any:
+    def part(value: object, position: int) -> object:
         values = value if isinstance(value, Box) else _as_data(value, whole)
         if values is not None:
             data.append(values)
@@ -105,7 +109,7 @@ def split(
     return tuple(part(value, position) for position, value in enumerate(arguments)), data
 
 
-def _kind(leaf: Any) -> str:
+def _kind(leaf: object) -> str:
     is_real = isinstance(leaf, Array | Decimal | Fraction | gmpy2.mpfr) or hasattr(leaf, "_mpf_")
     return "f" if is_real else kind_of(leaf)
 
@@ -134,7 +138,7 @@ def _as_data(value: Any, whole: Callable[[Doubles], bool] | None) -> Doubles | N
     return None
 
 
-def readings_of(arguments: Sequence[Any]) -> Iterator[tuple[tuple[Any, ...], list[Doubles | Box]]]:
+def readings_of(arguments: Sequence[object]) -> Iterator[Reading]:
     """The ways to split an example, the likeliest first. The first on which the function runs is taken.
 
     People write [1, 2, 3] for data, but integers may also be indices, labels or counts. So a single integer
@@ -156,7 +160,7 @@ def readings_of(arguments: Sequence[Any]) -> Iterator[tuple[tuple[Any, ...], lis
                 yield template, data
 
 
-def _first(arguments: Sequence[Any], lists: bool) -> tuple[tuple[Any, ...], list[Doubles | Box]]:
+def _first(arguments: Sequence[object], lists: bool) -> Reading:
     """As in f(2, 10), where the second is a count: of the integers, only the first argument's are data."""
     template, data = split(arguments[:1], lambda values: True, lists)
     return (*template, *arguments[1:]), data if not split(arguments)[1] else []

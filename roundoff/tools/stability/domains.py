@@ -1,11 +1,9 @@
 """The inputs among which a function is graded: around an example, inside boxes, or inside a family."""
 
-import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import Any
+from collections.abc import Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -19,67 +17,69 @@ from roundoff.hunt.regions import Point, rounded
 from roundoff.matrices.boxes import Box
 from roundoff.matrices.catalog import find_family
 from roundoff.matrices.family import Family, Shape, seeded_generator
-from roundoff.program.signatures import function_name
+from roundoff.program.signatures import function_name, signature_of
 from roundoff.tape.tape import Tape
+from roundoff.text.arguments import Function
 from roundoff.tools.stability.aiming import Aim, some_aim
 from roundoff.tools.stability.calls import Call, split
+
+P = TypeVar("P")
 
 REACH = 1e30
 """Around an example, entries stay within this factor of its own sizes and of 1."""
 SHAPE = Shape(m=6, p=2, s=2)
-"""Of a family's matrices: small, and yet two blocks."""
+"""The shape of a family's matrices, which is small and yet has two blocks."""
 
 _GUIDED = 0.2
 """The share of the moves that the tape chooses."""
 
 
-class Domain(ABC):
+class Domain(ABC, Generic[P]):
     """A space for `climb`, whose points can be turned into calls, and edited as arrays."""
 
-    start: Any
+    start: P
 
     @abstractmethod
-    def call(self, point: Any) -> Call: ...
+    def call(self, point: P) -> Call: ...
 
     @abstractmethod
-    def moved(self, point: Any, rng: Generator) -> Any: ...
+    def moved(self, point: P, rng: Generator) -> P | None: ...
 
     @abstractmethod
-    def fresh(self, rng: Generator) -> Any: ...
+    def fresh(self, rng: Generator) -> P | None: ...
 
     @abstractmethod
-    def values(self, point: Any) -> Point:
+    def values(self, point: P) -> Point:
         """The arrays that a move changes."""
 
     @abstractmethod
-    def edited(self, point: Any, values: Point) -> Any:
+    def edited(self, point: P, values: Point) -> P | None:
         """The member that has about these values; None if there is none."""
 
-    def note_tape(self, point: Any, tape: Tape) -> None:  # noqa: B027
-        """The run at the point that was tried last, which may guide the next move."""
+    def note_tape(self, point: P, tape: Tape) -> None:
+        """Note the run at the point that was tried last, which may guide the next move."""
 
 
-class Examples(Domain):
-    """Each array of data stays like its example, or inside its box."""
+class Examples(Domain[Point]):
+    """The inputs in which each array of data stays like its example, or inside its box."""
 
     def __init__(
         self,
-        template: tuple[Any, ...],
+        template: tuple[object, ...],
         given: Sequence[Doubles | Box],
         ctx: Context,
         seed: int,
         keep: bool = True,
     ) -> None:
         self.template, self.given = template, given
-        keep = keep and any(
-            isinstance(x, Box) or x.any() for x in given
-        )  # f(0.0) would leave nothing to vary
+        # An example such as f(0.0) would leave nothing to vary.
+        keep = keep and any(isinstance(x, Box) or x.any() for x in given)
         self._space, self.kept, self.ordered = around(given, ctx, seeded_generator(seed, 1), keep)
         self.start = self._space.start
         self._ctx = ctx
         self.limit_reach(REACH)
         self._tapes: list[tuple[Point, Tape]] = []
-        """Those of the climb's own point, and of the one that was tried last."""
+        """The tapes of the climb's own point, and of the one that was tried last."""
         self._aim: Aim | None = None
         self._aimed: Point | None = None
 
@@ -138,12 +138,10 @@ def _limits(given: Doubles | Box, ctx: Context, reach: float) -> tuple[float, fl
     return min(least, max(least / reach, ctx.smallest_normal)), most * reach
 
 
-class InsideFamily(Domain):
-    """Only the family's random draws are changed. If it takes κ, that is one more draw."""
+class InsideFamily(Domain[Drawn[Call]]):
+    """The inputs that a family makes. Only its random draws are changed, of which κ is one."""
 
-    def __init__(
-        self, family: str | Family | Callable[..., Any], shape: Shape, ctx: Context, seed: int
-    ) -> None:
+    def __init__(self, family: str | Family | Function, shape: Shape, ctx: Context, seed: int) -> None:
         self._family = family if callable(family) else find_family(family)
         if isinstance(self._family, Family):
             self.name = self._family.name
@@ -164,19 +162,18 @@ class InsideFamily(Domain):
             )
         return Call(template, point)
 
-    def _arguments(self, rng: Generator) -> tuple[Any, ...]:
+    def _arguments(self, rng: Generator) -> tuple[object, ...]:
         def decades() -> float:
-            """Squared, so that the first input is mild more often than not."""
+            """Draw log₁₀ κ. The square makes the first input mild more often than not."""
             return float(rng.uniform(0, 1) ** 2 * min(self._ctx.precision, 53) * math.log10(2))
 
         shape, family = self._shape, self._family
         if isinstance(family, Family):
             return (family.drawn(shape, decades(), rng, self._ctx.restarted()),)
-        parameters: Any = {}
-        with suppress(ValueError):
-            parameters = inspect.signature(family).parameters
+        signature = signature_of(family)
+        parameters = dict(signature.parameters) if signature else {}
         offered = {"rng": rng, "ctx": self._ctx.restarted()}
-        given: dict[str, Any] = {name: value for name, value in offered.items() if name in parameters}
+        given: dict[str, object] = {name: value for name, value in offered.items() if name in parameters}
         if "kappa" in parameters:
             given["kappa"] = 10 ** decades()
         sizes = {"m": shape.m, "n": shape.n, "p": shape.p, "s": shape.s, "block_size": shape.s}

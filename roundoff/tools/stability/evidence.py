@@ -18,9 +18,9 @@ from roundoff.tools.stability.model import Model
 from roundoff.tools.stability.runs import Runs, comparable
 
 _TRIES = 12
-"""Random changes of the data. If half of all changes flip a branch, these miss it once in 4096 times."""
+"""The random changes of the data to try. If half of all flip a branch, these miss it once in 4096 times."""
 _CHANGE = 8
-"""Their size in units of u, which is about the backward error of a good method."""
+"""The size of those changes in units of u, which is about the backward error of a good method."""
 _NEWTON_STEPS = 4
 
 
@@ -29,20 +29,20 @@ class RealRun(NamedTuple):
 
     excess: float
     error: float
-    """In units of u."""
+    """The forward error, in units of u."""
     condition: float
     row: int
 
 
 def attempt(run: Callable[[], Results | None]) -> Results | None:
-    """None for a run that fails. Far from its example a function may raise anything."""
+    """The results of a run, or None if it fails. Far from its example a function may raise anything."""
     with suppress(Exception, OverBudget):
         return run()
     return None
 
 
 def measured(model: Model, results: Results | None, backward: bool) -> RealRun | None:
-    """To first order. None if the run failed, or cannot be compared with the exact one."""
+    """Judge a run to first order. None if it failed, or cannot be compared with the exact one."""
     errors = None if results is None else model.errors(results)
     if errors is None or not len(errors) or not np.isfinite(errors).all():
         return None

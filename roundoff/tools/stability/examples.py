@@ -20,14 +20,14 @@ from roundoff.program.truth import binades_spanned
 from roundoff.tape.recording import default_bits
 from roundoff.tape.tape import NoTape, Tape, TooLarge, joined
 from roundoff.tools.stability.calls import Call, readings_of
-from roundoff.tools.stability.domains import Domain, Examples
+from roundoff.tools.stability.domains import Domain, Examples, P
 from roundoff.tools.stability.hunter import terms_of, work_of
 from roundoff.tools.stability.runs import Runs, comparable
 
 MOST_ENTRIES = 2000
-"""Of all the data together."""
+"""The most entries in all the data together."""
 _COMFORTABLE_WORK, _MOST_WORK = 60_000, 1_000_000
-"""For one input; see `work_of`. Above the first, the example is cut down if that is possible."""
+"""Limits on the `work_of` one input. Above the first, the example is cut down if that is possible."""
 _SMALL_SIDE = 6
 _OTHER_STARTS = 30
 _PROBED_ARRAYS, _SHORT_REACH = 6, 100
@@ -35,21 +35,21 @@ _PROBED_ARRAYS, _SHORT_REACH = 6, 100
 
 class Prepared(NamedTuple):
     runs: Runs
-    """With enough bits for these inputs, and a limit on its operations."""
-    domain: Domain
+    """The ways to run the function, with enough bits for these inputs and a limit on the work."""
+    domain: Domain[Any]
     tape: Tape
-    """Of the start."""
+    """The tape of the run at the start of the domain."""
     cut: bool = False
     """Whether the example was too large, and only its leading entries are used."""
 
     @property
     def roundings(self) -> int:
-        """About how many the run has. An error that grows like their number is no instability."""
+        """About how many roundings the run has. An error that grows like that is no instability."""
         return len(self.tape.values) + terms_of(self.tape)
 
 
-def from_examples(runs: Runs, arguments: Sequence[Any], seed: int) -> Prepared:
-    """The first error is raised if the function runs on no reading of the arguments."""
+def from_examples(runs: Runs, arguments: Sequence[object], seed: int) -> Prepared:
+    """Prepare the first reading of the arguments on which the function runs, or raise the first error."""
     errors = []
     for template, given in readings_of(arguments):
         _require_finite(given, runs)
@@ -66,7 +66,8 @@ def from_examples(runs: Runs, arguments: Sequence[Any], seed: int) -> Prepared:
 
 
 def _within_memory(setup: Prepared) -> Prepared:
-    """With `np.arange(a, b, h)`, a tiny h would fill the memory before any operation could be counted."""
+    """Keep data near the example if they set the length of an array. With `np.arange(a, b, h)`, a tiny h
+    would fill the memory before any operation could be counted."""
 
     def longest(tape: Tape) -> int:
         return max(math.prod(record.shape) for record in tape.records)
@@ -87,7 +88,9 @@ def _require_finite(given: Sequence[Doubles | Box], runs: Runs) -> None:
         raise ValueError(f"the example is not finite in {runs.ctx.name}; give a harmless one")
 
 
-def _affordable(runs: Runs, template: tuple[Any, ...], given: Sequence[Doubles | Box], seed: int) -> Prepared:
+def _affordable(
+    runs: Runs, template: tuple[object, ...], given: Sequence[Doubles | Box], seed: int
+) -> Prepared:
     whole: Prepared | None = None
     refusal: Exception = _too_large()
     if sum(int(np.prod(x.shape)) for x in given) <= MOST_ENTRIES:
@@ -108,7 +111,7 @@ def _affordable(runs: Runs, template: tuple[Any, ...], given: Sequence[Doubles |
 
 
 def _leading_parts(given: Sequence[Doubles | Box], runs: Runs) -> list[Doubles | Box] | None:
-    """Sizes that are equal stay equal, and the others keep their order. None if a trait would be lost."""
+    """A smaller example, or None if it would lose a trait. Sizes keep their order, and equal ones stay so."""
     large = sorted({size for x in given for size in x.shape if size > _SMALL_SIDE})
     if not large or any(isinstance(x, Box) for x in given):
         return None
@@ -139,8 +142,8 @@ def _too_large(detail: str = "") -> _TooLarge:
     )
 
 
-def prepared(runs: Runs, domain: Domain, seed: int) -> Prepared:
-    """A box or a family may reach outside the function's domain, so other starts are tried if need be."""
+def prepared(runs: Runs, domain: Domain[P], seed: int) -> Prepared:
+    """Find a start at which the function runs. A box or a family may reach outside its domain."""
     first_error: Exception | None = None
     for point in _starts(domain, seed):
         call = domain.call(point)
@@ -162,7 +165,7 @@ def prepared(runs: Runs, domain: Domain, seed: int) -> Prepared:
     raise first_error
 
 
-def _starts(domain: Domain, seed: int) -> Iterator[Any]:
+def _starts(domain: Domain[P], seed: int) -> Iterator[P]:
     yield domain.start
     if not isinstance(domain, Examples) or any(isinstance(x, Box) for x in domain.given):
         rng = seeded_generator(seed, 2)
@@ -172,7 +175,7 @@ def _starts(domain: Domain, seed: int) -> Iterator[Any]:
 
 
 def _bits_for(call: Call, runs: Runs) -> int:
-    """An example such as 1e-100 may cancel to its own cube."""
+    """The precision of the exact runs. An example such as 1e-100 may cancel to its own cube."""
     return default_bits(runs.ctx) + 6 * binades_spanned(call.data)
 
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from functools import cache, partial
 from itertools import pairwise
-from typing import Any
 
 import gmpy2
 
@@ -21,30 +20,25 @@ from roundoff.tools.stability.examples import Prepared
 from roundoff.tools.stability.grading import Grade, GradeFinding
 from roundoff.tools.stability.hunter import Hunter, Witness
 from roundoff.tools.stability.ranges import RangeFailure
-from roundoff.tools.stability.report import (
-    Shown,
-    ShownRangeFailure,
-    Stability,
-    Station,
-    WorstEntry,
-)
+from roundoff.tools.stability.report import Shown, ShownRangeFailure, Stability, Station, WorstEntry
 from roundoff.tools.stability.runs import Runs, comparable
 from roundoff.tools.stability.simpler import FARTHEST, Simplifier, on_the_way
 
 _STATIONS = 24
 _GUILTY_SHARE = 0.05
+"""A line with at least this share of the error is named as guilty."""
 _CURED = 10
 """The excess that a cure may leave."""
 _MOST_SUSPECTS = 8
 
 
 def simplest(hunter: Hunter, witness: Witness, tries: int) -> Witness:
-    """One that shows about as much, on a problem that is no worse conditioned."""
+    """A simpler witness that shows about as much, on a problem that is no worse conditioned."""
     wanted, least = min(witness.excess, hunter.goal), min(2 * hunter.threshold, witness.excess)
     hunter.with_numpy = witness.in_numpy is not None
     shown: dict[int, Witness] = {}
 
-    def strength(point: Any) -> float:
+    def strength(point: object) -> float:
         model = hunter.model(point)
         if model is None or (model.backward if witness.backward else model.forward) <= hunter.threshold:
             return 0
@@ -90,7 +84,7 @@ def _cure(hunter: Hunter, witness: Witness, shares: dict[Step, float]) -> Cure |
 
 
 def _way(hunter: Hunter, witness: Witness) -> tuple[Station, ...]:
-    """The stations crowd where the worst case changes fastest."""
+    """Inputs on the way from the example to the witness. They crowd where the worst case changes fastest."""
     u = log10(hunter.runs.ctx.unit_roundoff)
 
     def station(distance: float) -> Station | None:
@@ -159,11 +153,9 @@ def _lost_dominance(setup: Prepared, call: Call) -> list[str]:
 
 
 def _names_of(runs: Runs, call: Call) -> list[str]:
-    """One for each array of data: that of its parameter, with a number if that holds several."""
-    parameters, owners = (
-        runs.program.parameter_names(len(call.template)),
-        [slot.argument for slot in call.slots],
-    )
+    """A name for each array of data: that of its parameter, with a number if that holds several."""
+    parameters = runs.program.parameter_names(len(call.template))
+    owners = [slot.argument for slot in call.slots]
     return [
         parameters[owner] + (f"_{owners[: k + 1].count(owner)}" if owners.count(owner) > 1 else "")
         for k, owner in enumerate(owners)
@@ -195,11 +187,8 @@ def _about_examples(setup: Prepared, domain: Examples) -> Iterator[str]:
     if domain.reach < REACH:
         yield f"sizes stay within a factor of {domain.reach:g}, since they set the length of an array"
     varied = {slot.argument for slot in call.slots}
-    fixed = [
-        name
-        for k, name in enumerate(setup.runs.program.parameter_names(len(call.template)))
-        if k not in varied
-    ]
+    parameters = setup.runs.program.parameter_names(len(call.template))
+    fixed = [name for k, name in enumerate(parameters) if k not in varied]
     if fixed:
         yield f"{_is_or_are(fixed, 'is', 'are')} fixed, since only floats are varied"
 

@@ -26,7 +26,7 @@ class GradeFinding(NamedTuple):
 
 
 def graded(hunter: Hunter, steps: int, several: bool, rng: Generator) -> GradeFinding:
-    """For one number, the forward and the backward error are one question. For `several` they are two."""
+    """Search and grade. The forward and the backward error get a search each only for `several` results."""
     forward_steps = (steps + 1) // 2 if several else steps
     if unstable := hunter.hunt(False, forward_steps, rng):
         return GradeFinding(Grade.UNSTABLE, unstable)
@@ -60,7 +60,7 @@ def _without_a_witness(hunter: Hunter) -> GradeFinding:
 
 
 def _worst_run(hunter: Hunter) -> Witness | None:
-    """Among the first input, those that the model fears most, and that of the largest forward excess."""
+    """The worst real run among the first input, the worst of the model, and the worst forward excess."""
     runs = []
     for _, point in [(0, hunter.domain.start), *hunter.worst.values(), hunter.worst_run]:
         model = None if point is None else hunter.model(point)

@@ -30,6 +30,7 @@ MODEST = 1000
 """The largest excess that counts as a constant: three digits. Small stable functions stay below 30, and those
 that take logarithms of extreme numbers below 200."""
 _OPERATION = 200
+"""About the microseconds that one operation on the tape costs."""
 _CANDIDATES = 4
 """So many of the best points are kept, in case the very best does not stand a closer look."""
 
@@ -49,12 +50,12 @@ def work_of(tape: Tape) -> int:
 
 
 class Witness(NamedTuple):
-    point: Any
+    point: object
     model: Model
     backward: bool
-    """Which error is meant."""
+    """Whether the backward error is meant, and not the forward error."""
     run: RealRun
-    """In the context, as `ro.run` does it."""
+    """The run in the context, as `ro.run` does it."""
     in_numpy: RealRun | None
     excess: float
     """The least among all the runs and estimates that were made of it."""
@@ -63,7 +64,7 @@ class Witness(NamedTuple):
 @dataclass
 class Hunter:
     runs: Runs
-    domain: Domain
+    domain: Domain[Any]
     componentwise: bool
     threshold: float
     """An excess above this is no modest constant."""
@@ -75,21 +76,21 @@ class Hunter:
     graded: int = 0
     failures: Counter[str] = field(default_factory=Counter)
     """Why the exact run failed, which puts an input outside the domain."""
-    worst: dict[bool, tuple[float, Any]] = field(default_factory=dict)
+    worst: dict[bool, tuple[float, object]] = field(default_factory=dict)
     """For the forward and the backward error, the largest excess of the model, and its point."""
-    worst_run: tuple[float, Any] = (0, None)
-    """The same for real runs, among those that raise no doubt."""
+    worst_run: tuple[float, object] = (0, None)
+    """The largest excess of a real run that raises no doubt, and its point."""
     suspects: int = 0
-    """Inputs at which the model is above `doubt`."""
+    """The number of inputs at which the model is above `doubt`."""
     cleared: int = 0
-    """Those of them at which a real run was not."""
+    """The number of those inputs at which a real run was not."""
     not_in_numpy: Witness | None = None
-    broken: list[Any] = field(default_factory=list)
+    broken: list[object] = field(default_factory=list)
     """Points at which a real run fails, although the problem is well posed."""
-    surprises: list[Any] = field(default_factory=list)
-    """Those at which its error is far above the model's."""
+    surprises: list[object] = field(default_factory=list)
+    """Points at which the error of a real run is far above the model's."""
     doubtful: Witness | None = None
-    """One whose excess lies between `doubt` and the threshold."""
+    """A witness whose excess lies between `doubt` and the threshold."""
 
     @property
     def doubt(self) -> float:
@@ -100,8 +101,8 @@ class Hunter:
         """An excess that leaves no doubt: six digits, or half of those that there are."""
         return max(3 * self.threshold, min(2e6, 2 ** (min(self.runs.ctx.accurate_bits, 53) / 2)))
 
-    def model(self, point: Any) -> Model | None:
-        """None outside the function's domain, and where no result can be graded."""
+    def model(self, point: object) -> Model | None:
+        """The model at a point. None outside the function's domain, and where no result can be graded."""
         call = self.domain.call(point)
         try:
             tape, exact = self.runs.taped(call)
@@ -117,7 +118,7 @@ class Hunter:
         model = model_of(call, tape, exact, self.componentwise)
         return model if len(model.rows) else None
 
-    def witness(self, point: Any, model: Model, backward: bool) -> Witness | None:
+    def witness(self, point: object, model: Model, backward: bool) -> Witness | None:
         """What real runs show at a point. None if one of them fails."""
         runs, call = self.runs, model.call
         if attempt(lambda: runs.metered(call)) is None:
@@ -139,12 +140,12 @@ class Hunter:
         return Witness(point, model, backward, run, in_numpy, excess)
 
     def confirmed(self, witness: Witness) -> Witness | None:
-        """None if a closer look leaves no doubt about the function."""
+        """The witness after a closer look, or None if that leaves no doubt about the function."""
         judged = self.judged(witness)
         return judged if judged and judged.excess > self.doubt else None
 
     def judged(self, witness: Witness) -> Witness | None:
-        """With its excess judged beyond first order."""
+        """The witness, with its excess judged beyond first order."""
         results = attempt(lambda: self.runs.real(witness.model.call))
         if results is None:
             return None
@@ -152,11 +153,11 @@ class Hunter:
         excess = beyond_first_order(self.runs, witness.model, results, witness.backward)
         return witness._replace(run=witness.run._replace(excess=excess), excess=min(excess, witness.excess))
 
-    def hunt(self, backward: bool, steps: int, rng: Generator, start: Any = None) -> Witness | None:
+    def hunt(self, backward: bool, steps: int, rng: Generator, start: object = None) -> Witness | None:
         """The best witness above the threshold that a climb on the forward or the backward error confirms."""
         candidates: list[Witness] = []
 
-        def objective(point: Any) -> float | None:
+        def objective(point: object) -> float | None:
             model = self._counted(point)
             if model is None or (backward and not model.has_backward):
                 return None
@@ -198,7 +199,7 @@ class Hunter:
             self.doubtful = self.doubtful or witness
         return None
 
-    def _counted(self, point: Any) -> Model | None:
+    def _counted(self, point: object) -> Model | None:
         if self.work_left < 0:
             return None
         self.tried += 1
@@ -208,14 +209,14 @@ class Hunter:
         self.graded += model is not None
         return model
 
-    def _noted(self, point: Any, model: Model, backward: bool) -> float:
+    def _noted(self, point: object, model: Model, backward: bool) -> float:
         predicted = model.backward if backward else model.forward
         if predicted > self.worst.get(backward, (-1.0, None))[0]:
             self.worst[backward] = predicted, point
         return predicted
 
-    def _look_for_failure(self, point: Any, model: Model) -> None:
-        """A breakdown, as of CholQR2 at a large κ, has no derivative to announce it."""
+    def _look_for_failure(self, point: object, model: Model) -> None:
+        """Make a real run, since no derivative announces a breakdown such as that of CholQR2 at a large κ."""
         if not self._may_not_fail(model):
             return
         results = attempt(lambda: self.runs.metered(model.call))
@@ -248,7 +249,7 @@ class Hunter:
                 return self.domain.call(Simplifier(self.domain, point, self._breaks_down, 40).simplify()[-1])
         return None
 
-    def _breaks_down(self, point: Any) -> bool:
+    def _breaks_down(self, point: object) -> bool:
         model = self.model(point)
         if model is None or not self._may_not_fail(model) or not self.fails(model):
             return False

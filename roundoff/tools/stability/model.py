@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from roundoff.adapter.lines import Step
-from roundoff.arithmetic.exact import Doubles, Storage, mpfr_context, to_doubles
+from roundoff.arithmetic.exact import Doubles, Indices, Storage, mpfr_context, to_doubles
 from roundoff.program.results import Results
 from roundoff.tape.sweeps import Jacobians, jacobians
 from roundoff.tape.tape import Tape
@@ -32,7 +31,7 @@ class Model:
     exact: Results
     derivatives: Jacobians
     data_scale: Doubles
-    rows: NDArray[np.intp]
+    rows: Indices
     """The entries of the results that can be graded here. The arrays below have a row for each."""
     scale: Storage
     by_data: Doubles
@@ -90,7 +89,7 @@ class Model:
             return to_doubles(entries[self.rows] / self.scale / self.tape.target.unit_roundoff)
 
     def errors(self, results: Results) -> Doubles | None:
-        """In units of u; None if the results cannot be compared with the exact ones."""
+        """The errors in units of u; None if the results cannot be compared with the exact ones."""
         entries = comparable(results, self.exact)
         if entries is None:
             return None
@@ -128,7 +127,7 @@ def model_of(call: Call, tape: Tape, exact: Results, componentwise: bool) -> Mod
 
 
 def _joined(sizes: list[Storage], componentwise: bool) -> Storage:
-    """In one row; each entry stands for itself, or is replaced by the largest in its array."""
+    """The sizes in one row. Unless `componentwise`, each is replaced by the largest in its array."""
     if not componentwise:
         sizes = [np.full(np.size(x), np.max(x), np.asarray(x).dtype) for x in sizes]
     return np.concatenate([np.ravel(x) for x in sizes])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -21,7 +21,7 @@ _RUINED = 0.1
 """A relative error that leaves no digit right."""
 _WIDE, _PLAUSIBLE = 1e300, 1e6
 _FAR_FROM_HARM = 100
-"""Decades. If the whole ladder stays so far inside the range, no climb is made."""
+"""If the whole ladder stays so many decades inside the range, no climb is made."""
 _RUNGS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 5 / 8, 7 / 8)
 """The example is scaled by these powers of the largest number, and of the smallest."""
 
@@ -36,7 +36,7 @@ class RangeFailure(NamedTuple):
 
 
 def _is_plausible(hunter: Hunter, call: Call) -> bool:
-    """Doubles hold data of any size that occurs. That x¹² overflows at 1e26 is no news."""
+    """Whether the data have a size that occurs. That x¹² overflows a double at 1e26 is no news."""
     if hunter.runs.ctx.largest < _WIDE:
         return True
     example = hunter.domain.call(hunter.domain.start).data
@@ -62,7 +62,7 @@ def _strain(model: Model) -> tuple[float, str, int]:
 
 
 def _failure(hunter: Hunter, model: Model) -> RangeFailure | None:
-    """A real run has to be ruined, and the same run with an unlimited range has to be far better."""
+    """The failure at this input, if a real run is ruined and is far better with an unlimited range."""
     runs, ctx, call = hunter.runs, hunter.runs.ctx, model.call
     strain, kind, node = _strain(model)
     inputs_fit = all(((x == 0) | (abs(x) >= ctx.smallest_normal)).all() for x in call.data)
@@ -83,7 +83,7 @@ def _failure(hunter: Hunter, model: Model) -> RangeFailure | None:
     return RangeFailure(call, kind, model.tape.step_of(node), to_real(model.derivatives.roundings.peak[node]))
 
 
-def _ladder(hunter: Hunter) -> Iterator[Any]:
+def _ladder(hunter: Hunter) -> Iterator[object]:
     """The start, with all its arrays scaled or with one of them. Most such faults need no more."""
     domain, ctx = hunter.domain, hunter.runs.ctx
     values = domain.values(domain.start)
@@ -104,11 +104,11 @@ def range_failure(hunter: Hunter, steps: int, rng: Generator) -> RangeFailure | 
     if hunter.runs.ctx.largest == math.inf:
         return None
 
-    def failure_at(point: Any) -> RangeFailure | None:
+    def failure_at(point: object) -> RangeFailure | None:
         model = hunter.model(point)
         return _failure(hunter, model) if model else None
 
-    def objective(point: Any) -> float | None:
+    def objective(point: object) -> float | None:
         if hunter.work_left < 0 or not _is_plausible(hunter, hunter.domain.call(point)):
             return None
         if (model := hunter.model(point)) is None:

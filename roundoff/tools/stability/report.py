@@ -96,22 +96,26 @@ class Stability(Result):
     verdict: str
     """"backward stable", "forward stable", "unstable" or "inconclusive"."""
     reason: str
-    """Why it is inconclusive."""
+    """Why the verdict is inconclusive. It is empty for any other verdict."""
     excess: float
-    """On `inputs`, in a real run: the error over what the next better verdict would allow."""
+    """The error of a real run on `inputs`, over what the next better verdict would allow."""
     error: float
     """The forward error of that run, in units of u."""
     condition: float
     """What a change of the inputs and of the result by u can do there, in units of u."""
     excess_in_numpy: float | None
-    """That of the function itself, run without us. None if that was not needed, or not possible."""
+    """The excess of the function in plain NumPy. None if that run was not needed, or not possible."""
     guilty: tuple[Line, ...]
     """The lines whose roundings make the error, the worst first."""
     cure: Cure | None
+    """The fewest lines that need more precision on `inputs`, if there are such."""
     tried: int
+    """How many inputs were tried."""
     seed: int
     searched: str
+    """Which inputs were searched, in words."""
     way: tuple[Station, ...]
+    """The errors on the way from the example to `inputs`."""
     _witness: Shown
     _has_arrays: bool
     _not_in_numpy: bool
@@ -124,7 +128,7 @@ class Stability(Result):
 
     @property
     def inputs(self) -> tuple[Any, ...]:
-        """The worst that were found, as plain arrays and floats."""
+        """The worst inputs that were found, as plain arrays and floats."""
         return self._witness.inputs
 
     @property
@@ -134,7 +138,7 @@ class Stability(Result):
 
     @cached_property
     def explanation(self) -> Explanation:
-        """`explain` on `inputs`."""
+        """What `explain` finds on `inputs`."""
         return self._explain()
 
     @property
@@ -149,7 +153,8 @@ class Stability(Result):
 
     @property
     def beyond(self) -> tuple[Any, ...] | None:
-        """Inputs that lack what the example shows, and on which a stable function's error is too large."""
+        """Inputs that break a stable function, but are not symmetric, positive and so on, as your example
+        was. Otherwise None."""
         return self._beyond.inputs if self._beyond else None
 
     def save(self, path: FilePath) -> list[Path]:

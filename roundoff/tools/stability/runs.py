@@ -10,7 +10,7 @@ import numpy as np
 from roundoff.adapter.lines import CountedLines, Mixed, Step
 from roundoff.adapter.runner import Runner
 from roundoff.adapter.running import entered
-from roundoff.algorithms.factorization import Algorithm, configure, qr
+from roundoff.algorithms.factorization import Algorithm, configure
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Storage
@@ -37,10 +37,6 @@ class MethodProgram(Program):
 
     method: str
     block_size: int
-
-    @classmethod
-    def named(cls, method: str, block_size: int, options: Mapping[str, object]) -> "MethodProgram":
-        return cls(qr, options, method=method, block_size=block_size)
 
     @cached_property
     def algorithm(self) -> Algorithm:
@@ -133,7 +129,7 @@ class Runs:
         return replace(self.program, dtypes={**self.casts, **self.program.dtypes})
 
     def following_casts(self) -> "Runs":
-        """For code that casts to narrow types, since the tape follows only contexts that it is told of."""
+        """The same runs, with contexts for casts to narrow types, so that the tape can follow them."""
         narrow = {name: context(name) for name in ("float32", "float16")}
         return replace(self, casts={k: None if x.format == self.ctx.format else x for k, x in narrow.items()})
 

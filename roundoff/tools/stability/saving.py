@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def save_inputs(path: FilePath, arrays: Mapping[str, Doubles]) -> list[Path]:
     return list(paths.values())
 
 
-def _write_together(file: Any, suffix: str, arrays: Mapping[str, Any]) -> None:
+def _write_together(file: BinaryIO, suffix: str, arrays: Mapping[str, Any]) -> None:
     if suffix == ".npz":
         np.savez(file, **arrays)
         return

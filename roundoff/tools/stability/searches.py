@@ -3,7 +3,6 @@
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from numpy.random import Generator
 
@@ -33,7 +32,7 @@ _FULL_PRECISION = 24
 @dataclass(frozen=True)
 class Searches:
     runs: Runs
-    arguments: Sequence[Any]
+    arguments: Sequence[object]
     family: str | Family | Function | None
     seed: int
     budget: int | None
@@ -51,7 +50,7 @@ class Searches:
         return self.budget or max(_FEWEST_STEPS, min(_MOST_STEPS, _USUAL_WORK // work_of(setup.tape)))
 
     def _hunter(self, setup: Prepared, steps: int, threshold: float | None = None) -> Hunter:
-        """Other inputs may cost more than the example, as in an iteration. So the work has a limit too."""
+        """A hunter with a limit on its work too, since other inputs may cost more than the example."""
         usual = max(MODEST, setup.roundings)
         work = 1.5 * steps * max(work_of(setup.tape), _USUAL_WORK / _MOST_STEPS)
         hunter = Hunter(
@@ -100,7 +99,7 @@ class Searches:
         return described(setup, hunter, finding, beyond, failure, in_doubles, self.seed)
 
     def _beyond(self, setup: Prepared, steps: int, rng: Generator) -> Witness | None:
-        """An example may be positive or sorted by chance. A short search without its traits warns of that."""
+        """Search briefly without the example's traits, since it may be positive or sorted by chance."""
         domain = setup.domain
         if not isinstance(domain, Examples) or not domain.presumes:
             return None
@@ -112,7 +111,7 @@ class Searches:
 
 
 def _shortest(hunter: Hunter, witness: Witness, steps: int, rng: Generator) -> Witness:
-    """A climb may end in a tangle that no edit undoes. While the budget lasts, another may do better."""
+    """Simplify the witness. A climb may end in a tangle that no edit undoes, so others are tried too."""
 
     def digits(witness: Witness) -> list[int]:
         return [digits_of(float(x), hunter.runs.ctx) for array in witness.model.call.data for x in array.flat]

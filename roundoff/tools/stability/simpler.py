@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator
-from typing import Any
+from typing import Generic
 
 import numpy as np
 
 from roundoff.arithmetic.exact import Doubles
 from roundoff.hunt.regions import Point, same
-from roundoff.tools.stability.domains import Domain
+from roundoff.tools.stability.domains import Domain, P
 
 FARTHEST = 17.0
 """At this distance along the way, the inputs are the witness's to the last bit."""
@@ -17,9 +17,12 @@ _MARGIN = 0.04
 _DIGITS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14)
 
 
-def on_the_way(domain: Domain, end: Any, distance: float) -> Any:
-    """The start at distance 0. Each further unit leaves a tenth of the way to `end`, since errors grow as the
-    inputs close in on a coincidence. Sizes change by equal factors. None where the way leaves the domain."""
+def on_the_way(domain: Domain[P], end: P, distance: float) -> P | None:
+    """The point at a distance along the way from the start to `end`; None if it leaves the domain.
+
+    Each unit leaves a tenth of the way, since errors grow as the inputs close in on a coincidence. Sizes
+    change by equal factors.
+    """
     if distance == 0:
         return domain.start
     if distance >= FARTHEST:
@@ -42,24 +45,24 @@ def _alike(a: Point, b: Point) -> bool:
     return [x.shape for x in a] == [x.shape for x in b]
 
 
-class Simplifier:
+class Simplifier(Generic[P]):
     """Takes each edit after which the point still shows the fault, for at most `tries` edits.
 
     `strength` is 1 or more where the fault shows well, and 0 where it does not show. Real errors scatter, so
     edits that make the inputs milder keep it at 1, and those that make them shorter may use up that margin.
     """
 
-    def __init__(self, domain: Domain, point: Any, strength: Callable[[Any], float], tries: int) -> None:
+    def __init__(self, domain: Domain[P], point: P, strength: Callable[[P], float], tries: int) -> None:
         self._domain, self._strength, self._tries = domain, strength, tries
         self._needed = 1.0
         self.taken = [point]
-        """Each is simpler than the one before."""
+        """The points so far, each simpler than the one before."""
 
     @property
     def _values(self) -> Point:
         return self._domain.values(self.taken[-1])
 
-    def simplify(self) -> list[Any]:
+    def simplify(self) -> list[P]:
         example = self._domain.values(self._domain.start)
         if self._take(self._domain.start):  # it is bad enough itself
             return self.taken
@@ -81,7 +84,7 @@ class Simplifier:
             self._round([place])
         return self.taken
 
-    def _take(self, point: Any) -> bool:
+    def _take(self, point: P | None) -> bool:
         if point is None or self._tries <= 0:
             return False
         self._tries -= 1
@@ -93,7 +96,7 @@ class Simplifier:
     def _edit(self, values: Point) -> bool:
         """Whether the point now has these values, or what the domain makes of them."""
         if same(values, self._values):
-            point = self.taken[-1]
+            point: P | None = self.taken[-1]
         else:
             point = self._domain.edited(self.taken[-1], values)
         if point is not None and same(self._domain.values(point), self._values):
@@ -123,7 +126,7 @@ class Simplifier:
                 self._edit((*self._values[:k], example[k], *self._values[k + 1 :]))
 
     def _go_back(self) -> None:
-        """To the first place on the way at which the fault shows."""
+        """Go back to the first place on the way at which the fault shows."""
         end, near, far = self.taken[-1], 0.0, FARTHEST
         for _ in range(_HALVINGS):
             middle = math.sqrt(max(near, 0.05) * far)
@@ -133,7 +136,7 @@ class Simplifier:
                 near = middle
 
     def _restore_sizes(self, example: Point) -> None:
-        """Each array on its own and then all together, as far as the fault allows."""
+        """Scale each array, and then all together, toward the example's size, as far as the fault allows."""
         every = range(len(example))
         sizes = [_size(x) for x in self._values]
         groups: list[tuple[int, Collection[int]]] = [(k, [k]) for k in every]
@@ -176,7 +179,7 @@ class Simplifier:
                 return
 
     def _round(self, places: list[tuple[int, int]]) -> None:
-        """To the fewest digits that will do. Few are tried one by one, and many by halving."""
+        """Round to the fewest digits that will do. One and two are tried first, and more by halving."""
         entries = {place: self._entry(place) for place in places}
         low, high = 0, len(_DIGITS)
         while low < high:

@@ -7,7 +7,7 @@ from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Any
 
-from roundoff.algorithms.factorization import Choice, configure
+from roundoff.algorithms.factorization import Choice, configure, qr
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.factory import ContextLike, context
@@ -28,14 +28,14 @@ from roundoff.tools.stability.searches import Searches
 def stability(
     function: Choice,
     /,
-    *arguments: Any,
+    *arguments: object,
     family: FamilyLike | None = None,
     ctx: ContextLike | None = None,
     seed: int = 0,
     budget: int | None = None,
     componentwise: bool = False,
     progress: Progress | None = None,
-    **options: Any,
+    **options: object,
 ) -> Stability:
     """Whether a function is backward stable, forward stable or unstable, and an input that shows it.
 
@@ -99,11 +99,11 @@ def _program(function: Choice, options: dict[str, Any], ctx: Context) -> Program
         raise TypeError("s and block_size are two names for one option; give one of them")
     block_size = whole_number("block_size", options.pop("s", options.pop("block_size", SHAPE.s)), 1)
     configure(function, **options)  # a slip in the name or an option is reported first
-    return MethodProgram.named(function, block_size, options)
+    return MethodProgram(qr, options, method=function, block_size=block_size)
 
 
-def _one_matrix(arguments: Sequence[Any], method: str, block_size: int, seed: int) -> tuple[Any, ...]:
-    """Without an example, three blocks: some methods fail only from the third on."""
+def _one_matrix(arguments: Sequence[object], method: str, block_size: int, seed: int) -> tuple[object, ...]:
+    """The example for a QR method. By default it has three blocks, since some fail only from the third on."""
     if len(arguments) > 1:
         raise TypeError(f"{method} takes one matrix, not {len(arguments)} arguments")
     if arguments:

@@ -16,7 +16,7 @@ from roundoff.tools.bound.proof.operations import LINEAR, enclosed
 from roundoff.tools.bound.proof.schedule import MOST_TERMS, Group, Schedule
 
 _UNDERFLOW = 1e-300
-"""Far more than all that underflow can take from the terms of one form."""
+"""An allowance that is far more than all that underflow can take from the terms of one form."""
 
 
 def _slack(group: Group) -> float:
@@ -28,7 +28,7 @@ class Form(NamedTuple):
     """The terms of one node, without those that are zero in every box."""
 
     unknowns: Indices
-    """In rising order."""
+    """The numbers of the unknowns, in rising order."""
     terms: Doubles
     """A row for each unknown, and a column for each box."""
 
@@ -103,20 +103,20 @@ class Forms:
 
 
 def where_moving(group: Group, X: Interval, slopes: Interval) -> Interval:
-    """The slope along an operand that has one value does not matter, and may be infinite."""
+    """The slopes, with zero along an operand that has one value. There a slope may be infinite."""
     if group.first.operation in LINEAR:
         return slopes
     return slopes.unless(X.lo == X.hi, ZERO)
 
 
 class Values:
-    """Forms for the values themselves."""
+    """The affine forms of the nodes' values, with their centres."""
 
     def __init__(self, schedule: Schedule, boxes: int) -> None:
         self._forms, self._centres = Forms(schedule, boxes), np.zeros((len(schedule.nodes), boxes))
 
     def narrowed(self, group: Group, X: Interval, z: Interval, slopes: Interval) -> Interval:
-        """z, where the forms know better. About a point m, f(x) = f(m) + Σ sⱼ·(xⱼ − mⱼ)."""
+        """Narrow z where the forms know better. About a point m, f(x) = f(m) + Σ sⱼ·(xⱼ − mⱼ)."""
         m, at_m, reaches = np.zeros(()), ZERO, np.zeros(())
         if group.first.operation not in LINEAR:
             m = X.middle

@@ -74,7 +74,7 @@ def _nodes_in(facts: Facts) -> set[int]:
 
 
 def _divisors(schedule: Schedule) -> list[Node]:
-    """Those that depend on many inputs."""
+    """The divisors that depend on many inputs."""
     divisors = [x.operands[_DIVIDES_BY[x.operation]] for x in schedule.nodes if x.operation in _DIVIDES_BY]
     if not divisors:
         return []
@@ -108,7 +108,7 @@ def _winners(schedule: Schedule) -> dict[Node, tuple[Facts, ...]]:
 
 
 def _rivals(extreme: Node) -> list[Node]:
-    """Its operands, where max(max(a, b), c) counts as max(a, b, c)."""
+    """The operands of a maximum or a minimum, where max(max(a, b), c) counts as max(a, b, c)."""
     seen, waiting = {extreme: None}, [extreme]
     while waiting:
         for operand in waiting.pop().operands:

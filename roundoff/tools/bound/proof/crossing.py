@@ -16,23 +16,22 @@ from roundoff.tools.bound.proof.enclosure import SOUND, Enclosure
 from roundoff.tools.bound.proof.facts import Fact, Facts, as_ranges, side_of
 from roundoff.tools.bound.proof.gaps import Gaps, without_rounding
 from roundoff.tools.bound.proof.graph import Graph, Node
-from roundoff.tools.bound.proof.guards import verdicts_on
 from roundoff.tools.bound.proof.intervals import Interval, over, plus
-from roundoff.tools.bound.proof.paths import Path, Paths, Route
+from roundoff.tools.bound.proof.paths import Path, Paths, Route, verdicts_on
 from roundoff.tools.bound.proof.schedule import Schedule
 
 _MOST_PATHS, _MOST_NODES = 8, 2000
-"""On each side of a branch. Every pair of paths is compared, which takes some milliseconds."""
+"""The most paths on each side of a branch, and nodes on each. Every pair of paths takes milliseconds."""
 _ROUNDINGS_APART = 32
 """The sides meet if their gap is at most so many times their rounding errors. A bound would hold across a
 jump too, but it is more useful to name the input at which the jump happens."""
 
 
 class Crossing(NamedTuple):
-    """For each box."""
+    """What is proven, for each box, of the inputs on which the two runs part at one branch."""
 
     bounds: Doubles
-    """On the error of a run that leaves the true path here. Infinite where the sides do not meet."""
+    """Bounds on the error of a run that leaves the true path here; infinite if the sides do not meet."""
     routes: list[Route]
     results: Indices
     """The path of the rounded run, and the entry of its result, that have that bound."""
@@ -52,7 +51,7 @@ class _Side(NamedTuple):
 def crossing_at(
     paths: Paths, route: Route, place: int, boxes: Interval, facts: Sequence[Facts], reaches: Doubles
 ) -> Crossing:
-    """For the guard at this place of a path, whose node errs by at most the `reaches`."""
+    """Bound the runs that part at the guard in this `place`, whose node errs by at most the `reaches`."""
     guards, count = paths[route].guards, len(reaches)
     index = guards[place].node.index
     facts = [(*some, Fact(index, -reach, reach)) for some, reach in zip(facts, reaches.tolist(), strict=True)]
@@ -109,7 +108,7 @@ def _sides(
 def _bounds(
     paths: Paths, rounded: _Side, true: _Side, place: int, boxes: Interval, facts: Sequence[Facts]
 ) -> Doubles:
-    """For each entry of the result and each box, if the two runs take these two sides."""
+    """The bound for each entry of the result and each box, if the two runs take these two sides."""
     ours, theirs = rounded.path.parts, true.path.parts
     if not (ours and theirs and list(ours.parts) == list(theirs.parts) and ours.has_parts_like(theirs)):
         return np.full((1, len(facts)), np.inf)
@@ -152,7 +151,7 @@ def _signs_inside(tested: Node) -> list[list[tuple[Node, Interval]]]:
 def _presume_the_branches(
     gaps: Gaps, rounded: _Side, true: _Side, place: int, copies: dict[Node, Node]
 ) -> None:
-    """From `place` on. The true run passes its guards exactly, and the rounded one up to their errors."""
+    """Presume the guards from `place` on: exactly for the true run, and up to their errors for the other."""
     ours, theirs = ([x for x in side.path.guards[place:] if x.is_branch] for side in (rounded, true))
     for guard in theirs:
         gaps.presume(copies[guard.node], side_of(guard))

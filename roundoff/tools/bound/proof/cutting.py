@@ -11,7 +11,7 @@ _MANY_SIZES = 16
 
 
 class Cutter:
-    """If the inputs are the numbers of a `grid`, the halves share none, and cutting ends at single numbers.
+    """Cuts boxes in two. On a `grid`, the halves share no number, and cutting ends at single numbers.
 
     Any cut would be sound. The choice decides only how soon the bound gets tight.
     """
@@ -43,8 +43,7 @@ class Cutter:
         return Interval(-self.snapped(-near.lo), self.snapped(near.hi))
 
     def halves(self, boxes: Interval, allowed: Mask, toward_zero: Mask) -> tuple[Interval, Interval]:
-        """Each box is cut along its widest `allowed` input. Some close in on zero, where trouble often
-        lies."""
+        """Cut each box along its widest `allowed` input, or `toward_zero`, where trouble often lies."""
         keeps_sign = self._whole.least > 0
         half_widths, scale = boxes.hi / 2 - boxes.lo / 2, self._whole.hi / 2 - self._whole.lo / 2
         widths = half_widths / np.where(keeps_sign, np.minimum(scale, boxes.least / 2), scale)

@@ -4,11 +4,11 @@ This form stays sharp over wide boxes for products and for sums of one sign, and
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from roundoff.arithmetic.exact import Doubles
+from roundoff.arithmetic.exact import Doubles, Indices, Mask
 from roundoff.tools.bound.proof.intervals import ONE, Interval, less, over, plus, times, total
 from roundoff.tools.bound.proof.operations import LINEAR, signed
 
@@ -23,7 +23,7 @@ class Drift(NamedTuple):
     absolute: Doubles
     """A second bound, which holds by itself."""
 
-    def of(self, index: Any) -> "Drift":
+    def of(self, index: int | Indices | tuple[Indices, Indices]) -> "Drift":
         return Drift(*(part[index] for part in self))
 
     def only_relative(self, values: Interval) -> Doubles:
@@ -32,21 +32,20 @@ class Drift(NamedTuple):
         )
 
     def about(self, truth: Interval) -> Interval:
-        """Holds the values of all runs, if the true one lies in this range."""
+        """A range that holds the values of all runs, if the true value lies in `truth`."""
         scaled = truth * (ONE + Interval.around(self.relative)) + Interval.around(self.floor)
         return scaled.meet(truth + Interval.around(self.absolute))
 
     def given(self, truth: Interval) -> "Drift":
-        """What follows if the true value lies in this range."""
+        """The sharper drift that follows if the true value lies in `truth`."""
         by_rule = plus(times(self.relative, truth.size), self.floor)
         return self._replace(absolute=np.fmin(self.absolute, by_rule))
 
 
-_RelativeAndFloor = tuple[Any, Any]
-"""A relative part and a floor."""
+_RelativeAndFloor = tuple[Doubles | float, Doubles | float]
 
 
-def _compounded(a: Any, b: Any) -> Doubles:
+def _compounded(a: Doubles, b: Doubles) -> Doubles:
     """(1 + a)(1 + b) − 1."""
     return plus(plus(a, b), times(a, b))
 
@@ -97,7 +96,7 @@ _RULES: dict[str, Callable[[Drift, Interval], _RelativeAndFloor]] = {
 }
 
 
-def carried(operation: str, drift: Drift, X: Interval, z: Interval, slopes: Interval) -> tuple[Drift, Any]:
+def carried(operation: str, drift: Drift, X: Interval, z: Interval, slopes: Interval) -> tuple[Drift, Mask]:
     """The drift of a result before its rounding, and where it is much less than the slopes can show."""
     by_slopes = total(times(slopes.size, drift.absolute))
     if operation in _RULES:

@@ -14,6 +14,7 @@ from roundoff.tools.bound.proof.operations import LIKE_IDENTITY, LINEAR, STEPS, 
 from roundoff.tools.bound.proof.schedule import LONG_CHAIN, Group, Schedule
 
 SOUND = np.iinfo(np.intp).max
+"""The entry of `Enclosure.trouble` for a node with no trouble on the way to it."""
 _ADJOINTS_AT_ONCE = 1_000_000
 _MOST_ADJOINTS = 10_000_000
 """With more results than this allows, the sweep forwards has to do alone."""
@@ -23,7 +24,7 @@ _KEEP_UNIT = (*LINEAR, "absolute", "max", "min")
 
 
 class Enclosure:
-    """Each array has a row for each node, and a column for each box.
+    """The ranges and errors of a path. Each array has a row for each node, and a column for each box.
 
     Args:
         boxes: a row for each input.
@@ -37,13 +38,13 @@ class Enclosure:
         self._schedule, self._counted = schedule, counted
         shape = (len(schedule.nodes), boxes.lo.shape[1])
         self.truth: Interval | None = None
-        """Holds the true value, if there are facts."""
+        """Ranges that hold the true values, if there are facts."""
         self.is_impossible = np.zeros(shape[1], bool)
         """For each box, whether no input fits its facts."""
         if any(facts):
             self.truth, self.is_impossible = true_ranges(schedule, boxes, as_ranges(schedule, facts))
         self.values = Interval.zeros(shape)
-        """Holds the true value, the computed one, and that of any run that stops rounding at some point."""
+        """Ranges that hold the true value, the computed one, and that of a run that stops rounding midway."""
         self.drift = Drift(*np.zeros((3, *shape)))
         self.trouble = np.full(shape, SOUND)
         """The first node on the way that may be undefined or overflow. Past it the other arrays mean
@@ -157,7 +158,7 @@ class Enclosure:
         self._errors[rows] = error
 
     def bounds(self, results: Indices, boxes: Indices, is_relative: bool) -> Doubles:
-        """On the error of each of these nodes, in its box."""
+        """Bounds on the error of each of these nodes, in its box."""
         values, drift = self.values[results, boxes], self.drift.of((results, boxes))
         absolute = drift.absolute.copy()
         nodes = len(self._schedule.nodes)

@@ -53,7 +53,7 @@ class Extremes:
         return extreme
 
     def identified(self, value: object) -> object:
-        """The code is about to ask which object the value is, or of which class."""
+        """Note that the code asks which object the value is, or of which class; and return it."""
         self._is_identity_asked |= id(value) in self._made
         return value
 

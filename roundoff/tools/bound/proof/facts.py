@@ -30,14 +30,14 @@ Facts = tuple[Fact, ...]
 
 
 def side_of(guard: Guard) -> Interval:
-    """Holds the values of the guard's node with which a run passes it."""
+    """The range of the values of the guard's node with which a run passes it."""
     if guard.relation == "==":
         return Interval(0) if guard.holds else EVERYTHING
     return -_NOT_NEGATIVE if guard.holds else _NOT_NEGATIVE
 
 
 def as_ranges(schedule: Schedule, facts: Sequence[Facts]) -> Interval:
-    """A row for each node, and a column for each set of facts."""
+    """The ranges that the facts give, with a row for each node and a column for each set of facts."""
     known = Interval.everything((len(schedule.nodes), len(facts)))
     for column, some in enumerate(facts):
         for index, lo, hi in some:
@@ -66,7 +66,7 @@ def _demand(demands: Interval, rows: Indices, ranges: Interval) -> None:
 
 
 def _met(a: Interval, b: Interval, is_impossible: Mask) -> Interval:
-    """Where they have nothing in common, that is noted, and the sweep goes on with `a`."""
+    """The common part of two ranges. If there is none, that is noted, and the sweep goes on with `a`."""
     both = a.meet(b)
     is_impossible |= both.is_empty.reshape(-1, len(is_impossible)).any(axis=0)
     return both.unless(both.is_empty, a)

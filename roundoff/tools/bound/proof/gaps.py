@@ -71,7 +71,7 @@ class Gaps:
         return self._ranges[self._schedule.row[node]]
 
     def between(self, a: Node, b: Node) -> Interval:
-        """Holds a − b."""
+        """A range that holds a − b."""
         if a is b:
             return ZERO
         if (a, b) not in self._gaps:
@@ -93,7 +93,7 @@ class Gaps:
         return self._ranges[[self._schedule.row[node] for node in nodes]]
 
     def _by_operands(self, a: Node, b: Node) -> Interval:
-        """For one operation on two sets of operands: by the mean value theorem."""
+        """The gap between one operation on two sets of operands, by the mean value theorem."""
         z, slopes = enclosed(a.operation, self._stacked(a.operands).hull(self._stacked(b.operands))[:, None])
         gap = ZERO
         for k, pair in enumerate(zip(a.operands, b.operands, strict=True)):
@@ -101,7 +101,7 @@ class Gaps:
         return gap.unless(z[0].is_undefined, EVERYTHING)
 
     def _by_expanding(self, a: Node, b: Node) -> Interval:
-        """The latest sum or product is written out again and again, so that equal terms cancel."""
+        """The gap from writing out the latest sum or product again and again, so that equal terms cancel."""
         terms, gap = {a: ONE, b: -ONE}, EVERYTHING
         for _ in range(_MOST_EXPANSIONS):
             value = sum((factor * self.range_of(node) for node, factor in terms.items()), ZERO)

@@ -18,10 +18,10 @@ MAX_NODES = 200_000
 MAX_DEPTH = 20_000
 MAX_BRANCHES = 2000
 _MAX_BITS = 20_000
-"""Of a constant's fraction. A loop can double them in each step."""
+"""The most bits in the fraction of a constant. A loop can double them in each step."""
 
 _DOUBLES, _CHECKING = gmpy2.ieee(64), gmpy2.context(precision=128, emin=-_MAX_BITS, emax=_MAX_BITS)
-_RATIONAL: dict[str, Callable[..., Any]] = {
+_RATIONAL: dict[str, Callable[..., mpq]] = {
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,
@@ -38,7 +38,7 @@ RELATIONS: dict[str, Callable[[Any, Any], Any]] = {"<": operator.lt, "<=": opera
 
 
 class NoProof(Stop):
-    """Ends a trace. Its words follow the name of a line.
+    """The exception that ends a trace. Its message follows the name of a line.
 
     Make one with `Graph.stop`, which remembers it in case that the user's code catches it all the same.
     """
@@ -50,7 +50,7 @@ class Node:
     """One of `operations.py`, or "input" or "constant"."""
     operands: tuple["Node", ...]
     grid: Grid | None
-    """None if it rounds nothing."""
+    """The numbers to which it is rounded; None if it rounds nothing."""
     step: Step | None
     sample: float
     """Its value, roughly, for one input. That only chooses a path."""
@@ -65,7 +65,7 @@ class Node:
     """Its place in the trace. Two paths number their nodes alike until they part."""
     exact: Any = None
     """A constant's true value, unless that is not finite."""
-    computed: tuple[Any, Any] = (None, None)
+    computed: tuple[mpq, mpq] = (None, None)
     """The least and the largest that the context may make of that constant."""
 
     @property
@@ -109,7 +109,7 @@ class Guard(NamedTuple):
 
 
 class Graph:
-    """Its first guards get the `decisions`, and the others what the samples say."""
+    """The nodes and guards of a path. The first guards get the `decisions`, and the rest follow samples."""
 
     def __init__(self, decisions: Sequence[bool] = ()) -> None:
         self.nodes: list[Node] = []
@@ -145,7 +145,7 @@ class Graph:
         return self._added(Node("input", (), grid, None, sample, parameter=number))
 
     def constant(
-        self, exact: Any, grid: Grid | None, step: Step | None, readings: Iterable[Any] = ()
+        self, exact: mpq | float, grid: Grid | None, step: Step | None, readings: Iterable[mpq] = ()
     ) -> Node:
         """A number whose true value is `exact`. The context rounds one of the `readings`, by default that."""
         if not gmpy2.is_finite(exact):
@@ -170,11 +170,12 @@ class Graph:
         operands: Sequence[Node],
         grid: Grid | None,
         step: Step | None,
-        parameter: Any = None,
+        parameter: float | None = None,
         is_repeatable: bool = True,
         ulps: float = 0,
     ) -> Node:
-        """If it is repeatable, the same operands give the same result, which is the rounded exact one."""
+        """The node of an operation. If that `is_repeatable`, the same operands always give the same result,
+        which is the rounded exact one."""
         if ulps:  # a library may have one code for arrays, and another for single numbers
             is_repeatable = False
         if is_repeatable and all(x.is_known for x in operands):
@@ -230,7 +231,7 @@ class Graph:
         return self._answers[question]
 
 
-def _significant_bits(x: Any) -> float:
+def _significant_bits(x: mpq) -> float:
     if gmpy2.popcount(x.denominator) != 1:
         return math.inf
     return int(x.numerator.bit_length() - gmpy2.bit_scan1(x.numerator)) if x else 1
@@ -262,7 +263,7 @@ def _simplified(
     return operation, operands
 
 
-def _exactly(operation: str, operands: Sequence[Any]) -> Any:
+def _exactly(operation: str, operands: Sequence[mpq]) -> mpq | None:
     """The result on rational numbers, if it is seen to be one of moderate length."""
     if operation in _RATIONAL:
         if operation == "divide" and not operands[1]:

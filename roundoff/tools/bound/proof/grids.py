@@ -1,12 +1,12 @@
 """What a rounding can do to a number, and to the numbers of an interval."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gmpy2
 import numpy as np
 
-from roundoff.arithmetic.exact import Doubles, Mask
+from roundoff.arithmetic.exact import Doubles, Mask, Storage
 from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.options import Options
 from roundoff.tools.bound.proof.intervals import EPS, TINY, Interval, less, over, plus, times, total
@@ -18,7 +18,7 @@ top."""
 
 class Rounded(NamedTuple):
     values: Interval
-    """Holds the numbers both before and after the rounding."""
+    """A range that holds the numbers both before and after the rounding."""
     error: Interval
     """The number after it, less the number before."""
     relative: Doubles
@@ -54,7 +54,7 @@ class Grid:
 
     @property
     def lowest_gap(self) -> float:
-        """Between zero and the first number."""
+        """The gap between zero and the first positive number."""
         if self.subnormals:
             return self.format.smallest_subnormal
         return self.format.smallest_normal
@@ -75,7 +75,7 @@ class Grid:
 
     # Single numbers
 
-    def candidates(self, x: Any) -> tuple[Any, Any]:
+    def candidates(self, x: gmpy2.mpq) -> tuple[gmpy2.mpq, gmpy2.mpq]:
         """The least and the largest that a rational number may become. Overflow is left to the caller."""
         if not x:
             return x, x
@@ -103,12 +103,13 @@ class Grid:
 
     # Arrays
 
-    def spacing(self, size: Any, precision: int | None = None) -> Any:
-        """All numbers of the grid from `size` on are multiples of it. It is zero if no double is so small."""
+    def spacing(self, size: Storage, precision: int | None = None) -> Storage:
+        """The gap at `size`, of which all larger numbers are multiples; zero if no double is so small."""
         exponent = np.where(size == 0, -2000, np.frexp(size)[1] - 1)
         if self.format.emin is not None:
             exponent = np.maximum(exponent, self.format.emin)
-        return np.ldexp(np.ones((), size.dtype), exponent - (precision or self.format.precision) + 1)
+        gap: Storage = np.ldexp(np.ones((), size.dtype), exponent - (precision or self.format.precision) + 1)
+        return gap
 
     def _gap_among_doubles(self, x: Doubles) -> Doubles:
         gap = np.maximum(self.spacing(abs(x), min(self.format.precision, 53)), TINY)
@@ -120,7 +121,7 @@ class Grid:
         return np.floor(x / gap) * gap + 0.0
 
     def _lowered(self, x: Doubles) -> Doubles:
-        """At most x, and at most what x or any larger number is rounded to."""
+        """A number that is at most x, and at most what x or any larger number is rounded to."""
         if self.holds_every_double:
             return x
         below = self.below(x)
@@ -130,7 +131,7 @@ class Grid:
         return np.where(goes_up, x, below)
 
     def _gap_up_to(self, size: Doubles) -> Doubles:
-        """The widest between the normal numbers up to `size`, and the subnormal ones if there are any."""
+        """The widest gap between the numbers up to `size`, among normal ones and any subnormal ones."""
         return np.where(size == 0, 0.0, np.maximum(self.spacing(np.nextafter(size, 0)), TINY))
 
     def _underflow_gap(self, z: Interval) -> Doubles:

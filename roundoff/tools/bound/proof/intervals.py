@@ -11,9 +11,9 @@ from typing import Any
 
 import gmpy2
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from roundoff.arithmetic.exact import Doubles, Mask
+from roundoff.arithmetic.exact import Doubles, Indices, Mask
 
 EPS = 2.0**-52
 TINY = 2.0**-1074
@@ -25,16 +25,16 @@ _FAR_FROM_UNDERFLOW = 2.0**-1000
 
 
 class Interval:
-    """The ends broadcast and are indexed like NumPy's arrays. An end may be infinite."""
+    """An array of intervals. The ends broadcast and are indexed like NumPy's arrays, and may be infinite."""
 
     __slots__ = ("hi", "lo")
 
-    def __init__(self, lo: Any, hi: Any = None) -> None:
+    def __init__(self, lo: ArrayLike, hi: ArrayLike | None = None) -> None:
         self.lo: Doubles = np.asarray(lo, float)
         self.hi: Doubles = self.lo if hi is None else np.asarray(hi, float)
 
     @classmethod
-    def around(cls, radius: Any) -> Interval:
+    def around(cls, radius: Doubles) -> Interval:
         return cls(-radius, radius)
 
     @classmethod
@@ -46,7 +46,7 @@ class Interval:
         return cls(np.full(shape, -np.inf), np.full(shape, np.inf))
 
     @classmethod
-    def of_rationals(cls, lows: Sequence[Any], highs: Sequence[Any]) -> Interval:
+    def of_rationals(cls, lows: Sequence[gmpy2.mpq], highs: Sequence[gmpy2.mpq]) -> Interval:
         lo = [float(gmpy2.mpfr(x, 0, DOWN)) for x in lows]
         return cls(lo, [float(gmpy2.mpfr(x, 0, UP)) for x in highs])
 
@@ -99,7 +99,7 @@ class Interval:
     def hull(self, other: Interval) -> Interval:
         return Interval(np.minimum(self.lo, other.lo), np.maximum(self.hi, other.hi))
 
-    def unless(self, condition: Any, other: Interval) -> Interval:
+    def unless(self, condition: Mask, other: Interval) -> Interval:
         return Interval(np.where(condition, other.lo, self.lo), np.where(condition, other.hi, self.hi))
 
     def __neg__(self) -> Interval:
@@ -119,7 +119,7 @@ class Interval:
         return _hull(*_product(a, b))
 
     def __truediv__(self, other: Interval) -> Interval:
-        """Everything, where the divisor holds zero."""
+        """The quotient, which is the whole real line where the divisor holds zero."""
         a, b = _corners(self, other)
         quotient = a / b
         is_exact = (a == 0) | _is_product(a, quotient, b)
@@ -130,14 +130,14 @@ class Interval:
         return _hull(*_product(ends, ends))
 
     def sqrt(self) -> Interval:
-        """NaN, where it holds a negative number."""
+        """The square root, which is NaN where the interval holds a negative number."""
         ends = np.stack([self.lo, self.hi])
         roots = np.sqrt(ends)
         return _hull(roots, (ends == 0) | _is_product(ends, roots, roots))
 
-    def sums(self, starts: NDArray[np.intp]) -> Interval:
-        """Of the runs along the first axis that begin at `starts`. In any order, a sum of n terms errs by
-        less than (n − 1)·EPS times the sum of their absolute values."""
+    def sums(self, starts: Indices) -> Interval:
+        """The sums of the runs along the first axis that begin at `starts`. In any order, a sum of n terms
+        errs by less than (n − 1)·EPS times the sum of their absolute values."""
         additions = np.diff(starts, append=len(self.lo)).reshape(-1, *[1] * (self.lo.ndim - 1)) - 1
         ends = []
         for terms in (-self.lo, self.hi):
@@ -154,7 +154,7 @@ ZERO, ONE = Interval(0), Interval(1)
 
 
 def _sum_up(a: Doubles, b: Doubles) -> Doubles:
-    """Knuth's TwoSum tells on which side the exact sum lies."""
+    """a + b, rounded up. Knuth's TwoSum tells on which side the exact sum lies."""
     total = np.asarray(a + b)
     part = total - a
     lost = (a - (total - part)) + (b - part)
@@ -177,14 +177,14 @@ def _is_product(product: Doubles, a: Doubles, b: Doubles) -> Mask:
 
 
 def _product(a: Doubles, b: Doubles) -> tuple[Doubles, Mask]:
-    """And where it is exact. An infinite end stands for large numbers, so 0·∞ is 0."""
+    """a·b, and where that is exact. An infinite end stands for large numbers, so 0·∞ is 0."""
     is_zero = (a == 0) | (b == 0)
     product = np.where(is_zero, 0.0, a * b)
     return product, is_zero | _is_product(product, a, b)
 
 
 def _hull(nearest: Doubles, is_exact: Mask) -> Interval:
-    """Of correctly rounded results along the first axis. One that has underflowed to zero keeps its sign."""
+    """The hull of correctly rounded results along the first axis. An underflow to zero keeps its sign."""
     ends = []
     for side in (-nearest, nearest):
         exact, inexact = (np.where(chosen, side, -np.inf).max(axis=0) for chosen in (is_exact, ~is_exact))
@@ -197,24 +197,24 @@ def _hull(nearest: Doubles, is_exact: Mask) -> Interval:
 # Upper bounds on sums, products and quotients of numbers that are not negative. Only zero gives zero.
 
 
-def plus(a: Any, b: Any) -> Doubles:
+def plus(a: Doubles | float, b: Doubles | float) -> Doubles:
     return np.asarray((a + b) * (1 + EPS))
 
 
 def total(terms: Doubles) -> Doubles:
-    """Along the first axis."""
+    """An upper bound on the sum along the first axis."""
     return np.asarray(terms.sum(axis=0) * (1 + len(terms) * EPS))
 
 
-def times(a: Any, b: Any) -> Doubles:
+def times(a: Doubles | float, b: Doubles | float) -> Doubles:
     return np.where((a == 0) | (b == 0), 0.0, np.nextafter(a * b, np.inf))
 
 
-def over(a: Any, b: Any) -> Doubles:
-    """Infinite where b is not positive, unless a is zero."""
+def over(a: Doubles | float, b: Doubles | float) -> Doubles:
+    """An upper bound on a/b. It is infinite where b is not positive, unless a is zero."""
     return np.where(a == 0, 0.0, np.where(b > 0, np.nextafter(np.divide(a, b), np.inf), np.inf))
 
 
-def less(a: Any, b: Any) -> Doubles:
+def less(a: Doubles | float, b: Doubles | float) -> Doubles:
     """A lower bound on a − b, for a divisor."""
     return np.asarray(np.nextafter(a - b, -np.inf))

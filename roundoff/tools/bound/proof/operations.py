@@ -6,11 +6,11 @@ undefined. The ends of elementary functions come from MPFR, correctly rounded ou
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from roundoff.arithmetic.exact import Doubles
+from roundoff.arithmetic.exact import Doubles, Mask
 from roundoff.tools.bound.proof.intervals import DOWN, EVERYTHING, ONE, UP, ZERO, Interval
 
 _EnclosureRule: TypeAlias = Callable[[Interval], tuple[Interval, Interval]]
@@ -27,8 +27,8 @@ LIKE_IDENTITY = ("sin", "tan", "sinh", "tanh", "asin", "atan", "asinh", "atanh",
 STEPS = {"rint": np.rint, "rint_floor": np.floor, "rint_ceil": np.ceil, "rint_trunc": np.trunc}
 
 
-def _rounded(mpfr: Any, name: str, *operands: Doubles) -> Doubles:
-    """Neighbouring boxes share their ends, and each is worked out once."""
+def _rounded(mpfr: object, name: str, *operands: Doubles) -> Doubles:
+    """MPFR's function in the context `mpfr`. An end that several boxes share is worked out once."""
     function = getattr(mpfr, name)
     if len(operands) == 1:
         distinct, places = np.unique(operands[0], return_inverse=True)
@@ -47,13 +47,13 @@ def _falling(name: str, x: Interval) -> Interval:
 
 
 def _at_corners(name: str, x: Interval, y: Interval) -> Interval:
-    """For a function that takes its extremes there."""
+    """The range of a function that takes its extremes at the corners."""
     corners = [(a, b) for a in (x.lo, x.hi) for b in (y.lo, y.hi)]
     lo = np.min([_rounded(DOWN, name, *corner) for corner in corners], axis=0)
     return Interval(lo, np.max([_rounded(UP, name, *corner) for corner in corners], axis=0))
 
 
-def _holds_integer(x: Interval) -> Any:
+def _holds_integer(x: Interval) -> Mask:
     return np.ceil(x.lo) <= x.hi
 
 
@@ -85,7 +85,7 @@ def _log(number: float) -> Interval:
 def _unary(
     values: Callable[[Interval], Interval], slope: Callable[[Interval, Interval], Interval]
 ) -> _EnclosureRule:
-    """`slope` takes the operand and the result."""
+    """The rule for a function of one operand. `slope` takes the operand and the result."""
 
     def rule(X: Interval) -> tuple[Interval, Interval]:
         z = values(X[0])
@@ -196,9 +196,9 @@ RULES: dict[str, _EnclosureRule] = {
     **{name: _step(function) for name, function in STEPS.items()},
 }
 BY_MPFR = {"pow", "atan2", "sin", "cos", "tan", "cosh", "acos", "erfc", *_RISING, *_WITH_POLES}
-"""These are slow."""
+"""The operations that MPFR works out entry by entry, which is slow."""
 ELEMENTARY = {*BY_MPFR, "hypot", "degrees", "radians"}
-"""IEEE 754 does not require a library to round these correctly."""
+"""The operations that IEEE 754 does not require a library to round correctly."""
 
 
 def signed(operation: str, X: Interval) -> Interval:

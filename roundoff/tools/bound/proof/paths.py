@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from roundoff.program.budget import OverBudget, Stop
 from roundoff.program.program import Program
 from roundoff.program.results import Results
 from roundoff.tools.bound.proof.cases import CasePivots
-from roundoff.tools.bound.proof.enclosure import Enclosure
+from roundoff.tools.bound.proof.enclosure import SOUND, Enclosure
 from roundoff.tools.bound.proof.facts import Facts
 from roundoff.tools.bound.proof.graph import Graph, Guard, Node, NoProof
 from roundoff.tools.bound.proof.intervals import Interval
@@ -32,7 +32,7 @@ from roundoff.tools.bound.proof.tracing import Tracer
 from roundoff.tools.bound.proof.watching import WatchedRunner
 
 ENTRY = Step("the inputs", 0)
-"""Stands for the rounding of the inputs on entry."""
+"""The step to which the rounding of the inputs on entry is charged."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class BoxSlot:
 
     start: int
     ends: Interval
-    """As they were given."""
+    """The ends of the box, as the user gave them."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -53,11 +53,13 @@ class BoxSlot:
 
 
 class Trouble(NamedTuple):
+    """What stands in the way of a proof."""
+
     step: Step | None
     words: str
-    """They follow the name of that line."""
+    """The rest of a sentence that begins with the name of that line."""
     inputs: Indices
-    """Those that have a part in it."""
+    """The numbers of the inputs that have a part in it."""
 
 
 class Route(NamedTuple):
@@ -75,9 +77,9 @@ class Path:
     results: list[Node]
     """The single numbers of all its results."""
     parts: Results | None
-    """The same by name, if the run returns."""
+    """The results by name, if the run returns."""
     ending: Trouble | None
-    """If the run does not return."""
+    """Why the run does not return; None if it does."""
     doubts: list[Doubt]
     """Why a bound on this path may not hold in plain NumPy."""
     is_past_limit: bool
@@ -102,19 +104,49 @@ class Path:
         return [guard.node for guard in self.guards if guard.is_branch]
 
     def outline(self) -> list[object]:
-        """Equal for two paths that compute the same."""
+        """A summary that is equal for two paths that compute the same."""
         row = self.schedule.row
         nodes = [(x.operation, x.exact, [row[y] for y in x.operands]) for x in self.schedule.nodes]
         return [nodes, self.result_rows.tolist(), [(row[guard.node], guard.holds) for guard in self.guards]]
 
 
+class Verdicts(NamedTuple):
+    """What is known of one guard, for each box."""
+
+    holds: Mask
+    fails: Mask
+    has_other_side: Mask
+    """It is a branch, on numbers that are defined. So a run that fails it goes on along another path."""
+    runs_agree: Mask
+    """It compares numbers without any rounding error, so both runs go the same way, whichever that is."""
+
+
+def verdicts_on(path: Path, place: int, found: Enclosure) -> Verdicts:
+    """Whether the runs on each box pass the guard in this place."""
+    guard = path.guards[place]
+    row = path.schedule.row[guard.node]
+    x, is_sound = found.values[row], found.trouble[row] == SOUND
+    if not guard.is_branch:
+        never = np.zeros_like(is_sound)
+        return Verdicts(is_sound & ((guard.relation == "finite") | (x.least > 0)), never, never, never)
+    yes, no = {
+        "<": (x.hi < 0, x.lo >= 0),
+        "<=": (x.hi <= 0, x.lo > 0),
+        "==": (x.size == 0, x.least > 0),
+        "signbit": (x.hi < 0, x.lo > 0),  # a zero may have either sign
+    }[guard.relation]
+    holds, fails = (yes, no) if guard.holds else (no, yes)
+    runs_agree = (found.drift.absolute[row] == 0) & guard.zeros_agree
+    return Verdicts(holds & is_sound, fails & is_sound, is_sound, runs_agree & is_sound)
+
+
 @dataclass(frozen=True, eq=False)
 class BoundProblem:
     program: Program
-    given: Sequence[Any]
+    given: Sequence[object]
     """The arguments, with a `BoxSlot` for each box."""
-    arguments: Sequence[Any]
-    """The same, but other floats are numbers of the context already, unless their rounding is to count."""
+    arguments: Sequence[object]
+    """The same arguments, with other floats rounded into the context, unless that rounding is to count."""
     ctx: Context
     box: Interval
     """All inputs, in one row."""
@@ -125,15 +157,15 @@ class BoundProblem:
     joins_extremes: bool = True
     """Whether Python's `max` and `min` are taken for operations, and not for branches."""
 
-    def at(self, point: Doubles) -> list[Any]:
+    def at(self, point: Doubles) -> list[object]:
         return _filled(self.arguments, partial(_plain, point))
 
-    def as_given(self, point: Doubles) -> tuple[Any, ...]:
+    def as_given(self, point: Doubles) -> tuple[object, ...]:
         return tuple(_filled(self.given, partial(_plain, point)))
 
     @cached_property
     def sample(self) -> Doubles:
-        """Off the middle, which is too often zero."""
+        """An input that chooses the first path. It lies off the middle, which is too often zero."""
         shares = 0.25 + (np.arange(1, len(self.box.lo) + 1) * 0.6180339887 % 1) / 2
         return np.clip(self.box.lo * (1 - shares) + self.box.hi * shares, self.box.lo, self.box.hi)
 
@@ -194,7 +226,7 @@ class Paths:
         self.problem = problem
         self._traced: dict[Route, Path] = {}
         self.work = 0.0
-        """In the units of a schedule's costs."""
+        """The work so far, in the units of a schedule's costs."""
 
     def __getitem__(self, route: Route) -> Path:
         if route not in self._traced:
@@ -203,7 +235,7 @@ class Paths:
         return self._traced[route]
 
     def __iter__(self) -> Iterator[Path]:
-        """Those that have been traced so far."""
+        """Go through the paths that have been traced so far."""
         return iter(self._traced.values())
 
     def enclosure(
@@ -214,16 +246,16 @@ class Paths:
         return Enclosure(path.schedule, boxes, facts, counted)
 
 
-def _filled(arguments: Sequence[Any], entries: Callable[[BoxSlot], Any]) -> list[Any]:
+def _filled(arguments: Sequence[object], entries: Callable[[BoxSlot], object]) -> list[object]:
     return list(
         mapped(lambda value: entries(value) if isinstance(value, BoxSlot) else value, list(arguments))
     )
 
 
-def _plain(point: Doubles, slot: BoxSlot) -> Any:
+def _plain(point: Doubles, slot: BoxSlot) -> Doubles | float:
     if slot.shape:
         return point[slot.inputs].reshape(slot.shape)
-    return point[slot.start].item()
+    return float(point[slot.start])
 
 
 def _words(failure: BaseException) -> str:

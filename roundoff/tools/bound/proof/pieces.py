@@ -11,9 +11,8 @@ from roundoff.tools.bound.proof.crossing import crossing_at
 from roundoff.tools.bound.proof.enclosure import SOUND
 from roundoff.tools.bound.proof.facts import Fact, Facts, side_of
 from roundoff.tools.bound.proof.graph import Guard, Node
-from roundoff.tools.bound.proof.guards import verdicts_on
 from roundoff.tools.bound.proof.intervals import Interval
-from roundoff.tools.bound.proof.paths import Path, Paths, Route, Trouble
+from roundoff.tools.bound.proof.paths import Path, Paths, Route, Trouble, verdicts_on
 
 _OUTSIDE = {
     "divide": "may divide by zero",
@@ -38,11 +37,11 @@ class Piece(NamedTuple):
     trouble: Trouble | None = None
     """Why the bound is infinite."""
     facts: Facts = ()
-    """It has only the inputs on which these are true."""
+    """The piece has only the inputs on which these facts are true."""
     cases: tuple[Facts, ...] = ()
     """A better way to cut it than along an input, if there is one."""
     is_crossing: bool = False
-    """It has only the inputs on which the two runs part at the next guard."""
+    """Whether the piece has only the inputs on which the two runs part at the next guard."""
     worst_result: int = 0
     """The entry that has the bound."""
 
@@ -126,7 +125,7 @@ class Examination:
                 return
 
     def _crossed(self, place: int, boxes: list[int]) -> Iterator[Piece]:
-        """For a branch that rounding may decide."""
+        """The pieces that cover these boxes at a branch that rounding may decide."""
         guard, pieces = self._path.guards[place], [self._pieces[box] for box in boxes]
         reaches = self._found.drift.absolute[self._path.schedule.row[guard.node], boxes]
         facts = [_up_to(guard, piece.facts) for piece in pieces]
@@ -219,7 +218,7 @@ class Examination:
         return Trouble(node.step or step, words, schedule.inputs_of(node, *self._forks(box)))
 
     def _forks(self, box: int) -> list[Node]:
-        """A cut along the inputs of these may show that a trouble lies on a path which is not taken."""
+        """The open branches so far. A cut along their inputs may show that a troubled path is not taken."""
         settled = zip(self._path.guards[: self._pieces[box].settled], self._verdicts, strict=False)
         return [guard.node for guard, verdicts in settled if guard.is_branch and not verdicts.holds[box]]
 

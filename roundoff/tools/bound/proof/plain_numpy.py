@@ -41,7 +41,7 @@ ANY_ORDER: set[Function] = {
     *(np.sum, np.mean, np.var, np.std, np.trace),
     *(np.matmul, np.dot, np.vdot, np.inner, np.tensordot),
 }
-"""The same, but for the order of their sums. In plain fp32 and fp64 a proof covers every order."""
+"""These differ from a run only in the order of sums. In plain fp32 and fp64 a proof covers every order."""
 WITHIN_ONE_ULP: set[Function] = {
     *(np.exp, np.exp2, np.expm1, np.log, np.log2, np.log1p, np.power, np.hypot),
     *(np.sin, np.cos, np.tan, np.arcsin, np.arccos, np.arctan, np.arctan2),
@@ -64,7 +64,7 @@ _EXACT = {*NEVER_ROUND, "signbit", "convert"}
 """A conversion only lets a constant in, which NumPy rounds in the same way."""
 
 
-def numpy_type_of(ctx: Context) -> np.dtype[Any] | None:
+def numpy_type_of(ctx: Context) -> np.dtype[np.generic] | None:
     """The type of NumPy's that rounds like this context, if there is one."""
     options = options_of(ctx)
     if options.rounding != "nearest" or options.saturate or not options.subnormals:
@@ -77,9 +77,9 @@ class Doubt(NamedTuple):
 
     step: Step | None
     words: str
-    """They follow the name of that line."""
+    """The rest of a sentence that begins with the name of that line."""
     ulps: int = 0
-    """If allowing for so many ulps would remove it."""
+    """The value of the option `ulps` that would remove the doubt; 0 if none would."""
 
 
 class LibraryCall(NamedTuple):
@@ -87,14 +87,14 @@ class LibraryCall(NamedTuple):
 
     name: str
     function: Function
-    """By which the tables know it."""
+    """The function under which the tables above know it."""
     plain: Function
-    """What does the same on plain arguments."""
-    arguments: Sequence[Any]
-    options: Mapping[str, Any]
+    """A function that does the same on plain arguments."""
+    arguments: Sequence[object]
+    options: Mapping[str, object]
 
     @classmethod
-    def of_operator(cls, name: str, op: Operator, a: Any, b: Any) -> "LibraryCall":
+    def of_operator(cls, name: str, op: Operator, a: object, b: Any) -> "LibraryCall":
         function: Function = op.ufunc
         if op.name == "pow" and isinstance(a, ShapedArray) and a.ndim and type(b) in (int, float):
             # NumPy has these two shortcuts for arrays alone. Single numbers go to the C library's pow.
@@ -102,7 +102,7 @@ class LibraryCall(NamedTuple):
         return cls(name or _SYMBOLS.get(op.name, op.name), function, OPERATORS[op.name].function, (a, b), {})
 
     @property
-    def given(self) -> list[Any]:
+    def given(self) -> list[object]:
         return all_given(self.arguments, self.options)
 
     @property
@@ -126,12 +126,11 @@ class Doubts:
         self._is_narrow = self._dtype != np.float64
         self._found: dict[Doubt, None] = {}
         if self._dtype is None:
-            self._found[Doubt(None, f"runs in {tracer.name}, and none of NumPy's types rounds like that")] = (
-                None
-            )
+            words = f"runs in {tracer.name}, and none of NumPy's types rounds like that"
+            self._found[Doubt(None, words)] = None
 
     def all(self) -> list[Doubt]:
-        """Ask this when the run has ended. What is left in the log has been done by no call that is known."""
+        """All doubts, once the run has ended. What is left in the log was done by no known call."""
         unknown = [operation for operation in self._tracer.log if operation.name not in _EXACT]
         words = "computes in a way that is not known for NumPy"
         return [*self._found, *(Doubt(operation.step, words) for operation in unknown[:1])]
@@ -139,8 +138,8 @@ class Doubts:
     def _add(self, words: str, ulps: int = 0) -> None:
         self._found[Doubt(self._tracer.running_step(), words, ulps)] = None
 
-    def judge(self, call: LibraryCall, result: Any, operations: set[str]) -> None:
-        """`operations` are those of the context that the call has used."""
+    def judge(self, call: LibraryCall, result: object, operations: set[str]) -> None:
+        """Note any doubt about a call, which has used these `operations` of the context."""
         if self._dtype is None:
             return
         if isinstance(result, Float) and result.double is not None:
@@ -196,7 +195,7 @@ class Doubts:
 
     # Types
 
-    def _other_type(self, call: LibraryCall, result: Any, operations: set[str]) -> str:
+    def _other_type(self, call: LibraryCall, result: object, operations: set[str]) -> str:
         """Why NumPy may do this call in another precision; empty if it does not.
 
         So far each of our arrays would have been of the context's type. NumPy shows what it makes of such.
@@ -230,7 +229,7 @@ class Doubts:
         types += [np.asarray(x).real.dtype for x in leaves(result) if has_floats(x)]
         return all(dtype == self._dtype for dtype in types)
 
-    def _stand_in(self, value: Any) -> Any:
+    def _stand_in(self, value: object) -> object:
         assert self._dtype is not None
         complex_type = np.result_type(self._dtype, 1j)
         if isinstance(value, np.dtype) and value.metadata:  # from `x.dtype`

@@ -24,7 +24,7 @@ _MOST_TERMS_IN_ALL, _MOST_TERMS_AT_ONCE = 5e8, 2e7
 @dataclass(frozen=True)
 class Group:
     first: Node
-    """It stands for all."""
+    """The first node, whose operation and rounding all the others share."""
     rows: slice
     operands: Indices
     """A row for each operand, and a column for each node."""
@@ -52,7 +52,7 @@ def _kind(node: Node) -> tuple[object, ...]:
 
 
 def ancestors(nodes: Iterable[Node]) -> set[Node]:
-    """With those nodes themselves."""
+    """These nodes, and all on which they depend."""
     found = set(nodes)
     waiting = list(found)
     while waiting:
@@ -64,7 +64,7 @@ def ancestors(nodes: Iterable[Node]) -> set[Node]:
 
 
 class Schedule:
-    """Each node that the `wanted` ones need has a row."""
+    """An order of work, with a row for each node that the `wanted` ones need."""
 
     def __init__(self, nodes: Sequence[Node], wanted: Iterable[Node]) -> None:
         needed = ancestors(wanted)
@@ -72,7 +72,7 @@ class Schedule:
         self.nodes = sorted(kinds, key=kinds.__getitem__)
         self.row = {node: row for row, node in enumerate(self.nodes)}
         self.row_at = {node.index: row for row, node in enumerate(self.nodes)}
-        """By a node's place in the trace."""
+        """The row of each node, by its place in the trace."""
         self.groups: list[Group] = []
         for _, alike in groupby(self.nodes, kinds.__getitem__):
             members = list(alike)
@@ -158,7 +158,7 @@ class Schedule:
 
     @cached_property
     def boxes_at_once(self) -> int:
-        """As many as fit about 100 MB."""
+        """How many boxes fit in about 100 MB."""
         doubles = 20 * (len(self.nodes) + sum(group.operands.size for group in self.groups)) + 1
         if self.is_affine:
             doubles += 2 * self._terms[1]

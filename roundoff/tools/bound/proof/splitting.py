@@ -17,7 +17,7 @@ from roundoff.tools.bound.proof.paths import BoundProblem, Paths, Route, Trouble
 from roundoff.tools.bound.proof.pieces import Examination, Piece, inputs_that_count
 
 DEFAULT_WORK = 5e6
-"""In the units of a schedule's costs: a few seconds."""
+"""The work that is done without a budget, in the units of a schedule's costs. It takes a few seconds."""
 _CLOSE_ENOUGH, _CLOSE_WITH_A_BUDGET = 1.005, 1.0001
 """No cut can bring the bound below its value at a single point. The work ends this near to that."""
 _NEAR, _WORTH_IT, _PATIENCE = 2, 1.01, 1e5
@@ -43,7 +43,7 @@ def _part_of(piece: Piece, **changes: Any) -> Piece:
 
 
 class Splitting:
-    """At any moment, `worst` is a piece whose bound holds on the whole box."""
+    """The cutting of a box. At any moment, `worst` is a piece whose bound holds on the whole box."""
 
     def __init__(self, problem: BoundProblem, budget: int | None = None) -> None:
         """`budget` counts the pieces that are examined."""
@@ -63,7 +63,7 @@ class Splitting:
         self._push(self.worst)
 
     def first_trouble(self) -> Trouble | None:
-        """In the smallest piece that has one."""
+        """The trouble of the smallest piece that has one."""
         return min((entry for entry in self._heap if entry[-1].trouble), default=[self.worst])[-1].trouble
 
     @property
@@ -136,7 +136,7 @@ class Splitting:
         return parts
 
     def _point_in(self, box: Interval, turn: int, is_troubled: bool) -> Doubles:
-        """Errors tend to be largest in a corner, and trouble tends to lie at zero or beside it."""
+        """A point to try. Errors tend to be largest in a corner, and trouble tends to lie near zero."""
         points = [
             np.where(box.hi == box.size, box.hi, box.lo),
             np.where(self._rng.random(len(box.lo)) < 0.5, box.lo, box.hi),
@@ -148,8 +148,8 @@ class Splitting:
         return np.asarray(np.clip(points[turn % len(points)], box.lo, box.hi))
 
     def _at_the_end(self, piece: Piece) -> list[Piece]:
-        """Of cutting. Trouble may still go if the inputs are taken as constants, which are computed on
-        exactly."""
+        """Deal with a piece that cannot be cut. Its trouble may still go if its inputs are taken as
+        constants, which are computed on exactly."""
         if not piece.trouble:
             self.peak = max(self.peak, piece, key=lambda piece: piece.bound)
             return []
@@ -184,7 +184,7 @@ class Splitting:
                 yield from Examination(self.paths, some).outcome()
 
     def examined_once(self, pieces: list[Piece]) -> list[Piece]:
-        """With no cuts, but on each path that they may take, as far as the default budget goes."""
+        """Examine the pieces with no cuts, on each path that they may take, within the default budget."""
         done: list[Piece] = []
         with np.errstate(all="ignore"):
             while pieces and self.paths.work < DEFAULT_WORK:

@@ -20,7 +20,7 @@ from roundoff.arithmetic import summation
 from roundoff.arithmetic.array import Array, unwrap
 from roundoff.arithmetic.base import Context, with_first_term
 from roundoff.arithmetic.complex import formulas as complex_formulas
-from roundoff.arithmetic.exact import Storage, exact_entries, map_entries, to_mpf
+from roundoff.arithmetic.exact import Mpfr, Storage, exact_entries, map_entries, to_mpf
 from roundoff.arithmetic.floating import FloatingContext
 from roundoff.arithmetic.formats import Format
 from roundoff.arithmetic.native import NativeContext
@@ -58,7 +58,7 @@ class Term:
     def __init__(self, node: Node, tracer: "Tracer", is_input: bool = False) -> None:
         self.node, self.tracer, self.is_input = node, tracer, is_input
 
-    def _compare(self, relation: str, other: Any, is_swapped: bool = False) -> Any:
+    def _compare(self, relation: str, other: object, is_swapped: bool = False) -> Any:
         if not isinstance(other, Term | RealNumber | gmpy2.mpfr):
             return NotImplemented
         return self.tracer.compare(*((other, relation, self) if is_swapped else (self, relation, other)))
@@ -75,18 +75,18 @@ class Term:
         """Only a check before a division asks this. The user's own tests are comparisons."""
         return self.tracer.is_divisor(self)
 
-    def __mpq__(self) -> Any:
+    def __mpq__(self) -> gmpy2.mpq:
         if not self.node.is_exact:
             raise self.tracer.stop("reads the digits of a number, or takes it out of the context")
         return self.node.exact
 
-    def __mpfr__(self) -> Any:
+    def __mpfr__(self) -> Mpfr:
         if self.node.is_special:
             return gmpy2.mpfr(self.node.sample)
         return gmpy2.mpfr(self.__mpq__(), TRUE_BITS)
 
     @property
-    def _mpf_(self) -> Any:
+    def _mpf_(self) -> object:
         return to_mpf(self.__mpfr__())._mpf_
 
     def __float__(self) -> float:
@@ -100,7 +100,7 @@ class Term:
 
 
 class Tracer(ByLine):
-    """To all that asks for a trait it is the `target`, so that the run takes the same way as a real one."""
+    """A context that fills a graph. It has the traits of `target`, so that the run goes as a real one."""
 
     knows_values = False
     constant_bits = TRUE_BITS
@@ -112,19 +112,19 @@ class Tracer(ByLine):
         self.ulps = ulps
         """The error that is allowed to the library's elementary functions."""
         self.is_in_library = False
-        """While it is set, that goes for products and square roots too, since `pow` computes them."""
+        """Whether `ulps` holds for products and square roots too, as it does while `pow` computes them."""
         self.log: list[LoggedOperation] = []
         self.graph, self._options = graph, options_of(target)
         self._grids = [Grid.of(self._options)]
         self.budget = Budget(10 * MAX_NODES)
-        """Ends a loop that adds no nodes, because it computes or compares the same again and again."""
+        """A limit that ends a loop which adds no nodes, because it does the same again and again."""
         self.budget.metering(self)
         self.has_ended = False
         self._zeros_agree = self.grid.keeps_sign_of_zero
         self._asked_for_sign: list[Term] = []  # keeps them alive, and so their ids their own
 
     @property
-    def storage_type(self) -> np.dtype[Any]:
+    def storage_type(self) -> np.dtype[np.object_]:
         return np.dtype(object)
 
     @property
@@ -138,11 +138,11 @@ class Tracer(ByLine):
 
     # Entering
 
-    def terms(self, nodes: Any, are_inputs: bool = False) -> Storage:
+    def terms(self, nodes: Node | Sequence[Node] | Storage, are_inputs: bool = False) -> Storage:
         return map_entries(lambda node: Term(node, self, are_inputs), np.asarray(nodes, object))
 
-    def node(self, entry: Any, grid: Grid | None = None, step: Step | None = None) -> Node:
-        """A plain number becomes a constant, which is rounded if there is a grid."""
+    def node(self, entry: object, grid: Grid | None = None, step: Step | None = None) -> Node:
+        """The node of an entry. A plain number becomes a constant, which is rounded if there is a grid."""
         if isinstance(entry, Term):
             if entry.tracer.graph is not self.graph:
                 raise self.stop("uses a number that an earlier call left behind")
@@ -192,10 +192,8 @@ class Tracer(ByLine):
             exact = self.graph.apply("sum", terms, None, step, is_repeatable=False)
             return self.terms(self.graph.apply("convert", [exact], self.grid, step))
         if operation == "ldexp":
-            operation, operands = (
-                "multiply",
-                (operands[0], np.array(gmpy2.mpq(2) ** int(operands[1]), object)),
-            )
+            factor = np.array(gmpy2.mpq(2) ** int(operands[1]), object)
+            operation, operands = "multiply", (operands[0], factor)
         arrays = np.broadcast_arrays(*operands)
         rows = zip(*(array.ravel().tolist() for array in arrays), strict=True)
         nodes = [self._operate(operation, list(map(self.node, row)), step) for row in rows]
@@ -278,7 +276,7 @@ class Tracer(ByLine):
 
     # Deciding
 
-    def compare(self, a: Any, relation: str, b: Any) -> bool:
+    def compare(self, a: object, relation: str, b: object) -> bool:
         self.budget.spend(1)
         return self.graph.compare(self.node(a), relation, self.node(b), self.running_step())
 

@@ -5,7 +5,7 @@ exception that the code catches, or a question about which object a number is.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -30,7 +30,7 @@ _ASK_WHICH_OBJECT = (id, type, isinstance, operator.is_, operator.is_not)
 class _WatchedResolver(Resolver):
     _run: "WatchedRunner"
 
-    def call(self, function: Any) -> Any:
+    def call(self, function: Function) -> Function:
         return self._run.watched(function, super().call(function))
 
 
@@ -44,17 +44,17 @@ class WatchedRunner(Runner):
         self._tracer, self._joins_extremes = tracer, joins_extremes
         self.doubts, self.extremes = Doubts(tracer), Extremes(tracer, self.numbers)
         self._is_in_rule = False
-        """What a rule does inside is ours, and says nothing about how the library does it."""
+        """Whether one of our rules is running. What it does says nothing about how the library does it."""
         self._outermost = ""
         """The library function that the user called, while its source runs."""
         self._hooks["identified"] = self.extremes.identified
         for name, op in OPERATORS.items():
             self._hooks[name] = partial(self._operate, op, self.hook(name))
 
-    def watched(self, function: Any, adapted: Function) -> Function:
+    def watched(self, function: object, adapted: Function) -> Function:
         """What to call in place of `function`, which the run has `adapted`."""
         if (function is min or function is max) and self._joins_extremes:
-            return partial(self._extreme, function.__name__, adapted)
+            return partial(self._extreme, "min" if function is min else "max", adapted)
         if function is sum:
             return partial(self._sum, adapted)
         if function is hasattr:  # it reads its caller's frame, so no wrapper can look at its arguments
@@ -70,23 +70,25 @@ class WatchedRunner(Runner):
         return adapted
 
     def _call_function(
-        self, function: Function, adapted: Function, /, *arguments: Any, **options: Any
-    ) -> Any:
+        self, function: Function, adapted: Function, /, *arguments: object, **options: object
+    ) -> object:
         call = LibraryCall(self._outermost or public_name(function), function, function, arguments, options)
         # Without a rule it runs from its source, whose own calls are watched, or it gives plain numbers.
         return self._judged(call, partial(adapted, *arguments, **options), bool(rule_for(function)))
 
-    def _call_method(self, method: Any, adapted: Function, /, *arguments: Any, **options: Any) -> Any:
+    def _call_method(
+        self, method: Any, adapted: Function, /, *arguments: object, **options: object
+    ) -> object:
         name = method.__name__
 
-        def plain(owner: object, /, *arguments: Any, **options: Any) -> Any:
+        def plain(owner: object, /, *arguments: object, **options: object) -> object:
             return getattr(owner, name)(*arguments, **options)
 
         given = (method.__self__, *arguments)
         call = LibraryCall(self._outermost or f".{name}", getattr(np, name, plain), plain, given, options)
         return self._judged(call, partial(adapted, *arguments, **options), is_rule=True)
 
-    def _operate(self, op: Operator, hook: Function, a: object, b: object) -> Any:
+    def _operate(self, op: Operator, hook: Function, a: object, b: object) -> object:
         are_counts = type(a) is int and type(b) is int and op.name not in ("truediv", "pow")
         if are_counts or not all(is_number(x) or is_sparse(x) for x in leaves((a, b))):
             return hook(a, b)  # the methods of an object are the user's code, which is watched in its turn
@@ -94,7 +96,7 @@ class WatchedRunner(Runner):
             LibraryCall.of_operator(self._outermost, op, a, b), partial(hook, a, b), is_rule=True
         )
 
-    def _judged(self, call: LibraryCall, compute: Callable[[], Any], is_rule: bool) -> Any:
+    def _judged(self, call: LibraryCall, compute: Callable[[], object], is_rule: bool) -> object:
         if self._is_in_rule:
             return compute()
         tracer, outermost = self._tracer, self._outermost
@@ -112,12 +114,14 @@ class WatchedRunner(Runner):
         self.doubts.judge(call, result, {operation.name for operation in operations})
         return result
 
-    def _sum(self, adapted: Function, terms: Any, /, *arguments: Any, **options: Any) -> Any:
+    def _sum(
+        self, adapted: Function, terms: Iterable[object], /, *arguments: object, **options: object
+    ) -> object:
         terms = list(self.seen(terms))
         self.doubts.judge_python_sum([*terms, *arguments, *options.values()])
         return adapted(terms, *arguments, **options)
 
-    def _extreme(self, name: str, adapted: Function, /, *arguments: Any, **options: Any) -> Any:
+    def _extreme(self, name: str, adapted: Function, /, *arguments: Any, **options: object) -> object:
         if len(arguments) == 1:
             arguments = (list(self.seen(arguments[0])),)
         values = arguments[0] if len(arguments) == 1 else arguments
@@ -126,5 +130,5 @@ class WatchedRunner(Runner):
         self.doubts.judge_python_extreme(name, values)
         return self.extremes.joined(name, values)
 
-    def _ask_which_object(self, adapted: Function, /, *arguments: Any, **options: Any) -> Any:
+    def _ask_which_object(self, adapted: Function, /, *arguments: object, **options: object) -> object:
         return adapted(*map(self.extremes.identified, arguments), **options)
