@@ -13,10 +13,9 @@ box = ro.between
 
 
 @pytest.fixture(autouse=True)
-def quick_unless_slow(monkeypatch, request):
+def quick_unless_slow(request):
     if not request.node.get_closest_marker("slow"):
-        monkeypatch.setattr("roundoff.tools.bound.witness._REPLAYED_OPERATIONS", 100_000)
-        monkeypatch.setattr("roundoff.tools.bound.witness._REAL_OPERATIONS", 10_000)
+        request.getfixturevalue("short_search")
 
 
 def two_lines(x, y):

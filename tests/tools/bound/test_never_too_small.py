@@ -101,14 +101,12 @@ def check_program(steps, box, ctx, error, rounded_inputs, budget):
 
 
 @pytest.fixture(autouse=True)
-def no_long_search(monkeypatch):
-    monkeypatch.setattr("roundoff.tools.bound.witness._REPLAYED_OPERATIONS", 0)
-    monkeypatch.setattr("roundoff.tools.bound.witness._GENERATIONS", 1)
+def quick_and_thorough(monkeypatch, short_search):
+    monkeypatch.setattr("roundoff.tools.bound.witness._GENERATIONS", 1)  # there are hundreds of bounds
     # So that short programs try all of the proof.
     monkeypatch.setattr("roundoff.tools.bound.proof.enclosure.LONG_CHAIN", 3)
     monkeypatch.setattr("roundoff.tools.bound.proof.cases._MANY_INPUTS", 2)
     monkeypatch.setattr("roundoff.tools.bound.proof.affine.MOST_TERMS", 4)
-    monkeypatch.setattr("roundoff.tools.bound.witness._REAL_OPERATIONS", 0)
 
 
 def check_mode(rounding, examples):
