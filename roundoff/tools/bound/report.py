@@ -49,7 +49,7 @@ class ErrorBound(Result):
     Examples:
         >>> import roundoff as ro
         >>> b = ro.error_bound(lambda x: 1 / x, ro.between(-1, 1), ctx="fp16")
-        >>> b.upper is None, "may divide by zero, as in f(0.0)" in b.reason
+        >>> b.upper is None, "may divide by zero, as in ro.run(f, 0.0," in b.reason
         (True, True)
     """
 
