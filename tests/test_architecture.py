@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -46,6 +47,25 @@ def test_imports_run_one_way_and_no_tool_imports_another(package):
     used = {name for path in files for name in imported_packages(path)}
     assert used or package == "text"
     assert used <= {package, "__version__", *MAY_IMPORT[package]}
+
+
+def imported_modules(path, modules):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                yield from [name for name in (f"{node.module}.{alias.name}", node.module) if name in modules][
+                    :1
+                ]
+
+
+def test_no_modules_import_each_other():
+    paths = {
+        ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts): path for path in SOURCE.rglob("*.py")
+    }
+    imports = {name: set(imported_modules(path, paths)) for name, path in paths.items()}
+    # An array has a context, and a context makes arrays. This one import is for the type checker alone.
+    imports["roundoff.arithmetic.array"].remove("roundoff.arithmetic.base")
+    assert set(graphlib.TopologicalSorter(imports).static_order()) == set(paths)
 
 
 def test_every_module_lies_in_a_package_of_the_table():

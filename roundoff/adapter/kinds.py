@@ -10,7 +10,7 @@ from roundoff.arithmetic.array import Array, Scalar, ShapedArray
 from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.complex.array import ComplexArray, ComplexScalar
 from roundoff.arithmetic.complex.pairs import is_paired
-from roundoff.arithmetic.exact import Storage
+from roundoff.arithmetic.exact import MemoryOrder, Storage
 from roundoff.text.arguments import Function
 
 
@@ -74,7 +74,7 @@ class ComplexConstant(Constant, ComplexScalar):
     def imag(self) -> Array:
         return self.of(self.parts[1], None if self.double is None else self.double.imag)
 
-    def conjugate(self, order: str = "K") -> Array:
+    def conjugate(self, order: MemoryOrder = "K") -> Array:
         return self.of(super().conj(), None if self.double is None else self.double.conjugate())
 
 
@@ -115,7 +115,7 @@ class Cell(ShapedArray):
     def value(self) -> Any:
         return self.data.item()
 
-    def copy(self, order: str = "K") -> Self:
+    def copy(self, order: MemoryOrder = "K") -> Self:
         return self.of(self.data.copy(), self.ctx)
 
     __copy__ = copy

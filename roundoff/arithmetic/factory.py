@@ -2,8 +2,6 @@
 
 from typing import TypeAlias
 
-import numpy as np
-
 from roundoff.arithmetic.base import Context as Context
 from roundoff.arithmetic.emulated import EmulatedContext
 from roundoff.arithmetic.floating import FloatingContext
@@ -15,8 +13,8 @@ from roundoff.arithmetic.pychop_context import is_pychop, pychop_context
 from roundoff.arithmetic.unit_context import UnitContext
 from roundoff.arithmetic.units import Unit
 
-ContextLike: TypeAlias = Context | Format | str | np.dtype[np.floating] | type
-"""A context, or what `context` makes one of: a name such as "fp16:rounding=up", a format or a NumPy type."""
+ContextLike: TypeAlias = Context | Format | str
+"""A context, or what `context` makes one of: a format, or a name such as "fp16:rounding=up"."""
 
 
 def context(

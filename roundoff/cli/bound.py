@@ -4,7 +4,7 @@ import math
 from argparse import Namespace
 
 from roundoff.cli.calls import add_call, read_call
-from roundoff.cli.options import INCONCLUSIVE, VIOLATED, add_outputs, save_outputs, working
+from roundoff.cli.options import INCONCLUSIVE, VIOLATED, add_outputs, finish, working
 from roundoff.cli.parser import Parser
 
 _STATUS = {"proved": 0, "refuted": VIOLATED, "undecided": INCONCLUSIVE}
@@ -61,7 +61,6 @@ def _with_boxes(inputs: list[object], ctx: str) -> list[object]:
 
 
 def run(args: Namespace) -> int:
-    from roundoff.output.result import dumps
     from roundoff.tools.bound.bound import error_bound
 
     if args.at_most is not None and not 0 <= args.at_most < math.inf:
@@ -82,17 +81,10 @@ def run(args: Namespace) -> int:
     with working() as progress:
         found = error_bound(call.function, *inputs, progress=progress, **options, **call.options)
     if args.at_most is None:
-        print(dumps(found.to_dict()) if args.json else found)
-        status = INCONCLUSIVE if found.upper is None else 0
-    else:
-        answer = _answer(found.upper, found.lower, args.at_most)
-        if args.json:
-            print(dumps(found.to_dict() | {"at_most": args.at_most, "answer": answer}))
-        else:
-            scope = (
-                " for ro.run, but not for plain NumPy" if answer == "proved" and found.numpy_reason else ""
-            )
-            print(f"{found}\n\nAn error of at most {args.at_most!r}: {answer}{scope}.")
-        status = _STATUS[answer]
-    save_outputs(found, args)
-    return status
+        finish(found, args)
+        return INCONCLUSIVE if found.upper is None else 0
+    answer = _answer(found.upper, found.lower, args.at_most)
+    scope = " for ro.run, but not for plain NumPy" if answer == "proved" and found.numpy_reason else ""
+    text = f"{found}\n\nAn error of at most {args.at_most!r}: {answer}{scope}."
+    finish(found, args, text=text, more={"at_most": args.at_most, "answer": answer})
+    return _STATUS[answer]

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from roundoff.arithmetic.exact import Storage
     from roundoff.matrices.boxes import Box
 
+AS_A_FAMILY = "in place of a family: all numbers from LO to HI, for the next argument"
 _QR = "ro.qr("
 _THROUGH_RUN = re.compile(r"(?P<source>.*?):ro\.run\((?P<name>[\w.]+),(?P<rest>.*\))", re.DOTALL)
 _CALL = re.compile(r"(?P<function>.*?:[\w.]+)(?P<arguments>\(.*\))\s*", re.DOTALL)
@@ -38,7 +39,7 @@ class _Shape(argparse.Action):
         namespace.boxes[-1]["shape"] = tuple(map(int, re.findall(r"\d+", values)))
 
 
-def add_boxes(parser: Parser, about: str = "all numbers from LO to HI, for the next argument") -> None:
+def add_boxes(parser: Parser, about: str) -> None:
     parser._negative_number_matcher = re.compile(r"-(\.?\d|pi$)")  # argparse takes -1e-3 for an option
     parser.add_argument(
         "--box", nargs=2, action=_Box, dest="boxes", default=[], metavar=("LO", "HI"), help=about
@@ -103,7 +104,18 @@ def _factorization(text: str) -> tuple[list[object], dict[str, object]]:
     return arguments, options
 
 
-def boxes_of(args: Namespace) -> list["Box"]:
+def family_of_boxes(args: Namespace) -> dict[str, Any]:
+    """The option `family`, if boxes are given in its place."""
+    if not args.boxes:
+        return {}
+    from roundoff.matrices.boxes import as_family
+
+    if args.family:
+        raise ValueError("give --box or --family, and not both")
+    return {"family": as_family(tuple(_boxes(args)))}
+
+
+def _boxes(args: Namespace) -> list["Box"]:
     from roundoff.matrices.boxes import between
 
     return [between(_end(box["ends"][0]), _end(box["ends"][1]), box["shape"]) for box in args.boxes]
@@ -132,7 +144,7 @@ def _files_and_boxes(args: Namespace, function: object, ctx: str | None, keeps_d
         [shaped(A) for A in _by_parameters(path, function) or [load_for(reading, path)]]
         for path in args.matrix or ()
     ]
-    for k, (box, given) in enumerate(zip(boxes_of(args), args.boxes, strict=True)):
+    for k, (box, given) in enumerate(zip(_boxes(args), args.boxes, strict=True)):
         before = sum(len(word.split(",")) for word in given["files"] if word != args.function)
         files.insert(before + k, [box])
     return [argument for arguments in files for argument in arguments]

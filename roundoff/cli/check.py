@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from roundoff.cli.calls import AS_A_FAMILY, add_boxes, family_of_boxes
 from roundoff.cli.options import (
     INCONCLUSIVE,
     ROUTINES,
@@ -53,6 +54,7 @@ def add_arguments(parser: Parser) -> None:
     )
     parser.add_argument("--threshold", action="store_true", help="also measure θ and the exponent of ε")
     add_experiment(parser)
+    add_boxes(parser, AS_A_FAMILY)
     parser.add_argument(
         "--workers",
         type=int,
@@ -114,6 +116,7 @@ def _chosen(args: Namespace, progress: Progress | None) -> tuple[Sequence[Claim]
     if len(claims) > 1 and (args.save or args.inputs):
         raise ValueError("--save and --inputs go with one claim")
     choices = given(args, "ctx", "family", "m", "p", "s", "seed", "bound", "threshold", "search", "complex")
+    choices |= family_of_boxes(args)
     return claims, Settings(
         **choices, routines=given(args, *ROUTINES, "high") | inner_product(args), progress=progress
     )

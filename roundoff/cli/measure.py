@@ -2,16 +2,17 @@
 
 from argparse import Namespace
 
+from roundoff.cli.calls import AS_A_FAMILY, add_boxes, family_of_boxes
 from roundoff.cli.options import (
     INCONCLUSIVE,
     PROBLEM,
     ROUTINES,
     add_experiment,
     add_problem,
+    finish,
     given,
     inner_product,
     is_method,
-    look,
     working,
 )
 from roundoff.cli.parser import Parser
@@ -23,34 +24,16 @@ def add_arguments(parser: Parser) -> None:
     )
     parser.add_operand("method", is_method, help="a method's name, or a claim's, or FILE.py:FUNCTION")
     add_experiment(parser)
+    add_boxes(parser, AS_A_FAMILY)
     add_problem(parser)
 
 
 def run(args: Namespace) -> int:
-    from roundoff.output.result import dumps
     from roundoff.tools.measure.measure import measure_exponent
 
-    options = given(
-        args,
-        "method",
-        "ctx",
-        "family",
-        "m",
-        "p",
-        "s",
-        "seed",
-        "search",
-        "complex",
-        "high",
-        "trials",
-        *ROUTINES,
-        *PROBLEM,
-    )
+    names = "method", "ctx", "family", "m", "p", "s", "seed", "search", "complex", "high", "trials"
+    options = given(args, *names, *ROUTINES, *PROBLEM) | family_of_boxes(args)
     with working() as progress:
         report = measure_exponent(progress=progress, **options, **inner_product(args))
-    print(dumps(report.to_dict()) if args.json else report)
-    if args.table is not None:
-        report.table().save(args.table)
-    if args.plot is not None:
-        report.plot(args.plot, **look(args))
+    finish(report, args)
     return INCONCLUSIVE if report.exponent is None else 0

@@ -13,8 +13,8 @@ from roundoff.cli.options import (
     add_outputs,
     add_routines,
     add_seed,
+    finish,
     given,
-    save_outputs,
     working,
 )
 from roundoff.cli.parser import Parser
@@ -48,7 +48,6 @@ def add_arguments(parser: Parser) -> None:
 
 def run(args: Namespace) -> int:
     from roundoff.files.writing import check_output
-    from roundoff.output.result import dumps
     from roundoff.tools.stability.saving import SUFFIXES
     from roundoff.tools.stability.stability import stability
 
@@ -60,9 +59,8 @@ def run(args: Namespace) -> int:
     call.refuse_options("stability", [*options, "family"])
     with working() as progress:
         found = stability(call.function, *call.inputs, progress=progress, **options, **call.options)
-    print(dumps(found.to_dict()) if args.json else found)
+    finish(found, args)
     if args.save:
         files = ", ".join(map(str, found.save(args.save)))
         print(f"Saved the inputs in {files}.", file=sys.stderr if args.json else sys.stdout)
-    save_outputs(found, args)
     return _STATUS.get(found.verdict, 0)

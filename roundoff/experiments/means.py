@@ -9,8 +9,8 @@ from roundoff.adapter.running import entered, run_entered
 from roundoff.arithmetic.array import Array
 from roundoff.arithmetic.exact import Real
 from roundoff.arithmetic.factory import context
-from roundoff.experiments.cost import count_cost
 from roundoff.experiments.axes import LOG10_LARGEST_KAPPA
+from roundoff.experiments.cost import count_cost
 from roundoff.experiments.engine import Subject
 from roundoff.experiments.sampling import LOG10_MARGIN, Experiment
 from roundoff.experiments.subjects import ClaimedSubject, FunctionSubject

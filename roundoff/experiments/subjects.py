@@ -191,7 +191,8 @@ class FunctionSubject(ClaimedSubject):
         fine = _reference_context(inputs[0].ctx, self.extra_bits)
         with _as_setup("the reference" if self.reference else f"{self.label} in {fine.name}"):
             if self.reference is None:
-                return Truth.of(self.run([fine.array(part) for part in inputs], block_size))
+                results = self.run([fine.array(part) for part in inputs], block_size)
+                return replace(Truth.of(results), is_strict=True)
             answer = reference_results(self.reference, inputs, fine)
         if not all(array.isfinite().all() for array in answer.arrays.values()):
             raise SetupFault("the true answer is not finite")

@@ -92,7 +92,7 @@ class Program:
 
     def call(self, arguments: Sequence[object], ctx: Context, runner: Runner | None = None) -> Results:
         """The results for arguments that have entered `ctx` already. They are not copied."""
-        dtypes = {name: beside(ctx, chosen) for name, chosen in self.dtypes.items()}
+        dtypes: dict[DTypeLike, Context] = {name: beside(ctx, chosen) for name, chosen in self.dtypes.items()}
         runner = runner or Runner(ctx, self.package, dtypes)
         arguments = adopted(runner, arguments)
         return self._results(

@@ -58,6 +58,8 @@ class Truth:
     bits: int = 0
     is_settled: bool = True
     """False if twice the bits still changed it."""
+    is_strict: bool = False
+    """Whether a result of another shape is an error, and not taken for a history of another length."""
 
     @classmethod
     def of(cls, results: Results, is_given: bool = False) -> "Truth":
@@ -77,7 +79,7 @@ class Truth:
                 array = context("mp113").array(array)
             if array.squeeze().shape == true.squeeze().shape:
                 yield name, array, true
-            elif self.is_given:
+            elif self.is_given or self.is_strict:
                 raise ValueError(f"the result has shape {array.shape}, and the true answer has {true.shape}")
 
     def error(self, results: Results, kind: str = "forward") -> Real:

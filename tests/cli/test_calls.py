@@ -115,3 +115,15 @@ def test_written_arguments_follow_the_matrix_only_for_a_qr_method(printed):
 def test_an_argument_is_data_and_never_code(arguments, capsys):
     assert main(["explain", f"calls.py:gap{arguments}"]) == 2
     assert len(capsys.readouterr().err.splitlines()) <= 3 and not Path("x").exists()
+
+
+def test_boxes_are_the_family_of_a_check(printed):
+    Path("claims.py").write_text(
+        "import roundoff as ro\n"
+        "from calls import gap\n"
+        "claim = ro.Claim('gap', gap, bound='100*eps', explicit=True, error='forward',\n"
+        "    family=ro.between(1, 2))\n"
+    )
+    words = ["check", "claims.py:claim", "--ctx", "fp32", "--no-search"]
+    assert printed(*words)["verdict"] == "consistent"
+    assert printed(*words, "--box", "1e3", "1e4")["verdict"] == "violated"

@@ -16,6 +16,7 @@ from roundoff.arithmetic.factory import ContextLike, context
 from roundoff.arithmetic.hardware import SMALLEST, flushing
 from roundoff.arithmetic.values import mapped
 from roundoff.matrices.boxes import Box
+from roundoff.program.budget import OverBudget
 from roundoff.program.lines import Line, in_source_order
 from roundoff.program.program import Program
 from roundoff.program.results import PlainDoubles
@@ -35,6 +36,8 @@ from roundoff.tools.bound.witness import ErrorWitness, worst_found
 from roundoff.tools.bound.words import reason_for
 
 MAX_INPUTS = 10_000
+_LONGER_RUNS = 100
+"""A real run that takes so many times the operations of the first path is given up."""
 _MOST_ULPS = 1_000_000
 
 
@@ -151,15 +154,23 @@ def _problem(
     return BoundProblem(Program(function, options), given, held, ctx, box, rounded_inputs, is_relative, ulps)
 
 
+def _with_a_limit(splitting: Splitting) -> BoundProblem:
+    """The problem for real runs. Until there is a proof, a loop that depends on the data may be endless."""
+    first = splitting.paths[Route()]
+    if splitting.worst.bound < math.inf or not first.branches:
+        return splitting.problem
+    return replace(splitting.problem, most_work=_LONGER_RUNS * (len(first.schedule.nodes) + 20))
+
+
 def _require_a_run(splitting: Splitting) -> None:
     """Passes on the warnings of a real run, and an error of the code's that comes whatever the inputs are."""
     problem = splitting.problem
     try:
         with np.errstate(all="ignore"):
             point = splitting.cutter.snapped(problem.sample)
-        result_in(problem.ctx.restarted(), problem, point)
-    except PlainDoubles:
-        pass  # the trace names the line that leaves the context
+        result_in(problem.ctx.restarted(), _with_a_limit(splitting), point)
+    except (PlainDoubles, OverBudget):
+        pass  # the trace names the line that is the cause
     except Exception as failure:
         path = splitting.paths[Route()]
         if isinstance(failure, TypeError) or (path.ending and not path.guards):
@@ -182,14 +193,15 @@ def _proved(splitting: Splitting, budget: int | None, progress: Progress) -> Err
         splitting.run(report)
         if splitting.worst.bound == math.inf and any(path.needs_branches for path in splitting.paths):
             return _proved(Splitting(replace(problem, joins_extremes=False), budget), budget, progress)
+        problem = _with_a_limit(splitting)
         if splitting.failure and splitting.failure.point is not None:
             witness = ErrorWitness(real_error(problem, splitting.failure.point), splitting.failure.point)
-        witness = witness or worst_found(splitting, progress)
+        witness = witness or worst_found(problem, splitting, progress)
         stopped = "settled" if splitting.is_settled else "budget"
     worst = splitting.worst
     if witness is None:
         point = splitting.cutter.snapped(Interval(worst.lo, worst.hi).middle)
-        witness = ErrorWitness(real_error(problem, point), point)
+        witness = ErrorWitness(real_error(_with_a_limit(splitting), point), point)
     reason = _why_no_proof(splitting, witness, stopped)
     if reason:
         return ErrorBound(None, reason, (), splitting.examined, stopped, problem, witness)
@@ -215,6 +227,8 @@ def _why_no_proof(splitting: Splitting, witness: ErrorWitness, stopped: str) -> 
         return reason_for(problem, splitting.failure, is_final=True)
     if all(path.parts and path.parts.is_idle for path in splitting.paths):
         return "the function returns nothing, and writes into none of its arguments"
+    if all(path.parts and not path.parts.parts for path in splitting.paths):
+        return "the function returns no numbers"
     if worst.bound < math.inf:
         if witness.error <= worst.bound:
             return ""

@@ -11,6 +11,7 @@ from roundoff.arithmetic.base import Context
 from roundoff.arithmetic.exact import Doubles, Real, mpfr_context
 from roundoff.arithmetic.factory import context, finer_than
 from roundoff.arithmetic.formats import Format
+from roundoff.program.budget import Budget, OverBudget
 from roundoff.program.results import Results
 from roundoff.tools.bound.proof.intervals import DOWN
 from roundoff.tools.bound.proof.paths import BoundProblem
@@ -34,6 +35,8 @@ class _Reference(Relay):
 
 
 def result_in(ctx: Context, problem: BoundProblem, point: Doubles) -> Results:
+    if problem.most_work < math.inf:  # counting makes a run several times slower
+        ctx = Budget(problem.most_work).metering(ctx)
     return problem.program.run(problem.at(point), ctx)
 
 
@@ -57,13 +60,15 @@ def real_error(problem: BoundProblem, point: Doubles, is_rough: bool = False) ->
     bits = finer_than(ctx).precision + (0 if is_rough else TRUE_BITS)
     try:
         truth = result_in(_Reference(ctx, bits), problem, point)
-    except Exception:
+    except (Exception, OverBudget):
         return math.nan
     true_entries = truth.entries(truth.parts)
     if not all(map(gmpy2.is_finite, true_entries)):
         return math.nan
     try:
         results = result_in(ctx.restarted(), problem, point)
+    except OverBudget:
+        return math.nan
     except Exception:
         return math.inf
     if not results.has_parts_like(truth) or not all(map(gmpy2.is_finite, results.entries(truth.parts))):

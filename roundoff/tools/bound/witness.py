@@ -12,6 +12,7 @@ import numpy as np
 from roundoff.arithmetic.exact import Doubles, Indices
 from roundoff.text.phrases import Progress
 from roundoff.tools.bound.proof.intervals import Interval
+from roundoff.tools.bound.proof.paths import BoundProblem
 from roundoff.tools.bound.proof.splitting import Splitting
 from roundoff.tools.bound.real_errors import real_error
 from roundoff.tools.bound.replay import replay_of
@@ -89,9 +90,9 @@ def _joined(parent: Doubles, children: Doubles) -> Doubles:
     return np.reshape(joined[1:], (-1, len(parent)))
 
 
-def worst_found(splitting: Splitting, progress: Progress) -> ErrorWitness:
+def worst_found(problem: BoundProblem, splitting: Splitting, progress: Progress) -> ErrorWitness:
     """The best of plain random inputs, and of inputs that are bred from those and from the worst pieces."""
-    problem, worst, breeding = splitting.problem, splitting.worst, _Breeding(splitting)
+    worst, breeding = splitting.worst, _Breeding(splitting)
     path = splitting.paths[worst.route]
     size, groups = max(len(path.schedule.nodes), len(worst.lo), 20), len(path.schedule.groups)
 

@@ -1,7 +1,7 @@
 """`compare`, and its result as text, tables, a heat map and JSON."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from roundoff.algorithms.factorization import DEFAULT_BLOCK_SIZE, Choice
 from roundoff.arithmetic.exact import Real, log10, real_number
@@ -30,7 +30,7 @@ from roundoff.tools.compare.runs import HIDDEN_CONSTANT, MethodRun, run_json, th
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from roundoff.output.figures import Canvas
+    from roundoff.output.figures import Canvas, GivenAxes
 
 
 class ComparisonReport(Comparison, Result):
@@ -138,7 +138,7 @@ class ComparisonReport(Comparison, Result):
         path: FilePath | None = None,
         width: Width = None,
         title: Title = None,
-        ax: Any = None,
+        ax: "GivenAxes" = None,
     ) -> "Figure":
         """Plot a heat map of loo, residual or cholesky_residual. Cells that meet the tolerance are framed.
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
-    from roundoff.output.figures import Canvas
+    from roundoff.output.figures import Canvas, GivenAxes
 
 DEFAULT_POINTS = 16
 MAX_POINTS = 500
@@ -228,7 +228,7 @@ def kappa_plot(
     *,
     width: Width = None,
     title: Title = None,
-    ax: Any = None,
+    ax: GivenAxes = None,
 ) -> Figure:
     """Plot the errors against κ, with a panel for each measure and a shared legend.
 

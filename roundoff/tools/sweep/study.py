@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, SupportsIndex
+from typing import TYPE_CHECKING, SupportsIndex
 
 from roundoff.algorithms.catalog import BUILT_IN
 from roundoff.algorithms.factorization import Choice
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from roundoff.output.figures import Canvas
+    from roundoff.output.figures import Canvas, GivenAxes
 
 ROW_SUFFIXES = (".csv", ".json")
 MAX_PANELS = 100
@@ -152,7 +152,7 @@ class Study(Result):
         *,
         width: Width = None,
         title: Title = None,
-        ax: Any = None,
+        ax: "GivenAxes" = None,
     ) -> "Figure":
         """Plot a panel for each method and context. The other options are those of `Report.plot`."""
         from roundoff.output.figures import Canvas

@@ -110,6 +110,7 @@ def hides_a_look(x):
         (lambda x: x * np.random.rand(), [box(0, 1)], {}, "random numbers"),
         (lambda x: np.where(x > 0, x, x / 3), [box(-1, 1, shape=30)], {"budget": 20}, "more paths"),
         (lambda x: None, [box(0, 1, shape=2)], {}, "returns nothing"),
+        (lambda x: lambda: x / 3, [box(0, 1)], {}, "returns no numbers"),
         (math.gamma, [box(1, 2)], {}, "gamma, for which there is no enclosure"),
         (np.exp, [box(0, 1)], {"ctx": "fp32:unit=h100"}, "no model"),
         (np.exp, [box(0, 1)], {"ctx": "mp2000"}, "900 bits"),

@@ -124,6 +124,17 @@ def test_the_largest_error_found_is_not_below_that_of_random_sampling(name):
     assert sampled <= ro.error_bound(function, *(box(*pair) for pair in ends), budget=200).lower
 
 
+@pytest.mark.usefixtures("short_search")
+def test_a_loop_that_rounding_keeps_from_ending_does_not_hang_the_proof():
+    def root(a):
+        x = a
+        while abs(x * x - a) > 1e-12:
+            x = (x + a / x) / 2
+        return x
+
+    assert ro.error_bound(root, box(2, 2.001), ctx="fp32", budget=4).upper is None
+
+
 def chain(x):
     for _ in range(11_000):
         x = x * 0.5 + 0.25

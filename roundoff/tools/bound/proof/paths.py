@@ -156,6 +156,8 @@ class BoundProblem:
     """By how much the library's elementary functions may err; zero if they round correctly."""
     joins_extremes: bool = True
     """Whether Python's `max` and `min` are taken for operations, and not for branches."""
+    most_work: float = math.inf
+    """A limit on each real run, since rounding may keep a loop from ever ending."""
 
     def at(self, point: Doubles) -> list[object]:
         return _filled(self.arguments, partial(_plain, point))
