@@ -110,7 +110,7 @@ LAYERS = (
     {"experiments": "samples over κ and sizes, and fits"},
     {"solvers": "GMRES and CG"},
     {"algorithms": "QR", "tape": "derivatives", "hunt": "bad inputs", "parallel": "workers"},
-    {"program": "a user's function, its results and the truth", "matrices": "test inputs"},
+    {"program": "a user's function and its truth", "matrices": "test inputs"},
     {"adapter": "Python in a context", "measures": "errors and κ", "output": "tables, plots, pages"},
     {"library": "NumPy and SciPy in a context", "files": "matrix files"},
     {"arithmetic": "formats, contexts, arrays", "theory": "claims as data"},
