@@ -148,9 +148,28 @@ def recursive_sum(x):
     return total
 
 
+def softmax(x):
+    terms = np.exp(x - x.max())
+    return terms / terms.sum()
+
+
+def layer_norm(x):
+    return (x - x.mean()) / np.sqrt(x.var() + 1e-5)
+
+
+def filtered(x):
+    last = before = 0.0
+    for term in x:
+        last, before = term + 1.6 * last - 0.8 * before, last
+    return last
+
+
 LARGE = {
     "np.sum, 1024 terms in [0, 1]": (np.sum, ro.between(0, 1, shape=1024)),
     "a loop, 1024 terms in [0, 1]": (recursive_sum, ro.between(0, 1, shape=1024)),
+    "softmax, 12 entries in [−5, 5]": (softmax, ro.between(-5, 5, shape=12)),
+    "layer norm, 12 entries in [−1, 1]": (layer_norm, ro.between(-1, 1, shape=12)),
+    "a filter, 3000 steps in [−1, 1]": (filtered, ro.between(-1, 1, shape=3000)),
     "MGS 3×2, r = 0.1": (last_entry_of_q, near_twice_the_identity(3, 2, 0.1)),
     "MGS 8×4, r = 0.05": (last_entry_of_q, near_twice_the_identity(8, 4, 0.05)),
     "MGS 20×10, r = 0.001": (last_entry_of_q, near_twice_the_identity(20, 10, 0.001)),

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from roundoff.arithmetic.exact import Storage
     from roundoff.matrices.boxes import Box
 
-AS_A_FAMILY = "in place of a family: all numbers from LO to HI, for the next argument"
 _QR = "ro.qr("
 _THROUGH_RUN = re.compile(r"(?P<source>.*?):ro\.run\((?P<name>[\w.]+),(?P<rest>.*\))", re.DOTALL)
 _CALL = re.compile(r"(?P<function>.*?:[\w.]+)(?P<arguments>\(.*\))\s*", re.DOTALL)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from roundoff.cli.calls import AS_A_FAMILY, add_boxes, family_of_boxes
+from roundoff.cli.calls import add_boxes, family_of_boxes
 from roundoff.cli.options import (
     INCONCLUSIVE,
     ROUTINES,
@@ -54,7 +54,7 @@ def add_arguments(parser: Parser) -> None:
     )
     parser.add_argument("--threshold", action="store_true", help="also measure θ and the exponent of ε")
     add_experiment(parser)
-    add_boxes(parser, AS_A_FAMILY)
+    add_boxes(parser, "in place of a family: all numbers from LO to HI, for the next argument")
     parser.add_argument(
         "--workers",
         type=int,

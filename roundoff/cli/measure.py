@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 
-from roundoff.cli.calls import AS_A_FAMILY, add_boxes, family_of_boxes
 from roundoff.cli.options import (
     INCONCLUSIVE,
     PROBLEM,
@@ -24,7 +23,6 @@ def add_arguments(parser: Parser) -> None:
     )
     parser.add_operand("method", is_method, help="a method's name, or a claim's, or FILE.py:FUNCTION")
     add_experiment(parser)
-    add_boxes(parser, AS_A_FAMILY)
     add_problem(parser)
 
 
@@ -32,7 +30,7 @@ def run(args: Namespace) -> int:
     from roundoff.tools.measure.measure import measure_exponent
 
     names = "method", "ctx", "family", "m", "p", "s", "seed", "search", "complex", "high", "trials"
-    options = given(args, *names, *ROUTINES, *PROBLEM) | family_of_boxes(args)
+    options = given(args, *names, *ROUTINES, *PROBLEM)
     with working() as progress:
         report = measure_exponent(progress=progress, **options, **inner_product(args))
     finish(report, args)

@@ -173,7 +173,7 @@ class Schedule:
     @cached_property
     def cost_of_a_box(self) -> float:
         operands = sum(g.operands.size * (15 if g.first.operation in BY_MPFR else 1) for g in self.groups)
-        return 15 + 0.5 * operands + (self._terms[0] / 50 if self.is_affine else 0)
+        return 15 + 0.5 * operands + (self._terms[0] / 120 if self.is_affine else 0)
 
 
 def _unit(x: object) -> float:
