@@ -79,6 +79,7 @@ def run(function: Function, /, *arguments: object, ctx: ContextLike | None = Non
     lines, high = options.pop("high_lines"), options.pop("high", None)
     if lines is None or high is None:
         raise ValueError("give both high, a context, and high_lines; a cure that is None has found no lines")
+    lines = getattr(lines, "lines", lines)  # the cure of `stability` holds its lines in a field
     if hasattr(lines, "place") or not isinstance(lines, Iterable):
         lines = [lines]
     steps = {getattr(line, "place", line) for line in lines}

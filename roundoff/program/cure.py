@@ -26,24 +26,15 @@ class Cure(list[Line]):
         self,
         lines: Iterable[Line],
         high: str | None,
-        figure: Literal["exponent", "error", "excess"],
+        figure: Literal["exponent", "error"],
         reached: Real,
     ) -> None:
         super().__init__(lines)
         self.high = high
         """The context that these lines need. None stands for twice the bits of any context."""
         self.reached = reached
-        """The exponent, the error or the excess of the run that has confirmed the cure."""
+        """The exponent or the error of the run that has confirmed the cure."""
         self._figure = figure
-
-    @property
-    def lines(self) -> tuple[Line, ...]:
-        return tuple(self)
-
-    @property
-    def excess(self) -> Real | None:
-        """For a cure from `stability`, the error that is left over what the problem allows; else None."""
-        return self.reached if self._figure == "excess" else None
 
     def __repr__(self) -> str:
         value = decimals(self.reached) if self._figure == "exponent" else short_number(self.reached, 3)

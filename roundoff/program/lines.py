@@ -18,8 +18,8 @@ _LETTERS = {"Omega": "Ω"}
 class Line(Sequence[Any]):
     """A line that rounds something, with what an analysis has found. The figures of other analyses are None.
 
-    `ro.run` takes such lines as `high_lines`. A line also unpacks like a tuple: that of a bound into place,
-    source and part, and that of `stability` into place, source, step and share.
+    `ro.run` takes such lines as `high_lines`. A line also sorts and unpacks like a named tuple: that of a
+    bound has place, source and part, and that of `stability` has place, source, step and share.
     """
 
     place: Step = field(repr=False)
@@ -59,16 +59,21 @@ class Line(Sequence[Any]):
     def name(self) -> str:
         return self.place.name(with_file=False) + (f" ({self.step})" if self.step else "")
 
-    def _as_tuple(self) -> tuple[object, ...]:
-        if self.part is not None:
-            return self.place, self.source, self.part
-        return self.place, self.source, self.step, self.share
+    @property
+    def _fields(self) -> tuple[str, ...]:
+        return ("place", "source", "step", "share") if self.part is None else ("place", "source", "part")
+
+    def _asdict(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in self._fields}
 
     def __getitem__(self, index: int | slice) -> Any:
-        return self._as_tuple()[index]
+        return tuple(self._asdict().values())[index]
 
     def __len__(self) -> int:
-        return len(self._as_tuple())
+        return len(self._fields)
+
+    def __lt__(self, other: "Line") -> bool:
+        return self.place < other.place
 
     def __repr__(self) -> str:
         values = {one.name: getattr(self, one.name) for one in fields(self) if one.repr}

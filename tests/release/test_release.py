@@ -60,6 +60,20 @@ def test_results_keep_their_attributes_and_methods():
                 assert_accepts_every_old_call(old, observe.parameters(member))
 
 
+def test_results_that_were_named_tuples_still_unpack_and_sort():
+    graded = ro.stability(observe.gap, 2.0, budget=100)
+    proof = ro.error_bound(observe.gap, ro.between(1, 2), budget=20)
+    for result, names in [
+        (graded.cure, ["lines", "high", "excess"]),
+        (graded.guilty[0], ["place", "source", "step", "share"]),
+        (proof.lines[0], ["place", "source", "part"]),
+    ]:
+        assert list(result) == [getattr(result, name) for name in names]
+        assert list(result._asdict()) == list(result._fields) == names
+    first, second = sorted(proof.lines)
+    assert first.lineno + 1 == second.lineno
+
+
 @each_pin("flags")
 def test_a_command_keeps_its_flags(name, old, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")

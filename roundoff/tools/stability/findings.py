@@ -10,7 +10,7 @@ import gmpy2
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.exact import Doubles, log10, mpfr_context
 from roundoff.matrices.boxes import Box
-from roundoff.program.cure import Cure, fewest, usual_high
+from roundoff.program.cure import fewest, usual_high
 from roundoff.program.lines import Line
 from roundoff.text.phrases import listed, plural
 from roundoff.tools.stability.calls import Call
@@ -20,7 +20,7 @@ from roundoff.tools.stability.examples import Prepared
 from roundoff.tools.stability.grading import Grade, GradeFinding
 from roundoff.tools.stability.hunter import Hunter, Witness
 from roundoff.tools.stability.ranges import RangeFailure
-from roundoff.tools.stability.report import Shown, ShownRangeFailure, Stability, Station, WorstEntry
+from roundoff.tools.stability.report import Remedy, Shown, ShownRangeFailure, Stability, Station, WorstEntry
 from roundoff.tools.stability.runs import Runs, comparable
 from roundoff.tools.stability.simpler import FARTHEST, Simplifier, on_the_way
 
@@ -59,7 +59,7 @@ def _blamed(step: Step, share: float = 1) -> Line:
     return Line(step, step.text.strip(), share=share)
 
 
-def _cure(hunter: Hunter, witness: Witness, shares: dict[Step, float]) -> Cure | None:
+def _cure(hunter: Hunter, witness: Witness, shares: dict[Step, float]) -> Remedy | None:
     """Real runs with some lines in twice the precision, and the fewest lines that are enough."""
     runs, model = hunter.runs, witness.model
     high = usual_high(runs.ctx)
@@ -80,7 +80,7 @@ def _cure(hunter: Hunter, witness: Witness, shares: dict[Step, float]) -> Cure |
         steps = suspects
     if steps is None:
         return None
-    return Cure(map(_blamed, sorted(steps)), high.name, "excess", excess(frozenset(steps)))
+    return Remedy(tuple(map(_blamed, sorted(steps))), high.name, excess(frozenset(steps)))
 
 
 def _way(hunter: Hunter, witness: Witness) -> tuple[Station, ...]:

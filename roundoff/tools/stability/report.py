@@ -18,7 +18,6 @@ from roundoff.files.writing import FilePath
 from roundoff.output.result import NothingToPlot, Result, plain_arguments
 from roundoff.output.table import Table
 from roundoff.output.terminal import readable, wrapped
-from roundoff.program.cure import Cure
 from roundoff.program.lines import Line
 from roundoff.program.writing import abridged
 from roundoff.text.phrases import plural, short_number
@@ -33,6 +32,17 @@ if TYPE_CHECKING:
 
 _LABEL_WIDTH = 14
 _MOST_LINES = 3
+
+
+class Remedy(NamedTuple):
+    """A real run with these `lines` in the context `high` leaves this `excess`.
+
+    It is no `Cure`, which is a list of lines, because users' programs unpack it as these three.
+    """
+
+    lines: tuple[Line, ...]
+    high: str
+    excess: float
 
 
 class Station(NamedTuple):
@@ -107,7 +117,7 @@ class Stability(Result):
     """The excess of the function in plain NumPy. None if that run was not needed, or not possible."""
     guilty: tuple[Line, ...]
     """The lines whose roundings make the error, the worst first."""
-    cure: Cure | None
+    cure: Remedy | None
     """The fewest lines that need more precision on `inputs`, if there are such."""
     tried: int
     """How many inputs were tried."""
@@ -219,7 +229,7 @@ class Stability(Result):
             source = f": {line.source}" if line.source else ""
             yield _ReportRow(label, f"{self._line_name(line)}{share}{source}", is_code=True)
         if self.cure:
-            names = list(dict.fromkeys(map(self._line_name, self.cure)))
+            names = list(dict.fromkeys(map(self._line_name, self.cure.lines)))
             lines = f"{plural('line', len(names))} {', '.join(names)}"
             yield _ReportRow("cure", f"with {lines} in {self.cure.high}, the error on this input is modest")
         elif self.guilty:
@@ -228,7 +238,7 @@ class Stability(Result):
             )
 
     def _line_name(self, line: Line) -> str:
-        files = {one.file for one in (*self.guilty, *(self.cure or ()), line)}
+        files = {one.file for one in (*self.guilty, *(self.cure.lines if self.cure else ()), line)}
         if len(files) > 1 or is_built_in(line.file):
             return f"{file_name(line.file)}:{line.lineno}"
         return str(line.lineno)
@@ -281,11 +291,7 @@ class Stability(Result):
             return {"inputs": plain_arguments(shown.inputs), "code": shown.code}
 
         figures = {"excess": self.excess, "error": self.error, "condition": self.condition}
-        cure = self.cure and {
-            "lines": list(map(line, self.cure)),
-            "high": self.cure.high,
-            "excess": self.cure.excess,
-        }
+        cure = self.cure and self.cure._asdict() | {"lines": list(map(line, self.cure.lines))}
         out_of_range = self._range and {
             **(inputs(self._range.inputs) or {}),
             "kind": self._range.kind,
