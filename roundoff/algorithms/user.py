@@ -16,7 +16,7 @@ from roundoff.arithmetic.factory import finer_than
 from roundoff.library.linalg.triangular import divide_right
 from roundoff.library.numpy.registry import enter
 from roundoff.program.program import Program
-from roundoff.program.signatures import block_size_parameter, function_name, signature_of
+from roundoff.program.signatures import block_size_parameter, declared_parameters, function_name
 from roundoff.text.arguments import Function
 
 
@@ -31,11 +31,10 @@ class _CheckedQR:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        signature = signature_of(self.function)
         names = ["X"]
         if block_size_parameter(self.function):
             names.append("s")
-        if signature is not None and "high" in signature.parameters:
+        if "high" in declared_parameters(self.function):
             names.append("high")
         return tuple(names)
 

@@ -155,12 +155,11 @@ def _by_parameters(path: str, function: object) -> list["Storage"]:
     Empty unless there are several.
     """
     from roundoff.files.readers.load import load_matrix
-    from roundoff.program.signatures import signature_of
+    from roundoff.program.signatures import declared_parameters
 
-    signature = signature_of(function) if callable(function) else None
     arrays = []
-    if signature and path.lower().endswith((".npz", ".mat")):
+    if callable(function) and path.lower().endswith((".npz", ".mat")):
         with suppress(ValueError):  # at the first parameter that the file lacks
-            for name in signature.parameters:
+            for name in declared_parameters(function):
                 arrays.append(load_matrix(path, var=name))
     return arrays if len(arrays) > 1 else []

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from itertools import combinations
-from typing import Literal
 
 from roundoff.adapter.lines import Step
 from roundoff.arithmetic.base import Context
@@ -22,23 +21,18 @@ _MOST_SUBSETS = 60
 class Cure(list[Line]):
     """The lines that need more precision. `ro.run` takes them as `high_lines`."""
 
-    def __init__(
-        self,
-        lines: Iterable[Line],
-        high: str | None,
-        figure: Literal["exponent", "error"],
-        reached: Real,
-    ) -> None:
+    def __init__(self, lines: Iterable[Line], high: str | None, reached: Real) -> None:
         super().__init__(lines)
         self.high = high
-        """The context that these lines need. None stands for twice the bits of any context."""
+        """The context that these lines need. For an exponent it is None: twice the bits of any context."""
         self.reached = reached
         """The exponent or the error of the run that has confirmed the cure."""
-        self._figure = figure
 
     def __repr__(self) -> str:
-        value = decimals(self.reached) if self._figure == "exponent" else short_number(self.reached, 3)
-        outcome = f"a run gives an {self._figure} of {value}"
+        if self.high is None:
+            outcome = f"a run gives an exponent of {decimals(self.reached)}"
+        else:
+            outcome = f"a run gives an error of {short_number(self.reached, 3)}"
         if not self:
             return f"No line needs more precision: {outcome}."
         heading = f"With these lines in {self.high or 'twice the precision'}, {outcome}:"

@@ -203,8 +203,8 @@ def _nested(value: Any, ctx: Context | None, holders: tuple[int, ...] = ()) -> o
         value = value.toarray()
     elif isinstance(value, np.ndarray) and value.dtype == object:
         value = value.tolist()
-    if _is_numeric(value) or (isinstance(value, list) and _is_one_array(value)):
-        return _in_context(value, ctx) if ctx and any(map(_is_floating, leaves(value))) else value
+    if _is_one_part(value):
+        return _in_context(value, ctx) if ctx and _holds_floats(value) else value
     if isinstance(value, Iterator) and not isinstance(value, IOBase):
         kind = type(value).__name__
         raise TypeError(f"a result is a {kind} object, whose numbers cannot be measured; return a list")
@@ -230,7 +230,7 @@ def _in_context(value: object, ctx: Context) -> Array:
 
 
 def _flattened(value: object, name: str) -> Iterator[tuple[str, object]]:
-    if _is_numeric(value) or (isinstance(value, list) and _is_one_array(value)):
+    if _is_one_part(value):
         if len(value) if isinstance(value, list) else getattr(value, "size", 1):
             yield name, value
     elif isinstance(value, list | tuple):
@@ -238,22 +238,23 @@ def _flattened(value: object, name: str) -> Iterator[tuple[str, object]]:
             yield from _flattened(part, f"{name}[{key!r}]")
 
 
-def _is_floating(value: object) -> bool:
-    return isinstance(value, Array) or has_floats(value)
-
-
 def _holds_floats(part: object) -> bool:
-    return isinstance(part, Array) or any(map(_is_floating, leaves(part)))
+    return any(isinstance(leaf, Array) or has_floats(leaf) for leaf in leaves(part))
 
 
 def _is_numeric(value: object) -> bool:
     return isinstance(value, Array) or kind_of(value) in "biufc"
 
 
-def _is_one_array(values: list[object]) -> bool:
-    """Whether a list is one array: it holds numbers, or vectors of one length. Matrices stay apart."""
+def _is_one_part(value: object) -> bool:
+    """Whether it is a number, an array, or a list of numbers or of vectors of one length.
+
+    A list of matrices is several parts.
+    """
+    if not isinstance(value, list):
+        return _is_numeric(value)
     with suppress(ValueError):  # it is ragged
-        return all(map(_is_numeric, leaves(values))) and np.ndim(unwrap(part_of(values, "real"))) <= 2
+        return all(map(_is_numeric, leaves(value))) and np.ndim(unwrap(part_of(value, "real"))) <= 2
     return False
 
 

@@ -13,19 +13,22 @@ def function_name(function: Function) -> str:
     return getattr(function, "__name__", None) or function_name(getattr(function, "func", type(function)))
 
 
-def signature_of(function: Function) -> inspect.Signature | None:
+def _signature_of(function: Function) -> inspect.Signature | None:
     with suppress(ValueError):  # compiled functions may have none
         return inspect.signature(function)
     return None
 
 
+def declared_parameters(function: Function) -> Mapping[str, inspect.Parameter]:
+    """The function's parameters by name, in order. It is empty if the function has no signature."""
+    signature = _signature_of(function)
+    return signature.parameters if signature else {}
+
+
 def with_arguments(function: Function, *arguments: object, **options: object) -> Function:
     """`function` with further arguments, which follow its one input."""
-    signature = signature_of(function) if arguments else None
-    if signature:
-        named = dict(zip(list(signature.parameters)[1:], arguments, strict=False))
-    else:
-        named = {}
+    names = list(declared_parameters(function))[1:] if arguments else []
+    named = dict(zip(names, arguments, strict=False))
     if len(named) < len(arguments):
         raise TypeError(f"{function_name(function)} has no place for {len(arguments)} further arguments")
     return partial(function, **named, **options) if named or options else function
@@ -33,11 +36,8 @@ def with_arguments(function: Function, *arguments: object, **options: object) ->
 
 def block_size_parameter(function: Function, inputs: int = 1) -> str | None:
     """The name under which the function takes a block size. An `s` with a default may be something else."""
-    signature, given = signature_of(function), getattr(function, "keywords", ())
-    if signature:
-        parameters = {k: v for k, v in signature.parameters.items() if k not in given}
-    else:
-        parameters = {}
+    given = getattr(function, "keywords", ())
+    parameters = {name: one for name, one in declared_parameters(function).items() if name not in given}
     if "block_size" in parameters:
         return "block_size"
     needed = "s" in list(parameters)[inputs:] and parameters["s"].default is inspect.Parameter.empty
@@ -46,8 +46,7 @@ def block_size_parameter(function: Function, inputs: int = 1) -> str | None:
 
 def parameter_names(function: Function, count: int) -> list[str]:
     """The names of its first `count` positional parameters. One that has none is named by its number."""
-    signature = signature_of(function)
-    parameters = signature.parameters.values() if signature else ()
+    parameters = declared_parameters(function).values()
     positional = [
         one.name for one in parameters if one.kind in (one.POSITIONAL_ONLY, one.POSITIONAL_OR_KEYWORD)
     ]
@@ -58,7 +57,7 @@ def require_callable_on(
     function: Function, arguments: Sequence[object], options: Mapping[str, object]
 ) -> None:
     """Raises a `TypeError` that names the fix if the arguments do not fit the function's parameters."""
-    if signature := signature_of(function):
+    if signature := _signature_of(function):
         try:
             signature.bind(*arguments, **options)
         except TypeError as error:

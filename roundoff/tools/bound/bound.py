@@ -117,7 +117,7 @@ def _refused(problem: BoundProblem, reason: str) -> ErrorBound:
 
 def _past_a_limit(splitting: Splitting) -> Trouble | None:
     """The limit that the first path passes, if any. That is a real input's path, so no cut can help."""
-    path = splitting.paths[Route()]
+    path = splitting.paths.first
     return path.ending if path.is_past_limit else None
 
 
@@ -156,7 +156,7 @@ def _problem(
 
 def _with_a_limit(splitting: Splitting) -> BoundProblem:
     """The problem for real runs. Until there is a proof, a loop that depends on the data may be endless."""
-    first = splitting.paths[Route()]
+    first = splitting.paths.first
     if splitting.worst.bound < math.inf or not first.branches:
         return splitting.problem
     return replace(splitting.problem, most_work=_LONGER_RUNS * (len(first.schedule.nodes) + 20))
@@ -172,7 +172,7 @@ def _require_a_run(splitting: Splitting) -> None:
     except (PlainDoubles, OverBudget):
         pass  # the trace names the line that is the cause
     except Exception as failure:
-        path = splitting.paths[Route()]
+        path = splitting.paths.first
         if isinstance(failure, TypeError) or (path.ending and not path.guards):
             raise
 
@@ -187,7 +187,7 @@ def _proved(splitting: Splitting, budget: int | None, progress: Progress) -> Err
 
     witness, stopped = None, "interrupted"
     with suppress(KeyboardInterrupt):
-        if splitting.paths[Route()].outline() != problem.traced(Route()).outline():
+        if splitting.paths.first.outline() != problem.traced(Route()).outline():
             words = "does not compute the same at each call; it may draw random numbers, or keep a state"
             splitting.failure = Failure(Trouble(None, words, np.zeros(0, np.intp)), None)
         splitting.run(report)

@@ -60,4 +60,4 @@ class Cures:
         if steps is None:
             return None
         lines = [line for line in self._lines if line.place in steps]
-        return Cure(lines, high.name, "error", reached(frozenset(steps)))
+        return Cure(lines, high.name, reached(frozenset(steps)))

@@ -59,9 +59,7 @@ def explain_over_a_range(
         steps = fewest(steep, others, lambda steps: reached(steps) <= limit)
         if steps is None:
             return None
-        return Cure(
-            (line for line in lines if line.place in steps), None, "exponent", reached(frozenset(steps))
-        )
+        return Cure((line for line in lines if line.place in steps), None, reached(frozenset(steps)))
 
     notes = [*planned[0].notes, _agreement(ranked, total, variable_name(first.variable))]
     if len(experiments) < len(planned):

@@ -106,10 +106,11 @@ def studied(bench: Bench, inputs: list[object], low: Context, cost: Budget, prog
             f"each line takes a run in {finer_than(low).name}, too long at this size; "
             "use some of the rows and columns"
         )
-    bench, bits, tape = _truth_and_tape(_Setting(bench, inputs, low, cost, progress))
+    setting = _Setting(bench, inputs, low, cost, progress)
+    bench, bits, tape = _truth_and_tape(setting)
     first_order, no_tape = (None, str(tape)) if isinstance(tape, NoTape) else (tape, "")
     bench = replace(bench, measuring=context(f"mp{bits // 3}"))
-    exact, unrounded = _exact_context(_Setting(bench, inputs, low, cost, progress), bits, first_order)
+    exact, unrounded = _exact_context(setting._replace(bench=bench), bits, first_order)
 
     # The function runs in exact arithmetic, so from here on whatever it raises is rounding's doing.
     bench = replace(bench, failures=Exception, most_work=100 * cost.work + _SPARE_WORK)

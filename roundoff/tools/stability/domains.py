@@ -17,7 +17,7 @@ from roundoff.hunt.regions import Point, rounded
 from roundoff.matrices.boxes import Box
 from roundoff.matrices.catalog import find_family
 from roundoff.matrices.family import Family, Shape, seeded_generator
-from roundoff.program.signatures import function_name, signature_of
+from roundoff.program.signatures import declared_parameters, function_name
 from roundoff.tape.tape import Tape
 from roundoff.text.arguments import Function
 from roundoff.tools.stability.aiming import Aim, some_aim
@@ -170,8 +170,7 @@ class InsideFamily(Domain[Drawn[Call]]):
         shape, family = self._shape, self._family
         if isinstance(family, Family):
             return (family.drawn(shape, decades(), rng, self._ctx.restarted()),)
-        signature = signature_of(family)
-        parameters = dict(signature.parameters) if signature else {}
+        parameters = declared_parameters(family)
         offered = {"rng": rng, "ctx": self._ctx.restarted()}
         given: dict[str, object] = {name: value for name, value in offered.items() if name in parameters}
         if "kappa" in parameters:

@@ -183,7 +183,8 @@ def _with_any_casts(runs: Runs, call: Call) -> tuple[Runs, Tape]:
     try:
         return runs, _checked_run(runs, call)
     except NoTape:
-        return runs.following_casts(), _checked_run(runs.following_casts(), call)
+        with_casts = runs.following_casts()
+        return with_casts, _checked_run(with_casts, call)
 
 
 def _checked_run(runs: Runs, call: Call) -> Tape:

@@ -236,6 +236,11 @@ class Paths:
             self.work += 2000 + 50 * len(path.schedule.nodes)
         return self._traced[route]
 
+    @property
+    def first(self) -> Path:
+        """The path on which no decision is forced."""
+        return self[Route()]
+
     def __iter__(self) -> Iterator[Path]:
         """Go through the paths that have been traced so far."""
         return iter(self._traced.values())
